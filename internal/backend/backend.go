@@ -1,0 +1,91 @@
+// Package backend is the contract between casstor and its storage. A back end
+// neither verifies nor interprets what it holds. Every method is safe for
+// concurrent use, returns promptly once its context ends, and keeps none of
+// the slices that it was given.
+package backend
+
+import (
+	"context"
+	"errors"
+
+	"github.com/casstor/casstor/internal/object"
+)
+
+var (
+	// ErrNoRepository means that the location holds no repository.
+	ErrNoRepository = errors.New("no repository")
+	// ErrBusy means that a cleanup window is in the way, or has opened since
+	// the writer began. Trying again later can succeed.
+	ErrBusy = errors.New("a cleanup window is in the way")
+)
+
+// Backend is one repository's storage.
+type Backend interface {
+	Objects
+	Catalog
+
+	// Begin admits a writer, or fails with ErrBusy without waiting. Any number
+	// of writers work at once, in any number of processes.
+	Begin(ctx context.Context) (Writer, error)
+
+	// Parallelism is how many calls, of about 2 MiB each, must be under way to
+	// hide the storage's latency.
+	Parallelism() int
+
+	Close() error
+}
+
+// Objects reads blocks and segments. It sees all that any writer had pinned
+// before the call. No Ref given to it is a hole.
+type Objects interface {
+	// Has reports for each id whether its object is stored.
+	Has(ctx context.Context, ids []object.ID) ([]bool, error)
+
+	// Get is the cheap way to read. It calls found at most once for each index
+	// of refs, in any order but never concurrently, with one stored copy. It
+	// passes over what it does not readily find. The bytes, at most
+	// object.MaxStoredSize, are found's to change until it returns.
+	Get(ctx context.Context, refs []object.Ref, found func(i int, stored []byte)) error
+
+	// Copies is the thorough way, for what Get passed over or got wrong. It
+	// offers each copy in turn until accept returns true. A copy that the medium
+	// has ruined is offered as it is, or as no bytes. With a nil error and no
+	// offer, the object is missing. If nothing was accepted and some copy may
+	// be out of reach, that is an error.
+	Copies(ctx context.Context, ref object.Ref, accept func(stored []byte) bool) error
+}
+
+// Object is a block or a segment on its way into storage.
+type Object struct {
+	ID   object.ID
+	Kind object.Kind
+	// Size is the length before compression and sealing.
+	Size int
+	// Data is opaque for a block. For a segment it is what object.AppendSegment
+	// wrote, so that a back end may keep it as rows.
+	Data []byte
+	// Meta marks segments and the blocks of listings, which are read together.
+	Meta bool
+}
+
+// A Writer adds the content of one version.
+type Writer interface {
+	// Has reports for each id whether the version may refer to it without a
+	// Put. That includes all for which this writer's Put has returned.
+	Has(ctx context.Context, ids []object.ID) ([]bool, error)
+
+	// Put stores objects, which need not be durable or readable before Pin.
+	// Storing an id again, even as other bytes, is harmless. Once a Put has
+	// failed, Pin fails.
+	Put(ctx context.Context, objects []Object) error
+
+	// Pin makes durable all that was put or that Has reported, and keeps
+	// cleanups off what root reaches until Close. It fails with ErrBusy if a
+	// cleanup may have deleted any of it. A version is recorded only between
+	// Pin and Close, and nothing is put after Pin.
+	Pin(ctx context.Context, root []byte) error
+
+	// Close ends the writer within a moment, even if its contexts have ended.
+	// What was put stays for later writers where that is possible.
+	Close() error
+}

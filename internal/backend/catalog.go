@@ -1,0 +1,87 @@
+package backend
+
+import (
+	"context"
+	"errors"
+	"iter"
+
+	"github.com/casstor/casstor/internal/object"
+)
+
+// MaxRecordSize bounds a catalog record.
+const MaxRecordSize = 2 << 20
+
+var (
+	// ErrExists means that another call filled the slot.
+	ErrExists = errors.New("the record exists")
+	// ErrNoRecord means that the slot is empty.
+	ErrNoRecord = errors.New("no such record")
+)
+
+// Catalog holds small records that never change. Its calls are linearizable
+// across processes. A record that the medium has ruined, or that is larger than
+// MaxRecordSize, reads as no bytes.
+type Catalog interface {
+	// CreateRecord fills an empty slot, atomically and durably. Of all the calls
+	// for one slot exactly one returns nil, and the others ErrExists, which is
+	// cheap to learn and means that the winner's record is durable. After any
+	// other error the record may or may not exist.
+	CreateRecord(ctx context.Context, key RecordKey, data []byte) error
+
+	// ReadRecord returns a record, or ErrNoRecord.
+	ReadRecord(ctx context.Context, key RecordKey) ([]byte, error)
+
+	// Records yields a partition's records from the highest slot down. Stopping
+	// early is cheap. An error ends the sequence.
+	Records(ctx context.Context, p Partition) iter.Seq2[Record, error]
+
+	// DeleteRecord empties a slot durably. An empty slot is no error.
+	DeleteRecord(ctx context.Context, key RecordKey) error
+}
+
+// Table is a class of records.
+type Table string
+
+// The values are stored.
+const (
+	Config   Table = "config"
+	Keys     Table = "keys"
+	Names    Table = "names"
+	Versions Table = "versions"
+)
+
+// Partition is a set of records that are listed together.
+type Partition struct {
+	Table Table
+	ID    object.ID
+}
+
+// Slot names a record in its partition: 1 to 64 lower-case hexadecimal digits,
+// ordered as text.
+type Slot string
+
+// Valid reports whether s is a possible slot.
+func (s Slot) Valid() bool {
+	for _, c := range []byte(s) {
+		if (c < '0' || c > '9') && (c < 'a' || c > 'f') {
+			return false
+		}
+	}
+	return len(s) >= 1 && len(s) <= 64
+}
+
+// RecordKey is the address of one record.
+type RecordKey struct {
+	Partition
+	Slot Slot
+}
+
+// ConfigKey is the address of the only record in Config. A location is a
+// repository once that record exists.
+func ConfigKey() RecordKey { return RecordKey{Partition{Table: Config}, "0"} }
+
+// Record is a filled slot.
+type Record struct {
+	Slot Slot
+	Data []byte
+}
