@@ -1,0 +1,120 @@
+package local
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"iter"
+	"os"
+	"path"
+	"slices"
+
+	"github.com/casstor/casstor/internal/backend"
+)
+
+func partitionPath(p backend.Partition) string { return path.Join(string(p.Table), p.ID.String()) }
+
+func recordPath(key backend.RecordKey) string {
+	if key == backend.ConfigKey() {
+		return configFile
+	}
+	return path.Join(partitionPath(key.Partition), string(key.Slot))
+}
+
+// CreateRecord implements backend.Catalog.
+func (b *Backend) CreateRecord(ctx context.Context, key backend.RecordKey, data []byte) error {
+	if len(data) > backend.MaxRecordSize {
+		return fmt.Errorf("a record of %d bytes is past the limit of %d", len(data), backend.MaxRecordSize)
+	}
+	rel := recordPath(key)
+	if _, err := os.Lstat(b.disk.abs(rel)); err != nil {
+		if err := b.writeRecord(ctx, rel, data); !errors.Is(err, fs.ErrExist) {
+			return err
+		}
+	}
+	if err := b.disk.syncDir(path.Dir(rel)); err != nil {
+		return err
+	}
+	return backend.ErrExists
+}
+
+func (b *Backend) writeRecord(ctx context.Context, rel string, data []byte) error {
+	f, err := b.disk.newDraft(0)
+	if err != nil {
+		return err
+	}
+	defer f.discard()
+	if _, err := f.Write(data); err != nil {
+		return err
+	}
+	return f.publishNew(ctx, rel)
+}
+
+// ReadRecord implements backend.Catalog.
+func (b *Backend) ReadRecord(ctx context.Context, key backend.RecordKey) ([]byte, error) {
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	data, err := b.readRecordFile(recordPath(key))
+	switch {
+	case isGone(err):
+		return nil, backend.ErrNoRecord
+	case isRuined(err):
+		return nil, nil
+	}
+	return data, err
+}
+
+func (b *Backend) readRecordFile(rel string) ([]byte, error) {
+	file, size, err := b.disk.open(rel)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = file.Close() }()
+	if size > backend.MaxRecordSize {
+		return nil, errRuined
+	}
+	data := make([]byte, size)
+	return data, readAt(file, data, 0)
+}
+
+// Records implements backend.Catalog.
+func (b *Backend) Records(ctx context.Context, p backend.Partition) iter.Seq2[backend.Record, error] {
+	return func(yield func(backend.Record, error) bool) {
+		names, err := b.disk.list(partitionPath(p))
+		if err != nil {
+			yield(backend.Record{}, err)
+			return
+		}
+		slices.Sort(names)
+		for _, name := range slices.Backward(names) {
+			slot := backend.Slot(name)
+			if !slot.Valid() {
+				continue // such as a file manager's litter
+			}
+			data, err := b.ReadRecord(ctx, backend.RecordKey{Partition: p, Slot: slot})
+			if errors.Is(err, backend.ErrNoRecord) {
+				continue
+			}
+			if !yield(backend.Record{Slot: slot, Data: data}, err) || err != nil {
+				return
+			}
+		}
+	}
+}
+
+// DeleteRecord implements backend.Catalog.
+func (b *Backend) DeleteRecord(ctx context.Context, key backend.RecordKey) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	rel := recordPath(key)
+	if err := b.disk.remove(rel); err != nil {
+		return err
+	}
+	if err := b.disk.syncDir(path.Dir(rel)); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	return nil
+}

@@ -1,0 +1,195 @@
+package local
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"path"
+	"slices"
+	"sync"
+
+	"github.com/casstor/casstor/internal/object"
+)
+
+// place is where one copy of an object lies.
+type place struct {
+	pack           pack
+	offset, length uint32
+}
+
+// role says whether the index may be written to.
+type role bool
+
+const (
+	reading role = false
+	writing role = true
+)
+
+// index finds objects in packs. It is a cache of the packs' own tables: a run
+// that is lost or damaged costs time and no data.
+type index struct {
+	disk       disk
+	runEntries int
+
+	// upkeep is held to change runs, and guards the two fields below it.
+	upkeep sync.Mutex
+	ruined map[fileID]bool
+	// complete holds while runs cover every pack that was there when they last changed.
+	complete bool
+
+	mu   sync.RWMutex
+	runs []*run // largest first
+}
+
+func runPath(id fileID) string { return path.Join(indexDir, id.String()) }
+
+// search offers the places of each id until accept returns true for it.
+func (x *index) search(ctx context.Context, as role, ids []object.ID, accept func(i int, p place) bool) error {
+	const attempts = 10
+	done := make([]bool, len(ids))
+	for range attempts {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		bad, err := x.searchRuns(as, ids, done, accept)
+		if bad == nil || (!isRuined(err) && !isGone(err)) {
+			return err
+		}
+		x.upkeep.Lock()
+		x.ruined[bad.id] = true
+		x.replace([]*run{bad}, nil)
+		x.upkeep.Unlock()
+		if err := x.catchUp(ctx, as); err != nil {
+			return err
+		}
+	}
+	return errors.New("the index keeps failing its checksums; check the disk")
+}
+
+func (x *index) searchRuns(as role, ids []object.ID, done []bool, accept func(int, place) bool) (*run, error) {
+	x.mu.RLock()
+	defer x.mu.RUnlock()
+	buffer := new(pageBuffer)
+	for _, r := range x.runs {
+		if r.private && as == writing {
+			continue // its packs may not be durable yet
+		}
+		for i, id := range ids {
+			if done[i] {
+				continue
+			}
+			var err error
+			if done[i], err = r.find(id, buffer, func(p place) bool { return accept(i, p) }); err != nil {
+				return r, fmt.Errorf("read %s: %w", runPath(r.id), err)
+			}
+		}
+	}
+	return nil, nil
+}
+
+// load opens the index on first use.
+func (x *index) load() error {
+	x.mu.RLock()
+	loaded := x.runs != nil
+	x.mu.RUnlock()
+	if loaded {
+		return nil
+	}
+	x.upkeep.Lock()
+	defer x.upkeep.Unlock()
+	return x.refresh()
+}
+
+// refresh makes runs match the directory. The caller holds upkeep.
+func (x *index) refresh() error {
+	names, err := x.disk.list(indexDir)
+	if err != nil {
+		return err
+	}
+	stale := slices.DeleteFunc(slices.Clone(x.runs), func(r *run) bool { return r.private })
+	for _, name := range names {
+		id, ok := parseFileID(name)
+		if i := slices.IndexFunc(stale, func(r *run) bool { return r.id == id }); ok && i >= 0 {
+			stale = slices.Delete(stale, i, i+1)
+		} else if ok && !x.ruined[id] {
+			switch r, err := x.openRun(id); {
+			case err == nil:
+				x.replace(nil, r)
+			case isRuined(err):
+				x.ruined[id] = true
+			case !isGone(err):
+				return err
+			}
+		}
+	}
+	if len(stale) > 0 {
+		x.replace(stale, nil)
+	}
+	return nil
+}
+
+func (x *index) openRun(id fileID) (*run, error) {
+	file, size, err := x.disk.open(runPath(id))
+	if err != nil {
+		return nil, err
+	}
+	r, err := parseRun(file, size)
+	if err != nil {
+		_ = file.Close()
+		return nil, err
+	}
+	r.id = id
+	return r, nil
+}
+
+// writeRun publishes and opens a new run.
+func (x *index) writeRun(encode func(io.Writer) error) (*run, error) {
+	f, err := x.disk.newDraft(256 << 10)
+	if err != nil {
+		return nil, err
+	}
+	defer f.discard()
+	if err := encode(f); err != nil {
+		return nil, err
+	}
+	id := newFileID()
+	if err := f.publish(runPath(id)); err != nil {
+		return nil, err
+	}
+	return x.openRun(id)
+}
+
+// addRun publishes a run and starts to use it. The caller holds upkeep.
+func (x *index) addRun(encode func(io.Writer) error) error {
+	r, err := x.writeRun(encode)
+	if isGone(err) {
+		return x.refresh() // another writer has merged it already
+	} else if err != nil {
+		return err
+	}
+	x.replace(nil, r)
+	return nil
+}
+
+// replace closes old and starts to use added, if any. The caller holds upkeep.
+func (x *index) replace(old []*run, added *run) {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	for _, r := range old {
+		_ = r.file.Close()
+	}
+	x.runs = slices.DeleteFunc(slices.Clone(x.runs), func(r *run) bool { return slices.Contains(old, r) })
+	if added != nil {
+		x.runs = append(x.runs, added)
+		slices.SortFunc(x.runs, func(a, b *run) int { return cmp.Compare(b.entries, a.entries) })
+	}
+	x.complete = false
+}
+
+func (x *index) close() {
+	x.upkeep.Lock()
+	defer x.upkeep.Unlock()
+	x.replace(x.runs, nil)
+}

@@ -1,0 +1,133 @@
+// Package local keeps a repository in a directory. Every file is written under
+// tmp, synced, and then given its name, after which it never changes.
+package local
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"sync"
+
+	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/object"
+)
+
+const (
+	configFile = "config"
+	lockFile   = "lock"
+	packsDir   = "packs"
+	indexDir   = "index"
+	tmpDir     = "tmp"
+)
+
+// Backend implements backend.Backend on a directory.
+type Backend struct {
+	disk  disk
+	index *index
+	sizes sizes
+	// spans holds the buffers of Get.
+	spans sync.Pool
+}
+
+// sizes are the thresholds that tests shrink.
+type sizes struct {
+	packBytes  int
+	runEntries int
+}
+
+// An Option changes how a Backend writes.
+type Option func(*Backend)
+
+// WithHook shows every change to hook before it is made.
+func WithHook(hook Hook) Option { return func(b *Backend) { b.disk.hook = hook } }
+
+// WithSizes sets how many bytes fill a pack, and how many entries a new run.
+func WithSizes(packBytes, runEntries int) Option {
+	return func(b *Backend) { b.sizes = sizes{packBytes, runEntries} }
+}
+
+func newBackend(dir string, options []Option) *Backend {
+	b := &Backend{disk: disk{root: dir}, sizes: sizes{packBytes: 32 << 20, runEntries: 64 << 10}}
+	for _, option := range options {
+		option(b)
+	}
+	b.index = &index{disk: b.disk, runEntries: b.sizes.runEntries, ruined: map[fileID]bool{}}
+	return b
+}
+
+// Create prepares dir for a config. It fails with backend.ErrExists if dir has
+// one, and refuses a directory that holds anything else.
+func Create(dir string, options ...Option) (*Backend, error) {
+	dir, err := filepath.Abs(dir)
+	if err != nil {
+		return nil, err
+	}
+	if err := makeRoot(dir); err != nil {
+		return nil, err
+	}
+	entries, err := os.ReadDir(dir)
+	if err != nil {
+		return nil, err
+	}
+	// Looked for after the listing, which a racing Create may have filled.
+	if _, err := os.Lstat(filepath.Join(dir, configFile)); err == nil {
+		return nil, backend.ErrExists
+	}
+	// An interrupted Create leaves the first two, and a fresh file system has the third.
+	harmless := []string{tmpDir, string(backend.Keys), "lost+found"}
+	for _, entry := range entries {
+		if !slices.Contains(harmless, entry.Name()) {
+			return nil, fmt.Errorf("the directory is not empty: it holds %q", entry.Name())
+		}
+	}
+	return newBackend(dir, options), nil
+}
+
+// makeRoot is os.MkdirAll that lasts through a power cut.
+func makeRoot(dir string) error {
+	parent := filepath.Dir(dir)
+	if _, err := os.Stat(dir); !errors.Is(err, fs.ErrNotExist) || parent == dir {
+		return err
+	}
+	if err := makeRoot(parent); err != nil {
+		return err
+	}
+	if err := os.Mkdir(dir, dirMode); err != nil && !errors.Is(err, fs.ErrExist) {
+		return err
+	}
+	return syncDir(parent)
+}
+
+// Open opens the repository in dir. It writes nothing there.
+func Open(dir string, options ...Option) (*Backend, error) {
+	dir, err := filepath.Abs(dir)
+	if err != nil {
+		return nil, err
+	}
+	_, packsErr := os.Stat(filepath.Join(dir, packsDir))
+	_, err = os.Stat(filepath.Join(dir, configFile))
+	switch {
+	case err == nil:
+		return newBackend(dir, options), nil
+	case !errors.Is(err, fs.ErrNotExist):
+		return nil, err
+	case packsErr == nil:
+		return nil, fmt.Errorf("its config is %w", object.ErrMissing)
+	}
+	return nil, backend.ErrNoRepository
+}
+
+// Dir returns the repository's directory.
+func (b *Backend) Dir() string { return b.disk.root }
+
+// Parallelism implements backend.Backend.
+func (b *Backend) Parallelism() int { return 2 }
+
+// Close implements backend.Backend.
+func (b *Backend) Close() error {
+	b.index.close()
+	return nil
+}

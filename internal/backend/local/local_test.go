@@ -1,0 +1,117 @@
+package local
+
+import (
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/gofrs/flock"
+	"go.uber.org/goleak"
+
+	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/backend/backendtest"
+	"github.com/casstor/casstor/internal/object"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func create(t *testing.T) string {
+	t.Helper()
+	dir := filepath.Join(t.TempDir(), "a", "repo")
+	b, err := Create(dir)
+	must(t, err)
+	must(t, b.CreateRecord(t.Context(), backend.ConfigKey(), []byte("{}")))
+	return dir
+}
+
+func open(t *testing.T, dir string, options ...Option) *Backend {
+	t.Helper()
+	b, err := Open(dir, options...)
+	must(t, err)
+	t.Cleanup(func() { must(t, b.Close()) })
+	return b
+}
+
+func glob(t *testing.T, dir, pattern string) []string {
+	t.Helper()
+	names, err := filepath.Glob(filepath.Join(dir, pattern))
+	must(t, err)
+	return names
+}
+
+func TestConformance(t *testing.T) {
+	withoutLinks := WithHook(func(c Change, apply func() error) error {
+		if c.Op == OpLink {
+			return syscall.EPERM
+		}
+		return apply()
+	})
+	for name, options := range map[string][]Option{
+		"default": nil, "small files": {WithSizes(20_000, 50)}, "no hard links": {withoutLinks},
+	} {
+		t.Run(name, func(t *testing.T) {
+			dir := create(t)
+			backendtest.Run(t, func(t *testing.T) backend.Backend { return open(t, dir, options...) })
+		})
+	}
+}
+
+func TestCreateAndOpenRefuse(t *testing.T) {
+	dir := t.TempDir()
+	if _, err := Open(dir); !errors.Is(err, backend.ErrNoRepository) {
+		t.Errorf("opening an empty directory = %v", err)
+	}
+	must(t, os.WriteFile(filepath.Join(dir, "thesis"), nil, 0o600))
+	if _, err := Create(dir); err == nil || !strings.Contains(err.Error(), "thesis") {
+		t.Errorf("creating among other files = %v", err)
+	}
+	dir = create(t)
+	if _, err := Create(dir); !errors.Is(err, backend.ErrExists) {
+		t.Errorf("creating twice = %v", err)
+	}
+	backendtest.Write(t, open(t, dir), backendtest.Blocks(1, 1))
+	must(t, os.Remove(filepath.Join(dir, configFile)))
+	if _, err := Open(dir); !errors.Is(err, object.ErrMissing) {
+		t.Errorf("opening packs without a config = %v", err)
+	}
+	if _, err := Create(dir); err == nil {
+		t.Error("a new config was allowed over old packs")
+	}
+}
+
+func TestWritersAndCleanupExcludeEachOther(t *testing.T) {
+	dir := create(t)
+	w, err := open(t, dir).Begin(t.Context())
+	must(t, err)
+	cleanup := flock.New(filepath.Join(dir, lockFile))
+	if locked, err := cleanup.TryLock(); locked || err != nil {
+		t.Fatalf("exclusive lock beside a writer = %v, %v", locked, err)
+	}
+	must(t, w.Close())
+	must(t, cleanup.Lock())
+	if _, err := open(t, dir).Begin(t.Context()); !errors.Is(err, backend.ErrBusy) {
+		t.Errorf("Begin during a cleanup = %v", err)
+	}
+	must(t, cleanup.Unlock())
+}
+
+func TestLinkThatWorkedButFailedIsOurs(t *testing.T) {
+	b := open(t, create(t), WithHook(func(c Change, apply func() error) error {
+		if err := apply(); err != nil || c.Op != OpLink {
+			return err
+		}
+		return fs.ErrExist
+	}))
+	must(t, b.CreateRecord(t.Context(), backend.RecordKey{Partition: backend.Partition{Table: backend.Versions}, Slot: "1"}, nil))
+}

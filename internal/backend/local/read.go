@@ -1,0 +1,176 @@
+package local
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"os"
+	"slices"
+	"sync"
+
+	"github.com/casstor/casstor/internal/object"
+)
+
+const (
+	// Neighbours this close are read in one call, up to maxSpan bytes.
+	maxGap  = 8 << 10
+	maxSpan = 1 << 20
+	// maxCopies bounds what a hostile index can make a reader try.
+	maxCopies = 64
+)
+
+// Has implements backend.Objects.
+func (b *Backend) Has(ctx context.Context, ids []object.ID) ([]bool, error) {
+	if err := b.index.catchUp(ctx, reading); err != nil {
+		return nil, err
+	}
+	has := make([]bool, len(ids))
+	return has, b.markStored(ctx, reading, &packCheck{}, ids, has)
+}
+
+// markStored does not take the index's word for a pack, so that data whose pack
+// was lost or cut short is stored again.
+func (b *Backend) markStored(ctx context.Context, as role, check *packCheck, ids []object.ID, has []bool) error {
+	return b.index.search(ctx, as, ids, func(i int, p place) bool {
+		has[i] = has[i] || check.isWhole(b.disk, p.pack)
+		return has[i]
+	})
+}
+
+// packCheck remembers which packs are there at their full size.
+type packCheck struct {
+	mu    sync.Mutex
+	whole map[pack]bool
+}
+
+func (c *packCheck) isWhole(d disk, p pack) bool {
+	const remembered = 64 << 10
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	whole, known := c.whole[p]
+	if !known {
+		if c.whole == nil || len(c.whole) == remembered {
+			c.whole = map[pack]bool{}
+		}
+		info, err := os.Stat(d.abs(packPath(p.id)))
+		whole = err == nil && info.Size() == int64(p.size)
+		c.whole[p] = whole
+	}
+	return whole
+}
+
+// request is a place, and the position among Get's refs that asked for it.
+type request struct {
+	place
+	index int
+}
+
+func (p place) end() int64 { return int64(p.offset) + int64(p.length) }
+
+// Get implements backend.Objects.
+func (b *Backend) Get(ctx context.Context, refs []object.Ref, found func(int, []byte)) error {
+	if err := b.index.load(); err != nil {
+		return err
+	}
+	ids := make([]object.ID, len(refs))
+	for i, ref := range refs {
+		ids[i] = ref.ID
+	}
+	requests := make([]request, 0, len(refs))
+	err := b.index.search(ctx, reading, ids, func(i int, p place) bool {
+		requests = append(requests, request{p, i})
+		return true
+	})
+	if err != nil {
+		return err
+	}
+	slices.SortFunc(requests, func(x, y request) int {
+		return cmp.Or(bytes.Compare(x.pack.id[:], y.pack.id[:]), cmp.Compare(x.offset, y.offset))
+	})
+	for len(requests) > 0 {
+		n := 1
+		for n < len(requests) && requests[n].pack == requests[0].pack {
+			n++
+		}
+		b.getFromPack(requests[:n], found)
+		requests = requests[n:]
+	}
+	return nil
+}
+
+// getFromPack passes over every failure. Copies will say what it was.
+func (b *Backend) getFromPack(requests []request, found func(int, []byte)) {
+	file, _, err := b.disk.open(packPath(requests[0].pack.id))
+	if err != nil {
+		return
+	}
+	defer func() { _ = file.Close() }()
+	buffer, _ := b.spans.Get().(*[]byte)
+	if buffer == nil {
+		buffer = new([]byte)
+	}
+	defer b.spans.Put(buffer)
+	for len(requests) > 0 {
+		start, n := int64(requests[0].offset), 1
+		for ; n < len(requests) && requests[n].end()-start <= maxSpan; n++ {
+			// A repeat gets a read of its own, since found may change the bytes.
+			if gap := int64(requests[n].offset) - requests[n-1].end(); gap < 0 || gap > maxGap {
+				break
+			}
+		}
+		size := int(requests[n-1].end() - start)
+		*buffer = slices.Grow((*buffer)[:0], size)[:size]
+		if readAt(file, *buffer, start) == nil {
+			for _, r := range requests[:n] {
+				found(r.index, (*buffer)[int64(r.offset)-start:][:r.length:r.length])
+			}
+		}
+		requests = requests[n:]
+	}
+}
+
+// Copies implements backend.Objects. It looks again for as long as the index
+// names new places, since a cleanup may be moving the object.
+func (b *Backend) Copies(ctx context.Context, ref object.Ref, accept func([]byte) bool) error {
+	var places []place
+	var unreachable error
+	for tried := 0; ; {
+		if err := b.index.catchUp(ctx, reading); err != nil {
+			return err
+		}
+		err := b.index.search(ctx, reading, []object.ID{ref.ID}, func(_ int, p place) bool {
+			if len(places) < maxCopies && !slices.Contains(places, p) {
+				places = append(places, p)
+			}
+			return false
+		})
+		if err != nil {
+			return err
+		}
+		if tried == len(places) {
+			return unreachable
+		}
+		for ; tried < len(places); tried++ {
+			switch stored, err := b.readPlace(places[tried]); {
+			case isGone(err):
+			case err != nil && !isRuined(err):
+				unreachable = err
+			case accept(stored):
+				return nil
+			}
+		}
+	}
+}
+
+func (b *Backend) readPlace(p place) ([]byte, error) {
+	file, _, err := b.disk.open(packPath(p.pack.id))
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = file.Close() }()
+	stored := make([]byte, p.length)
+	if err := readAt(file, stored, int64(p.offset)); err != nil {
+		return nil, err
+	}
+	return stored, nil
+}

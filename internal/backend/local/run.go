@@ -1,0 +1,181 @@
+package local
+
+import (
+	"encoding/binary"
+	"io"
+	"math/bits"
+	"sort"
+	"sync/atomic"
+
+	"github.com/casstor/casstor/internal/object"
+)
+
+// A run is pages of entries sorted by id, the packs that they lie in, and a footer.
+const (
+	runMagic      = "cassidx1"
+	runFooterSize = 8 + 4 + 4 + len(runMagic)
+	entrySize     = len(object.ID{}) + 4*4
+	pageEntries   = 85
+	pageSize      = pageEntries*entrySize + 4
+	packRefSize   = len(fileID{}) + 4
+	maxRunPacks   = 1 << 20
+
+	// maxCachedPages keeps small runs in memory. Merging leaves few of them.
+	maxCachedPages = 2048
+)
+
+type runFile interface {
+	io.ReaderAt
+	io.Closer
+}
+
+type run struct {
+	id      fileID
+	file    runFile
+	entries int64
+	packs   []pack
+	cache   []atomic.Pointer[page]
+	// private marks a reader's stand-in for index files that are not there.
+	private bool
+}
+
+// page is whole entries that have passed their checksum.
+type page []byte
+
+type pageBuffer [pageSize]byte
+
+func (p page) len() int           { return len(p) / entrySize }
+func (p page) id(i int) object.ID { return object.ID(p[i*entrySize:]) }
+
+func (p page) entry(i int) entry {
+	numbers := p[i*entrySize+len(object.ID{}):]
+	return entry{
+		id:     p.id(i),
+		pack:   binary.LittleEndian.Uint32(numbers),
+		offset: binary.LittleEndian.Uint32(numbers[4:]),
+		length: binary.LittleEndian.Uint32(numbers[8:]),
+		class:  binary.LittleEndian.Uint32(numbers[12:]),
+	}
+}
+
+func parseRun(file runFile, size int64) (*run, error) {
+	var footer [runFooterSize]byte
+	if size < int64(len(footer)) {
+		return nil, errRuined
+	}
+	if err := readAt(file, footer[:], size-int64(len(footer))); err != nil {
+		return nil, err
+	}
+	entries, packCount := binary.LittleEndian.Uint64(footer[:]), binary.LittleEndian.Uint32(footer[8:])
+	if string(footer[16:]) != runMagic || entries > uint64(size)/uint64(entrySize) || packCount > maxRunPacks {
+		return nil, errRuined
+	}
+	r := &run{file: file, entries: int64(entries)}
+	pagesSize := r.entries*int64(entrySize) + 4*r.pages()
+	if pagesSize+int64(int(packCount)*packRefSize+len(footer)) != size {
+		return nil, errRuined
+	}
+	list := make([]byte, int(packCount)*packRefSize)
+	if err := readAt(file, list, pagesSize); err != nil {
+		return nil, err
+	}
+	if checksum(checksum(0, list), footer[:12]) != binary.LittleEndian.Uint32(footer[12:]) {
+		return nil, errRuined
+	}
+	r.packs = make([]pack, packCount)
+	for i := range r.packs {
+		ref := list[i*packRefSize:]
+		r.packs[i] = pack{id: fileID(ref), size: binary.LittleEndian.Uint32(ref[len(fileID{}):])}
+	}
+	if r.pages() <= maxCachedPages {
+		r.cache = make([]atomic.Pointer[page], r.pages())
+	}
+	return r, nil
+}
+
+func (r *run) pages() int64 { return (r.entries + pageEntries - 1) / pageEntries }
+
+func (r *run) readPage(n int64, buffer *pageBuffer) (page, error) {
+	size := min(pageEntries, r.entries-n*pageEntries) * int64(entrySize)
+	if err := readAt(r.file, buffer[:size+4], n*int64(pageSize)); err != nil {
+		return nil, err
+	}
+	if checksum(uint32(n), buffer[:size]) != binary.LittleEndian.Uint32(buffer[size:]) {
+		return nil, errRuined
+	}
+	return buffer[:size], nil
+}
+
+func (r *run) page(n int64, buffer *pageBuffer) (page, error) {
+	if r.cache == nil {
+		return r.readPage(n, buffer)
+	}
+	if p := r.cache[n].Load(); p != nil {
+		return *p, nil
+	}
+	p, err := r.readPage(n, new(pageBuffer))
+	if err == nil {
+		r.cache[n].Store(&p)
+	}
+	return p, err
+}
+
+// checked returns an entry whose numbers are safe to use.
+func (r *run) checked(p page, i int) (entry, error) {
+	e := p.entry(i)
+	if int64(e.pack) >= int64(len(r.packs)) || e.length > object.MaxStoredSize {
+		return e, errRuined
+	}
+	return e, nil
+}
+
+// find offers each of id's places until accept returns true, and says if it did.
+func (r *run) find(id object.ID, buffer *pageBuffer, accept func(place) bool) (bool, error) {
+	n, p, err := r.firstPageWith(id, buffer)
+	for ; p != nil && err == nil; p, err = r.page(n, buffer) {
+		for i := sort.Search(p.len(), func(i int) bool { return p.id(i).Compare(id) >= 0 }); i < p.len(); i++ {
+			e, err := r.checked(p, i)
+			if err != nil || e.id != id {
+				return false, err
+			}
+			if accept(place{pack: r.packs[e.pack], offset: e.offset, length: e.length}) {
+				return true, nil
+			}
+		}
+		if n++; n == r.pages() {
+			break
+		}
+	}
+	return false, err
+}
+
+// firstPageWith returns a nil page if none can hold id. Ids are spread evenly, so
+// guessing from their value takes two or three reads in a run of any size.
+func (r *run) firstPageWith(id object.ID, buffer *pageBuffer) (int64, page, error) {
+	const guesses = 6
+	prefix := func(id object.ID) uint64 { return binary.BigEndian.Uint64(id[:]) >> 1 }
+	key, lowKey, highKey := prefix(id), uint64(0), uint64(1<<63)
+	for low, high, step := int64(0), r.pages()-1, 0; low <= high; step++ {
+		n := (low + high) / 2
+		if step < guesses && lowKey <= key && key < highKey {
+			upper, lower := bits.Mul64(key-lowKey, uint64(high-low+1))
+			share, _ := bits.Div64(upper, lower, highKey-lowKey)
+			n = low + int64(share)
+		}
+		p, err := r.page(n, buffer)
+		if err != nil {
+			return 0, nil, err
+		}
+		switch first, last := p.id(0), p.id(p.len()-1); {
+		case id.Compare(first) < 0:
+			high, highKey = n-1, prefix(first)
+		case id.Compare(last) > 0:
+			low, lowKey = n+1, prefix(last)
+		case id == first && n > low:
+			high, highKey, step = n, key, guesses // the page before may end with it
+		default:
+			return n, p, nil
+		}
+	}
+	return 0, nil, nil
+}

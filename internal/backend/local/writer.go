@@ -1,0 +1,202 @@
+package local
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+
+	"github.com/gofrs/flock"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/object"
+)
+
+// syncingPacks is how many full packs may be on their way to the disk.
+const syncingPacks = 2
+
+// writer fills one pack with files' blocks and one with metadata.
+type writer struct {
+	b     *Backend
+	lock  *flock.Flock
+	check packCheck
+	// closing ends a merge that would hold up Close.
+	closing context.Context
+	stop    context.CancelFunc
+
+	fillMu     sync.Mutex
+	data, meta *openPack
+	syncing    errgroup.Group
+
+	mu sync.Mutex
+	// unindexed holds what was put and is in no run yet.
+	unindexed map[object.ID]struct{}
+	durable   runBatch
+	failure   error
+}
+
+type openPack struct {
+	draft   *draft
+	entries []entry
+	size    int
+}
+
+// Begin implements backend.Backend. The lock is all that fences a cleanup: the
+// kernel holds it for a frozen process and drops it for a dead one.
+func (b *Backend) Begin(ctx context.Context) (backend.Writer, error) {
+	lock := flock.New(b.disk.abs(lockFile), flock.SetPermissions(fileMode))
+	if locked, err := lock.TryRLock(); err != nil {
+		return nil, fmt.Errorf("lock the repository: %w", err)
+	} else if !locked {
+		return nil, backend.ErrBusy
+	}
+	if err := b.index.catchUp(ctx, writing); err != nil {
+		return nil, errors.Join(err, lock.Unlock())
+	}
+	w := &writer{b: b, lock: lock, unindexed: map[object.ID]struct{}{}}
+	w.closing, w.stop = context.WithCancel(ctx)
+	w.syncing.SetLimit(syncingPacks)
+	return w, nil
+}
+
+func (w *writer) Has(ctx context.Context, ids []object.ID) ([]bool, error) {
+	has := make([]bool, len(ids))
+	// Ids leave unindexed only after they enter the index, so this order misses none.
+	w.mu.Lock()
+	for i, id := range ids {
+		_, has[i] = w.unindexed[id]
+	}
+	w.mu.Unlock()
+	return has, w.b.markStored(ctx, writing, &w.check, ids, has)
+}
+
+func (w *writer) Put(ctx context.Context, objects []backend.Object) error {
+	if err := w.record(ctx.Err()); err != nil {
+		return err
+	}
+	w.fillMu.Lock()
+	defer w.fillMu.Unlock()
+	for _, o := range objects {
+		if err := w.put(o); err != nil {
+			return w.record(err)
+		}
+	}
+	return nil
+}
+
+func (w *writer) put(o backend.Object) error {
+	if len(o.Data) > object.MaxStoredSize || o.Size > object.MaxBlockSize {
+		return fmt.Errorf("a %s of %d bytes is past the limit", o.Kind, max(o.Size, len(o.Data)))
+	}
+	slot := &w.data
+	if o.Meta {
+		slot = &w.meta
+	}
+	if *slot == nil {
+		f, err := w.b.disk.newDraft(256 << 10)
+		if err != nil {
+			return err
+		}
+		*slot = &openPack{draft: f}
+	}
+	p := *slot
+	// The draft keeps a failed write's error, so such a pack is never published.
+	if _, err := p.draft.Write(o.Data); err != nil {
+		return err
+	}
+	p.entries = append(p.entries, entry{
+		id: o.ID, offset: uint32(p.size), length: uint32(len(o.Data)), class: uint32(o.Size)*2 + uint32(o.Kind),
+	})
+	p.size += len(o.Data)
+	w.mu.Lock()
+	w.unindexed[o.ID] = struct{}{}
+	w.mu.Unlock()
+	if p.size >= w.b.sizes.packBytes || len(p.entries) == maxPackObjects {
+		w.seal(slot)
+	}
+	return nil
+}
+
+// record keeps the writer's first failure, and returns it.
+func (w *writer) record(err error) error {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.failure == nil {
+		w.failure = err
+	}
+	return w.failure
+}
+
+// seal sends the pack in slot to the disk while the next one fills.
+func (w *writer) seal(slot **openPack) {
+	if p := *slot; p != nil {
+		*slot = nil
+		w.syncing.Go(func() error { return w.record(w.publish(p)) })
+	}
+}
+
+func (w *writer) publish(p *openPack) error {
+	defer p.draft.discard()
+	trailer := packTrailer(p.entries)
+	if _, err := p.draft.Write(trailer); err != nil {
+		return err
+	}
+	id := newFileID()
+	if err := p.draft.publish(packPath(id)); err != nil {
+		return err
+	}
+	w.mu.Lock()
+	w.durable.add(pack{id: id, size: uint32(p.size + len(trailer))}, p.entries)
+	w.mu.Unlock()
+	return w.indexDurable(w.b.sizes.runEntries)
+}
+
+// indexDurable writes a run once there are at least atLeast entries for it.
+func (w *writer) indexDurable(atLeast int) error {
+	w.mu.Lock()
+	batch := w.durable
+	if len(batch.entries) < atLeast {
+		w.mu.Unlock()
+		return nil
+	}
+	w.durable = runBatch{}
+	w.mu.Unlock()
+
+	w.b.index.upkeep.Lock()
+	defer w.b.index.upkeep.Unlock()
+	if err := w.b.index.addAndMerge(w.closing, &batch); err != nil {
+		return err
+	}
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	for _, e := range batch.entries {
+		delete(w.unindexed, e.id)
+	}
+	return nil
+}
+
+func (w *writer) syncPacks() error {
+	w.fillMu.Lock()
+	defer w.fillMu.Unlock()
+	w.seal(&w.data)
+	w.seal(&w.meta)
+	return w.record(w.syncing.Wait())
+}
+
+func (w *writer) Pin(ctx context.Context, _ []byte) error {
+	if err := w.syncPacks(); err != nil {
+		return err
+	}
+	if err := w.record(w.indexDurable(1)); err != nil {
+		return err
+	}
+	return ctx.Err()
+}
+
+// Close leaves unpinned packs for the next writer to index.
+func (w *writer) Close() error {
+	w.stop()
+	_ = w.syncPacks() // what fails here is written again next time
+	return w.lock.Unlock()
+}
