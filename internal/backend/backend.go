@@ -35,6 +35,12 @@ type Backend interface {
 	Close() error
 }
 
+// OnDisk is a Backend that keeps files on this machine, which a store must not
+// take in and a restore must not touch.
+type OnDisk interface {
+	Dirs() []string
+}
+
 // Objects reads blocks and segments. It sees all that any writer had pinned
 // before the call. No Ref given to it is a hole.
 type Objects interface {

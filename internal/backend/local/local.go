@@ -120,8 +120,8 @@ func Open(dir string, options ...Option) (*Backend, error) {
 	return nil, backend.ErrNoRepository
 }
 
-// Dir returns the repository's directory.
-func (b *Backend) Dir() string { return b.disk.root }
+// Dirs implements backend.OnDisk.
+func (b *Backend) Dirs() []string { return []string{b.disk.root} }
 
 // Parallelism implements backend.Backend.
 func (b *Backend) Parallelism() int { return 2 }

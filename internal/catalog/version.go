@@ -1,0 +1,137 @@
+package catalog
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/casstor/casstor/internal/tree"
+	"github.com/casstor/casstor/internal/wire"
+)
+
+const (
+	maxTags    = 256
+	maxTagSize = 256
+	// MaxTextSize bounds a version's host and source.
+	MaxTextSize = 8 << 10
+)
+
+// Number counts a name's versions from 1.
+type Number int64
+
+// Version is one record in a name's log.
+type Version struct {
+	Name   Name
+	Number Number
+	// Folder marks a record that makes Name a folder, and has only Time besides.
+	Folder bool
+	// Time is when the store began, before it read anything.
+	Time         time.Time
+	Root         tree.Entry
+	Host, Source string
+	Tags         []string
+	// Files counts all entries but directories, and Bytes their sizes.
+	Files, Bytes int64
+	// Skipped counts the entries that could not be read, or changed meanwhile.
+	Skipped               int64
+	NewBytes, StoredBytes int64
+}
+
+func (v *Version) String() string { return fmt.Sprintf("%s@%d", v.Name, v.Number) }
+
+// CleanTags returns tags sorted and without repeats, or says what is wrong.
+func CleanTags(tags []string) ([]string, error) {
+	tags = slices.Compact(slices.Sorted(slices.Values(tags)))
+	if len(tags) > maxTags {
+		return nil, fmt.Errorf("%d tags are past the limit of %d", len(tags), maxTags)
+	}
+	for _, tag := range tags {
+		if strings.TrimSpace(tag) == "" || len(tag) > maxTagSize {
+			return nil, fmt.Errorf("the tag %.40q is blank or longer than %d bytes", tag, maxTagSize)
+		}
+	}
+	return tags, nil
+}
+
+const (
+	fieldName wire.Number = iota + 1
+	fieldFolder
+	fieldSec
+	fieldNsec
+	fieldRoot
+	fieldHost
+	fieldSource
+	fieldTag
+	fieldFiles
+	fieldBytes
+	fieldSkipped
+	fieldNewBytes
+	fieldStoredBytes
+)
+
+// encode leaves the number to the slot, which the seal covers.
+func (v *Version) encode() []byte {
+	var r wire.Record
+	r.String(fieldName, string(v.Name))
+	r.Bool(fieldFolder, v.Folder)
+	r.Int(fieldSec, v.Time.Unix())
+	r.Uint(fieldNsec, uint64(v.Time.Nanosecond()))
+	r.Bytes(fieldRoot, v.Root.Encode(nil))
+	r.String(fieldHost, v.Host)
+	r.String(fieldSource, v.Source)
+	for _, tag := range v.Tags {
+		r.String(fieldTag, tag)
+	}
+	r.Uint(fieldFiles, uint64(v.Files))
+	r.Uint(fieldBytes, uint64(v.Bytes))
+	r.Uint(fieldSkipped, uint64(v.Skipped))
+	r.Uint(fieldNewBytes, uint64(v.NewBytes))
+	r.Uint(fieldStoredBytes, uint64(v.StoredBytes))
+	return r
+}
+
+func parseVersion(data []byte) (v Version, err error) {
+	var began tree.Time
+	var root []byte
+	r := wire.NewReader(data)
+	for r.Next() {
+		switch r.Number() {
+		case fieldName:
+			v.Name = Name(r.String(maxNameSize))
+		case fieldFolder:
+			v.Folder = r.Bool()
+		case fieldSec:
+			began.Sec = r.Int()
+		case fieldNsec:
+			began.Nsec = uint32(r.Uint(uint64(time.Second - 1)))
+		case fieldRoot:
+			root = r.Bytes(tree.MaxEntrySize)
+		case fieldHost:
+			v.Host = r.String(MaxTextSize)
+		case fieldSource:
+			v.Source = r.String(MaxTextSize)
+		case fieldTag:
+			v.Tags = append(v.Tags, r.String(maxTagSize))
+			r.Require(len(v.Tags) <= maxTags)
+		case fieldFiles:
+			v.Files = r.Count()
+		case fieldBytes:
+			v.Bytes = r.Count()
+		case fieldSkipped:
+			v.Skipped = r.Count()
+		case fieldNewBytes:
+			v.NewBytes = r.Count()
+		case fieldStoredBytes:
+			v.StoredBytes = r.Count()
+		}
+	}
+	v.Time = began.Go()
+	if err := r.Err(); err != nil || v.Folder {
+		return v, err
+	}
+	v.Root, err = tree.ParseEntry(root)
+	r.Require(v.Root.Type == tree.File || v.Root.Type == tree.Dir)
+	return v, cmp.Or(err, r.Err())
+}

@@ -1,0 +1,104 @@
+package seal
+
+import (
+	"fmt"
+	"math/bits"
+
+	"github.com/klauspost/compress/zstd"
+
+	"github.com/casstor/casstor/internal/object"
+)
+
+// The first byte of a stored block says how to read the rest.
+const (
+	codecRaw  = 0
+	codecZstd = 1
+)
+
+// Slack is the spare capacity that lets Decode take its fast path.
+const Slack = 64
+
+// Compression is how hard a Codec tries.
+type Compression string
+
+// The values are stored.
+const (
+	Off     Compression = "off"
+	Fast    Compression = "fast"
+	Default Compression = "default"
+	Best    Compression = "best"
+)
+
+// A Codec is safe for concurrent use.
+type Codec struct {
+	keys    *Keys
+	encoder *zstd.Encoder // nil when compression is off
+	decoder *zstd.Decoder
+}
+
+// NewCodec returns a Codec that writes blocks of up to maxBlock bytes, and reads any.
+func NewCodec(keys *Keys, compression Compression, maxBlock int) (*Codec, error) {
+	decoder, err := zstd.NewReader(nil, zstd.WithDecoderConcurrency(0), zstd.WithDecodeAllCapLimit(true),
+		zstd.WithDecoderMaxWindow(object.MaxBlockSize), zstd.WithDecoderMaxMemory(object.MaxBlockSize))
+	if err != nil {
+		return nil, err
+	}
+	c := &Codec{keys: keys, decoder: decoder}
+	if compression == Off {
+		return c, nil
+	}
+	level, known := map[Compression]zstd.EncoderLevel{
+		Fast: zstd.SpeedFastest, Default: zstd.SpeedDefault, Best: zstd.SpeedBestCompression,
+	}[compression]
+	if !known {
+		return nil, fmt.Errorf("compression %q is not one of off, fast, default and best", compression)
+	}
+	// The id checks the content, so frames need no checksum of their own.
+	c.encoder, err = zstd.NewWriter(nil, zstd.WithEncoderLevel(level), zstd.WithEncoderCRC(false),
+		zstd.WithWindowSize(1<<bits.Len(uint(maxBlock-1))), zstd.WithLowerEncoderMem(true))
+	return c, err
+}
+
+// Append appends the stored form of block to dst.
+func (c *Codec) Append(dst []byte, id object.ID, block []byte) []byte {
+	start := len(dst)
+	if c.keys.aead != nil {
+		dst = append(dst, make([]byte, nonceSize)...)
+	}
+	body := len(dst)
+	if c.encoder != nil {
+		dst = c.encoder.EncodeAll(block, append(dst, codecZstd))
+	}
+	if c.encoder == nil || len(dst)-body > len(block) {
+		dst = append(append(dst[:body], codecRaw), block...)
+	}
+	if c.keys.aead != nil {
+		dst = encrypt(c.keys.aead, dst, start, id[:])
+	}
+	return dst
+}
+
+// Decode fills block, which has the length that its reference gives, and
+// reports whether it could. It overwrites stored and block's spare capacity,
+// and does not check the id.
+func (c *Codec) Decode(block []byte, id object.ID, stored []byte) bool {
+	if c.keys.aead != nil {
+		stored, _ = decrypt(c.keys.aead, stored, id[:])
+	}
+	switch {
+	case len(stored) == 0:
+		return false
+	case stored[0] == codecRaw:
+		return len(stored)-1 == len(block) && copy(block, stored[1:]) > 0
+	case stored[0] != codecZstd:
+		return false
+	}
+	out, err := c.decoder.DecodeAll(stored[1:], block[:0])
+	if err != nil || len(out) != len(block) || len(out) == 0 {
+		return false
+	}
+	if &out[0] != &block[0] { // the decoder wanted room to spare
+		copy(block, out)
+	}
+	return true
+}

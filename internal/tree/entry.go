@@ -1,0 +1,103 @@
+// Package tree encodes directories as listings, and reads them back.
+package tree
+
+import (
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/casstor/casstor/internal/object"
+)
+
+// Limits of the format. A store refuses what is past them.
+const (
+	MaxNameSize   = 1024
+	MaxTargetSize = 64 << 10
+	MaxXattrsSize = 1 << 20
+	MaxDepth      = 2048
+
+	// MaxOwnerSize bounds a user's or group's name.
+	MaxOwnerSize = 256
+	// MaxEntrySize has room for all of the above, and for fields to come.
+	MaxEntrySize = MaxXattrsSize + 256<<10
+)
+
+// Type is what an entry is.
+type Type uint8
+
+// The values are stored.
+const (
+	File Type = iota + 1
+	Dir
+	Symlink
+	CharDevice
+	BlockDevice
+	FIFO
+	Socket
+)
+
+func (t Type) String() string {
+	return [...]string{"unknown", "file", "directory", "symlink", "char-device", "block-device", "fifo", "socket"}[t]
+}
+
+// Time is a time of any year.
+type Time struct {
+	Sec  int64
+	Nsec uint32
+}
+
+// TimeOf converts from the standard library's type.
+func TimeOf(t time.Time) Time { return Time{t.Unix(), uint32(t.Nanosecond())} }
+
+// Go converts to the standard library's type.
+func (t Time) Go() time.Time { return time.Unix(t.Sec, int64(t.Nsec)) }
+
+// Xattr is an extended attribute. ACLs and capabilities are among them.
+type Xattr struct{ Name, Value string }
+
+// Entry is one name in a directory, or the root of a version. Its strings are
+// bytes, which need not be UTF-8.
+type Entry struct {
+	Type Type
+	Name string
+	// Mode is the permissions with the setuid, setgid and sticky bits.
+	Mode        uint32
+	UID, GID    uint32
+	User, Group string
+	ModTime     Time
+	// Content is a file's bytes or a directory's listing.
+	Content      object.Ref
+	Target       string
+	Major, Minor uint32
+	// Xattrs are sorted by name.
+	Xattrs []Xattr
+
+	// Links is set when the inode has several names. Entries that agree in Volume
+	// and Inode are then one file.
+	Links         uint32
+	Volume, Inode uint64
+	// ChangeTime serves only to tell that a file is as the last store saw it.
+	ChangeTime Time
+	// Unstable marks a file that changed while it was read.
+	Unstable bool
+}
+
+// CheckName says why name cannot be in a listing, if it cannot.
+func CheckName(name string) error {
+	switch {
+	case len(name) > MaxNameSize:
+		return fmt.Errorf("a name of %d bytes is past the limit of %d", len(name), MaxNameSize)
+	case name == "" || name == "." || name == ".." || strings.ContainsAny(name, "/\x00"):
+		return fmt.Errorf("%q is not a file name", name)
+	}
+	return nil
+}
+
+// XattrsSize returns what the attributes count against MaxXattrsSize.
+func XattrsSize(xattrs []Xattr) (size int) {
+	const framing = 16
+	for _, x := range xattrs {
+		size += len(x.Name) + len(x.Value) + framing
+	}
+	return size
+}

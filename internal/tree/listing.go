@@ -1,0 +1,162 @@
+package tree
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/casstor/casstor/internal/content"
+	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/vault"
+)
+
+const (
+	// Subdirectories' listings are fetched together, within these bounds.
+	aheadCount = 64
+	aheadBytes = 256 << 10
+	// maxHeld bounds what the listings along a path keep. Past it they read again.
+	maxHeld = 16 << 20
+)
+
+// Source reads verified content.
+type Source interface {
+	content.Segments
+	ReadBlock(ctx context.Context, ref object.Ref) ([]byte, error)
+	ReadBlocks(ctx context.Context, blocks []vault.Block) error
+}
+
+// Listing reads a directory's entries in the order of their names.
+type Listing struct {
+	source Source
+	ref    object.Ref
+	depth  int
+	// heldAbove is the memory that the listings of the parents keep.
+	heldAbove int
+
+	offset int64  // of the next entry
+	buffer []byte // from offset on
+	held   int
+	blocks *content.Cursor // from the end of buffer on
+	last   string
+	ahead  map[object.Ref][]byte
+}
+
+// Open starts to read the listing at ref.
+func Open(source Source, ref object.Ref) *Listing { return &Listing{source: source, ref: ref} }
+
+// Next returns the next entry, or io.EOF. Every name that it returns is safe to
+// use as one element of a path, and comes only once.
+func (l *Listing) Next(ctx context.Context) (Entry, error) {
+	if l.offset == l.ref.Size {
+		return Entry{}, io.EOF
+	}
+	if l.depth >= MaxDepth {
+		return Entry{}, fmt.Errorf("a tree deeper than %d levels is %w", MaxDepth, object.ErrCorrupt)
+	}
+	record, taken, err := splitRecord(l.buffer)
+	for ; taken == 0 && err == nil; record, taken, err = splitRecord(l.buffer) {
+		if err := l.fill(ctx); err != nil {
+			return Entry{}, err
+		}
+	}
+	if err != nil {
+		return Entry{}, err
+	}
+	e, err := ParseEntry(record)
+	if err != nil {
+		return Entry{}, err
+	}
+	if CheckName(e.Name) != nil || e.Name <= l.last {
+		return Entry{}, fmt.Errorf("a listing with the name %q is %w", e.Name, object.ErrCorrupt)
+	}
+	l.last, l.buffer, l.offset = e.Name, l.buffer[taken:], l.offset+int64(taken)
+	return e, nil
+}
+
+func (l *Listing) fill(ctx context.Context) error {
+	end := l.offset + int64(len(l.buffer))
+	if l.blocks == nil {
+		l.blocks = content.NewCursor(l.source, l.ref, end)
+	}
+	next, err := l.blocks.Next(ctx)
+	if errors.Is(err, io.EOF) || (err == nil && next.IsHole()) {
+		return fmt.Errorf("a listing that ends within an entry is %w", object.ErrCorrupt)
+	} else if err != nil {
+		return err
+	}
+	block, err := l.source.ReadBlock(ctx, next.Ref)
+	if err != nil {
+		l.blocks = nil
+		return err
+	}
+	l.held = len(l.buffer) + len(block)
+	if block = block[end-next.Offset:]; len(l.buffer) == 0 {
+		l.buffer = block
+	} else {
+		l.buffer = append(l.buffer, block...)
+	}
+	return nil
+}
+
+// Enter opens the listing of dir, which Next has just returned.
+func (l *Listing) Enter(ctx context.Context, dir *Entry) *Listing {
+	child := &Listing{source: l.source, ref: dir.Content, depth: l.depth + 1, heldAbove: l.heldAbove}
+	if _, fetched := l.ahead[dir.Content]; !fetched && fitsAhead(dir.Content) {
+		l.readAhead(ctx, dir.Content)
+	}
+	child.buffer = l.ahead[dir.Content]
+	child.held = len(child.buffer)
+
+	held := l.held + int(l.ref.Depth)*object.MaxSegmentSize
+	for _, data := range l.ahead {
+		held += len(data)
+	}
+	if l.heldAbove+held <= maxHeld {
+		child.heldAbove += held
+	} else {
+		l.buffer, l.held, l.blocks, l.ahead = nil, 0, nil, nil
+	}
+	return child
+}
+
+func fitsAhead(ref object.Ref) bool { return ref.Depth == 0 && !ref.IsHole() && ref.Size <= aheadBytes }
+
+// readAhead leaves failures for the listings that they concern to meet.
+func (l *Listing) readAhead(ctx context.Context, first object.Ref) {
+	blocks := []vault.Block{{Ref: first, Data: make([]byte, first.Size)}}
+	for rest, total := l.buffer, first.Size; len(blocks) < aheadCount && total < aheadBytes; {
+		record, taken, _ := splitRecord(rest)
+		if taken == 0 {
+			break
+		}
+		if rest = rest[taken:]; !isDirRecord(record) {
+			continue
+		}
+		if e, err := ParseEntry(record); err == nil && fitsAhead(e.Content) {
+			blocks = append(blocks, vault.Block{Ref: e.Content, Data: make([]byte, e.Content.Size)})
+			total += e.Content.Size
+		}
+	}
+	l.ahead = map[object.Ref][]byte{}
+	if l.source.ReadBlocks(ctx, blocks) != nil {
+		return
+	}
+	for _, b := range blocks {
+		if l.ahead[b.Ref] = b.Data; b.Err != nil {
+			l.ahead[b.Ref] = nil
+		}
+	}
+}
+
+// Find returns the entry called name in the listing at ref.
+func Find(ctx context.Context, source Source, ref object.Ref, name string) (e Entry, found bool, err error) {
+	for l := Open(source, ref); e.Name < name; {
+		if e, err = l.Next(ctx); errors.Is(err, io.EOF) {
+			return Entry{}, false, nil
+		} else if err != nil {
+			return Entry{}, false, err
+		}
+	}
+	return e, e.Name == name, nil
+}

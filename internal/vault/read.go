@@ -1,0 +1,113 @@
+package vault
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/casstor/casstor/internal/object"
+)
+
+// Block is one read in a batch.
+type Block struct {
+	Ref object.Ref
+	// Data is the caller's buffer, of Ref.Size bytes. Its spare capacity is used too.
+	Data []byte
+	// Err wraps object.ErrMissing or object.ErrCorrupt if Data is not the block.
+	Err error
+}
+
+// ReadBlocks fills each block with bytes that match its id, or sets its Err. Its
+// own error means that the storage could not be asked.
+func (v *Vault) ReadBlocks(ctx context.Context, blocks []Block) error {
+	if len(blocks) == 0 {
+		return nil
+	}
+	refs := make([]object.Ref, len(blocks))
+	for i, b := range blocks {
+		refs[i] = b.Ref
+	}
+	decoded := make([][]byte, len(blocks))
+	err := v.backend.Get(ctx, refs, func(i int, stored []byte) {
+		if v.codec.Decode(blocks[i].Data, refs[i].ID, stored) {
+			decoded[i] = blocks[i].Data
+		}
+	})
+	if err != nil {
+		return err
+	}
+	ids := make([]object.ID, len(blocks))
+	v.keys.Blocks.SumAll(ids, decoded)
+	for i := range blocks {
+		b := &blocks[i]
+		if b.Err = nil; decoded[i] != nil && ids[i] == b.Ref.ID {
+			continue
+		}
+		b.Err, err = v.searchCopies(ctx, b.Ref, func(stored []byte) bool {
+			return v.codec.Decode(b.Data, b.Ref.ID, stored) && v.keys.Blocks.Sum(b.Data) == b.Ref.ID
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// ReadBlock returns one block.
+func (v *Vault) ReadBlock(ctx context.Context, ref object.Ref) ([]byte, error) {
+	blocks := []Block{{Ref: ref, Data: make([]byte, ref.Size)}}
+	if err := v.ReadBlocks(ctx, blocks); err != nil {
+		return nil, err
+	}
+	return blocks[0].Data, blocks[0].Err
+}
+
+// ReadSegment returns what a segment's rows refer to. Their sizes add up to ref's.
+func (v *Vault) ReadSegment(ctx context.Context, ref object.Ref) ([]object.Ref, error) {
+	var rows []object.Row
+	accept := func(stored []byte) bool {
+		if len(stored) <= object.MaxSegmentSize && v.keys.Segments.Sum(stored) == ref.ID {
+			rows, _ = object.ParseSegment(stored)
+		}
+		return rows != nil
+	}
+	if err := v.backend.Get(ctx, []object.Ref{ref}, func(_ int, stored []byte) { accept(stored) }); err != nil {
+		return nil, err
+	}
+	if rows == nil {
+		if damage, err := v.searchCopies(ctx, ref, accept); err != nil {
+			return nil, err
+		} else if damage != nil {
+			return nil, damage
+		}
+	}
+	if last := rows[len(rows)-1]; last.Offset+last.Size != ref.Size {
+		return nil, fmt.Errorf("the size of %s is %w", ref, object.ErrCorrupt)
+	}
+	children := make([]object.Ref, len(rows))
+	for i, row := range rows {
+		if children[i] = (object.Ref{ID: row.ID, Size: row.Size}); !children[i].IsHole() {
+			children[i].Depth = ref.Depth - 1
+		}
+		if err := children[i].Validate(); err != nil {
+			return nil, fmt.Errorf("in %s, %w", ref, err)
+		}
+	}
+	return children, nil
+}
+
+func (v *Vault) searchCopies(ctx context.Context, ref object.Ref, accept func([]byte) bool) (damage, err error) {
+	verdict := object.ErrMissing
+	err = v.backend.Copies(ctx, ref, func(stored []byte) bool {
+		if verdict = object.ErrCorrupt; accept(stored) {
+			verdict = nil
+		}
+		return verdict == nil
+	})
+	switch {
+	case err != nil:
+		return nil, fmt.Errorf("read %s: %w", ref, err)
+	case verdict != nil:
+		return fmt.Errorf("%s is %w", ref, verdict), nil
+	}
+	return nil, nil
+}
