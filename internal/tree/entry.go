@@ -3,6 +3,7 @@ package tree
 
 import (
 	"fmt"
+	"io/fs"
 	"strings"
 	"time"
 
@@ -100,4 +101,18 @@ func XattrsSize(xattrs []Xattr) (size int) {
 		size += len(x.Name) + len(x.Value) + framing
 	}
 	return size
+}
+
+// FileMode returns the type and mode as the standard library has them.
+func (e *Entry) FileMode() fs.FileMode {
+	mode := fs.FileMode(e.Mode).Perm() | [...]fs.FileMode{
+		Dir: fs.ModeDir, Symlink: fs.ModeSymlink, CharDevice: fs.ModeDevice | fs.ModeCharDevice,
+		BlockDevice: fs.ModeDevice, FIFO: fs.ModeNamedPipe, Socket: fs.ModeSocket,
+	}[e.Type]
+	for i, flag := range [...]fs.FileMode{fs.ModeSticky, fs.ModeSetgid, fs.ModeSetuid} {
+		if e.Mode&(0o1000<<i) != 0 {
+			mode |= flag
+		}
+	}
+	return mode
 }

@@ -1,0 +1,168 @@
+//go:build linux || darwin
+
+package fsys
+
+import (
+	"errors"
+	"os"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/casstor/casstor/internal/tree"
+)
+
+type dirHandle = int
+
+// call repeats a system call that a signal cut short, as happens on FUSE and CIFS.
+func call(name string, do func() error) error {
+	err := do()
+	for errors.Is(err, unix.EINTR) {
+		err = do()
+	}
+	return os.NewSyscallError(name, err)
+}
+
+func openAt(dir int, name string, flags int) (fd int, err error) {
+	err = call("open", func() (err error) {
+		fd, err = unix.Openat(dir, name, flags|unix.O_CLOEXEC|unix.O_NOCTTY, 0o600)
+		return err
+	})
+	return fd, err
+}
+
+// OpenDir opens the directory at path, which may be a symbolic link. A directory
+// that may be searched but not listed opens too, where the system allows.
+func OpenDir(path string) (*Dir, error) {
+	fd, err := openAt(unix.AT_FDCWD, path, unix.O_DIRECTORY)
+	if errors.Is(err, unix.EACCES) {
+		fd, err = openAt(unix.AT_FDCWD, path, unix.O_DIRECTORY|openSearchOnly)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return &Dir{handle: fd, name: path}, nil
+}
+
+// OpenDir opens the subdirectory called name.
+func (d *Dir) OpenDir(name string) (*Dir, error) {
+	fd, err := openAt(d.handle, name, unix.O_DIRECTORY|unix.O_NOFOLLOW)
+	if err != nil {
+		return nil, err
+	}
+	return &Dir{handle: fd, parent: d, name: name}, nil
+}
+
+// Close closes d.
+func (d *Dir) Close() { _ = unix.Close(d.handle) }
+
+func (d *Dir) reopen() (*os.File, error) {
+	fd, err := openAt(d.handle, ".", unix.O_DIRECTORY)
+	if err != nil {
+		return nil, err
+	}
+	return os.NewFile(uintptr(fd), d.Path("")), nil
+}
+
+// Stat describes d itself.
+func (d *Dir) Stat() (Info, error) { return fstat(d.handle) }
+
+func fstat(fd int) (Info, error) {
+	var st unix.Stat_t
+	err := call("stat", func() error { return unix.Fstat(fd, &st) })
+	return infoOf(&st), err
+}
+
+// Lstat describes name.
+func (d *Dir) Lstat(name string) (Info, error) {
+	var st unix.Stat_t
+	err := call("stat", func() error { return unix.Fstatat(d.handle, name, &st, unix.AT_SYMLINK_NOFOLLOW) })
+	return infoOf(&st), err
+}
+
+//nolint:unconvert // the fields' types differ between systems
+func infoOf(st *unix.Stat_t) Info {
+	info := Info{
+		Identity: Identity{Device: uint64(st.Dev), Inode: st.Ino},
+		Mode:     uint32(st.Mode) & 0o7777, UID: st.Uid, GID: st.Gid, Size: st.Size, Links: uint32(st.Nlink),
+		ModTime:    tree.Time{Sec: int64(st.Mtim.Sec), Nsec: uint32(st.Mtim.Nsec)},
+		ChangeTime: tree.Time{Sec: int64(st.Ctim.Sec), Nsec: uint32(st.Ctim.Nsec)},
+		Sparse:     st.Blocks*512 < st.Size,
+	}
+	for t := tree.File; t <= tree.Socket; t++ {
+		if typeBits(t) == uint32(st.Mode)&unix.S_IFMT {
+			info.Type = t
+		}
+	}
+	if info.Type == tree.CharDevice || info.Type == tree.BlockDevice {
+		info.Major, info.Minor = unix.Major(uint64(st.Rdev)), unix.Minor(uint64(st.Rdev))
+	}
+	return info
+}
+
+func typeBits(t tree.Type) uint32 {
+	return [...]uint32{
+		tree.File: unix.S_IFREG, tree.Dir: unix.S_IFDIR, tree.Symlink: unix.S_IFLNK, tree.CharDevice: unix.S_IFCHR,
+		tree.BlockDevice: unix.S_IFBLK, tree.FIFO: unix.S_IFIFO, tree.Socket: unix.S_IFSOCK,
+	}[t]
+}
+
+// Readlink returns the target of the symbolic link called name.
+func (d *Dir) Readlink(name string) (string, error) {
+	for size := 256; ; size *= 4 {
+		buffer, n := make([]byte, size), 0
+		err := call("readlink", func() (err error) {
+			n, err = unix.Readlinkat(d.handle, name, buffer)
+			return err
+		})
+		if err != nil || n < size {
+			return string(buffer[:max(n, 0)]), err
+		}
+	}
+}
+
+// Mkdir makes a directory that only its owner can use.
+func (d *Dir) Mkdir(name string) error {
+	return call("mkdir", func() error { return unix.Mkdirat(d.handle, name, 0o700) })
+}
+
+// Symlink makes a symbolic link.
+func (d *Dir) Symlink(name, target string) error {
+	return call("symlink", func() error { return unix.Symlinkat(target, d.handle, name) })
+}
+
+// Mknod makes a device, a FIFO or a socket.
+func (d *Dir) Mknod(name string, t tree.Type, major, minor uint32) error {
+	return call("mknod", func() error { return d.mknod(name, typeBits(t)|0o600, int(unix.Mkdev(major, minor))) })
+}
+
+// Link makes name another name of old in from.
+func (d *Dir) Link(name string, from *Dir, old string) error {
+	return call("link", func() error { return unix.Linkat(from.handle, old, d.handle, name, 0) })
+}
+
+// Rename renames within d, replacing what is called name.
+func (d *Dir) Rename(old, name string) error {
+	return call("rename", func() error { return unix.Renameat(d.handle, old, d.handle, name) })
+}
+
+// RenameNew is Rename that fails with fs.ErrExist instead of replacing.
+func (d *Dir) RenameNew(old, name string) error {
+	err := call("rename", func() error { return renameExclusive(d.handle, old, name) })
+	if !errors.Is(err, unix.EINVAL) && !errors.Is(err, errors.ErrUnsupported) {
+		return err
+	}
+	if _, err := d.Lstat(name); err == nil {
+		return os.NewSyscallError("rename", unix.EEXIST)
+	}
+	return d.Rename(old, name)
+}
+
+// Remove removes anything but a directory.
+func (d *Dir) Remove(name string) error {
+	return call("remove", func() error { return unix.Unlinkat(d.handle, name, 0) })
+}
+
+// RemoveDir removes an empty directory.
+func (d *Dir) RemoveDir(name string) error {
+	return call("remove", func() error { return unix.Unlinkat(d.handle, name, unix.AT_REMOVEDIR) })
+}

@@ -1,0 +1,145 @@
+package fsys
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"golang.org/x/sys/windows"
+
+	"github.com/casstor/casstor/internal/tree"
+)
+
+type dirHandle = *os.Root
+
+// with refuses the names that Windows would read as a path, a stream or a device.
+func with(name string, do func() error) error {
+	if strings.ContainsAny(name, `\:`) || !filepath.IsLocal(name) {
+		return errors.New("no file can have this name on Windows")
+	}
+	return WithoutPath(do())
+}
+
+// OpenDir opens the directory at path, which may be a symbolic link.
+func OpenDir(path string) (*Dir, error) {
+	root, err := os.OpenRoot(path)
+	if err != nil {
+		return nil, WithoutPath(err)
+	}
+	return &Dir{handle: root, name: path}, nil
+}
+
+// OpenDir opens the subdirectory called name.
+func (d *Dir) OpenDir(name string) (*Dir, error) {
+	if err := d.require(name, tree.Dir); err != nil {
+		return nil, err
+	}
+	root, err := d.handle.OpenRoot(name)
+	if err != nil {
+		return nil, WithoutPath(err)
+	}
+	return &Dir{handle: root, parent: d, name: name}, nil
+}
+
+func (d *Dir) require(name string, t tree.Type) error {
+	info, err := d.Lstat(name)
+	if err == nil && info.Type != t {
+		return fmt.Errorf("it is not a %s", t)
+	}
+	return err
+}
+
+// Close closes d.
+func (d *Dir) Close() { _ = d.handle.Close() }
+
+func (d *Dir) reopen() (*os.File, error) {
+	file, err := d.handle.Open(".")
+	return file, WithoutPath(err)
+}
+
+// Stat describes d itself.
+func (d *Dir) Stat() (Info, error) {
+	file, err := d.reopen()
+	if err != nil {
+		return Info{}, err
+	}
+	defer func() { _ = file.Close() }()
+	info, err := infoOf(file.Stat())
+	var raw windows.ByHandleFileInformation
+	if err == nil {
+		err = windows.GetFileInformationByHandle(windows.Handle(file.Fd()), &raw)
+	}
+	info.Identity = Identity{uint64(raw.VolumeSerialNumber), uint64(raw.FileIndexHigh)<<32 | uint64(raw.FileIndexLow)}
+	return info, err
+}
+
+// Lstat describes name.
+func (d *Dir) Lstat(name string) (info Info, err error) {
+	err = with(name, func() (err error) {
+		info, err = infoOf(d.handle.Lstat(name))
+		return err
+	})
+	return info, err
+}
+
+// infoOf gives no change time, so every file is read at every store.
+func infoOf(st fs.FileInfo, err error) (Info, error) {
+	if err != nil {
+		return Info{}, WithoutPath(err)
+	}
+	info := Info{Type: tree.File, Mode: uint32(st.Mode().Perm()) &^ 0o022, Size: st.Size(), ModTime: tree.TimeOf(st.ModTime()), Links: 1}
+	if st.Mode()&fs.ModeSymlink != 0 {
+		info.Type = tree.Symlink
+	} else if st.IsDir() {
+		info.Type = tree.Dir
+	}
+	return info, nil
+}
+
+// Readlink returns the target of the symbolic link called name.
+func (d *Dir) Readlink(name string) (string, error) {
+	target, err := d.handle.Readlink(name)
+	return target, WithoutPath(err)
+}
+
+// Mkdir makes a directory.
+func (d *Dir) Mkdir(name string) error {
+	return with(name, func() error { return d.handle.Mkdir(name, 0o700) })
+}
+
+// Symlink makes a symbolic link.
+func (d *Dir) Symlink(name, target string) error {
+	return with(name, func() error { return d.handle.Symlink(target, name) })
+}
+
+// Mknod fails, as Windows has no such files.
+func (d *Dir) Mknod(string, tree.Type, uint32, uint32) error { return errors.ErrUnsupported }
+
+// Link makes name another name of old in from.
+func (d *Dir) Link(name string, from *Dir, old string) error {
+	return with(name, func() error { return os.Link(from.Path(old), d.Path(name)) })
+}
+
+// Rename renames within d, replacing what is called name.
+func (d *Dir) Rename(old, name string) error {
+	return with(name, func() error { return d.handle.Rename(old, name) })
+}
+
+// RenameNew is Rename that fails with fs.ErrExist instead of replacing.
+func (d *Dir) RenameNew(old, name string) error {
+	if _, err := d.Lstat(name); err == nil {
+		return fs.ErrExist
+	}
+	return d.Rename(old, name)
+}
+
+// Remove removes anything but a directory.
+func (d *Dir) Remove(name string) error {
+	return with(name, func() error { return d.handle.Remove(name) })
+}
+
+// RemoveDir removes an empty directory.
+func (d *Dir) RemoveDir(name string) error { return d.Remove(name) }

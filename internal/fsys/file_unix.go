@@ -1,0 +1,99 @@
+//go:build linux || darwin
+
+package fsys
+
+import (
+	"errors"
+	"io"
+	"os"
+
+	"golang.org/x/sys/unix"
+)
+
+// File is an open file. It is a bare descriptor, because os.File costs several
+// more system calls, and trees are bound by those.
+type File struct {
+	fd   int
+	dir  *Dir
+	name string
+}
+
+// open does not wait if a FIFO has taken the file's place.
+func (d *Dir) open(name string, flags int) (*File, error) {
+	fd, err := openAt(d.handle, name, flags|unix.O_NOFOLLOW|unix.O_NONBLOCK)
+	if errors.Is(err, unix.EWOULDBLOCK) { // a file server holds a lease, and will give it up
+		fd, err = openAt(d.handle, name, flags|unix.O_NOFOLLOW)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return &File{fd: fd, dir: d, name: name}, nil
+}
+
+// Open opens a file to read, leaving its access time alone where that is allowed.
+func (d *Dir) Open(name string) (*File, error) {
+	f, err := d.open(name, openNoAtime)
+	if errors.Is(err, unix.EPERM) {
+		return d.open(name, 0)
+	}
+	return f, err
+}
+
+// Create makes a file that only its owner can use, or fails with fs.ErrExist.
+func (d *Dir) Create(name string) (*File, error) {
+	return d.open(name, unix.O_RDWR|unix.O_CREAT|unix.O_EXCL)
+}
+
+// OpenToWrite opens a file that exists.
+func (d *Dir) OpenToWrite(name string) (*File, error) { return d.open(name, unix.O_RDWR) }
+
+// Stat describes f.
+func (f *File) Stat() (Info, error) { return fstat(f.fd) }
+
+// ReadAt implements io.ReaderAt.
+func (f *File) ReadAt(p []byte, offset int64) (int, error) {
+	return transfer("read", unix.Pread, f.fd, p, offset, io.EOF)
+}
+
+// WriteAt implements io.WriterAt.
+func (f *File) WriteAt(p []byte, offset int64) (int, error) {
+	return transfer("write", unix.Pwrite, f.fd, p, offset, io.ErrShortWrite)
+}
+
+func transfer(name string, do func(int, []byte, int64) (int, error), fd int, p []byte, offset int64, stalled error) (done int, err error) {
+	for done < len(p) {
+		switch n, err := do(fd, p[done:], offset+int64(done)); {
+		case errors.Is(err, unix.EINTR):
+		case err != nil:
+			return done, os.NewSyscallError(name, err)
+		case n == 0:
+			return done, stalled
+		default:
+			done += n
+		}
+	}
+	return done, nil
+}
+
+// Truncate sets f's size. What it adds is a hole.
+func (f *File) Truncate(size int64) error {
+	return call("truncate", func() error { return unix.Ftruncate(f.fd, size) })
+}
+
+// NextData returns the first stretch from offset to size that is no hole, or size
+// twice. Where the system cannot tell, all is data.
+func (f *File) NextData(offset, size int64) (start, end int64) {
+	start, err := unix.Seek(f.fd, offset, unix.SEEK_DATA)
+	if errors.Is(err, unix.ENXIO) || (err == nil && start >= size) {
+		return size, size
+	}
+	if err == nil && start >= offset {
+		if end, err = unix.Seek(f.fd, start, unix.SEEK_HOLE); err == nil && end > start {
+			return start, min(end, size)
+		}
+	}
+	return offset, size
+}
+
+// Close closes f, and reports the write errors that the system held back.
+func (f *File) Close() error { return os.NewSyscallError("close", unix.Close(f.fd)) }

@@ -1,0 +1,117 @@
+// Package fsys reaches files relative to open directories. It follows no symbolic
+// link below the directory that it starts from, and a path may be of any length.
+// Its errors name the call but not the file, which the caller knows better.
+package fsys
+
+import (
+	"errors"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/casstor/casstor/internal/tree"
+)
+
+// Identity tells files apart on this machine.
+type Identity struct{ Device, Inode uint64 }
+
+// Info is what the system says of a file.
+type Info struct {
+	Identity
+	Type                tree.Type
+	Mode                uint32
+	UID, GID            uint32
+	Size                int64
+	ModTime, ChangeTime tree.Time
+	Links               uint32
+	Major, Minor        uint32
+	// Sparse means that the file takes less room than its size.
+	Sparse bool
+}
+
+// Dir is an open directory.
+type Dir struct {
+	handle dirHandle
+	parent *Dir
+	name   string
+}
+
+// Path returns the path by which name in d was reached. It works after Close.
+func (d *Dir) Path(name string) string {
+	elements := []string{name}
+	for ; d != nil; d = d.parent {
+		elements = append(elements, d.name)
+	}
+	slices.Reverse(elements)
+	return filepath.Join(elements...)
+}
+
+// Inside returns the path of name from the directory that the walk began in,
+// with slashes.
+func (d *Dir) Inside(name string) string {
+	elements := []string{name}
+	for ; d.parent != nil; d = d.parent {
+		elements = append(elements, d.name)
+	}
+	slices.Reverse(elements)
+	return strings.Join(elements, "/")
+}
+
+// Child is a name in a directory, with as much of its type as comes free.
+type Child struct {
+	Name string
+	// Type is tree.File, tree.Dir, or zero for all else.
+	Type tree.Type
+}
+
+// Children calls visit for each name in d, in no order.
+func (d *Dir) Children(visit func(Child) error) error {
+	file, err := d.reopen()
+	if err != nil {
+		return err
+	}
+	defer func() { _ = file.Close() }()
+	for {
+		entries, err := file.ReadDir(1024)
+		for _, entry := range entries {
+			child := Child{Name: entry.Name()}
+			if entry.IsDir() {
+				child.Type = tree.Dir
+			} else if entry.Type().IsRegular() {
+				child.Type = tree.File
+			}
+			if err := visit(child); err != nil {
+				return err
+			}
+		}
+		if errors.Is(err, io.EOF) {
+			return nil
+		} else if err != nil {
+			return WithoutPath(err)
+		}
+	}
+}
+
+// Identities returns those of the directories that exist among paths.
+func Identities(paths []string) (ids []Identity) {
+	for _, path := range paths {
+		if d, err := OpenDir(path); err == nil {
+			if info, err := d.Stat(); err == nil {
+				ids = append(ids, info.Identity)
+			}
+			d.Close()
+		}
+	}
+	return ids
+}
+
+// WithoutPath makes an error of package os like this package's own.
+func WithoutPath(err error) error {
+	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
+		return os.NewSyscallError(pathErr.Op, pathErr.Err)
+	}
+	return err
+}

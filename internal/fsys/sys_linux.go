@@ -1,0 +1,51 @@
+package fsys
+
+import (
+	"os"
+	"strconv"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+const (
+	openSearchOnly = unix.O_PATH
+	openNoAtime    = unix.O_NOATIME
+	omitTime       = unix.UTIME_OMIT
+	errNoXattr     = unix.ENODATA
+)
+
+// shortPath is for the calls that take no directory descriptor.
+func (d *Dir) shortPath(name string) string {
+	link := "/proc/self/fd/" + strconv.Itoa(d.handle)
+	if unix.Access(link, unix.F_OK) != nil {
+		return d.Path(name)
+	}
+	return link + "/" + name
+}
+
+func (d *Dir) mknod(name string, mode uint32, device int) error {
+	return unix.Mknodat(d.handle, name, mode, device)
+}
+
+func renameExclusive(dir int, old, name string) error {
+	return unix.Renameat2(dir, old, dir, name, unix.RENAME_NOREPLACE)
+}
+
+func (n Node) setTimes(times [2]unix.Timespec) error {
+	if n.fd == noDescriptor {
+		return n.setTimesByName(times)
+	}
+	// This is futimens, which x/sys lacks.
+	if _, _, errno := unix.Syscall6(unix.SYS_UTIMENSAT, uintptr(n.fd), 0, uintptr(unsafe.Pointer(&times)), 0, 0, 0); errno != 0 {
+		return errno
+	}
+	return nil
+}
+
+// WidenPipe lets a pipe's writer run further ahead. Other files are left alone.
+func WidenPipe(file *os.File) {
+	if conn, err := file.SyscallConn(); err == nil {
+		_ = conn.Control(func(fd uintptr) { _, _ = unix.FcntlInt(fd, unix.F_SETPIPE_SZ, 1<<20) })
+	}
+}

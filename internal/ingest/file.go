@@ -1,0 +1,91 @@
+package ingest
+
+import (
+	"io"
+
+	"github.com/casstor/casstor/internal/content"
+	"github.com/casstor/casstor/internal/object"
+)
+
+// File is one file's content on its way in. One that is never ended is dropped.
+type File struct {
+	feeder  *Feeder
+	builder content.Builder
+	result  *object.Ref
+	// Blocks counts what has been cut so far.
+	Blocks int64
+}
+
+// NewFile starts the next file.
+func (f *Feeder) NewFile() *File { return &File{feeder: f, builder: content.NewBuilder(f.putSegment)} }
+
+// ReadFrom adds all of r. Only io.EOF itself is its end: io.ErrUnexpectedEOF, or
+// an error that wraps either, means that the source was cut off.
+func (file *File) ReadFrom(r io.Reader) (total int64, err error) {
+	f := file.feeder
+	if err := f.sendIfFull(); err != nil {
+		return 0, err
+	}
+	for start := len(f.group.buffer); ; start = 0 {
+		g := f.group
+		if g.buffer == nil {
+			g.buffer = f.pool.inputs.Get()
+		}
+		n, err := Fill(r, g.buffer[len(g.buffer):cap(g.buffer)])
+		total += int64(n)
+		if err != nil && err != io.EOF {
+			return total, err
+		}
+		g.buffer = g.buffer[:len(g.buffer)+n]
+		rest := g.buffer[start:]
+		for size := f.pool.vault.Cutter().Cut(rest); size > 0; size = f.pool.vault.Cutter().Cut(rest) {
+			file.addBlock(rest[:size])
+			rest = rest[size:]
+		}
+		if err != nil {
+			if len(rest) > 0 {
+				file.addBlock(rest)
+			}
+			return total, nil
+		}
+		if err := f.send(rest); err != nil {
+			return total, err
+		}
+	}
+}
+
+// Fill reads until p is full or r fails. Unlike io.ReadFull it keeps r's own error.
+func Fill(r io.Reader, p []byte) (n int, err error) {
+	for n < len(p) && err == nil {
+		var got int
+		got, err = r.Read(p[n:])
+		n += got
+	}
+	return n, err
+}
+
+func (file *File) addBlock(block []byte) {
+	g := file.feeder.group
+	g.blocks = append(g.blocks, block)
+	file.addStep(step{size: int64(len(block))})
+	file.Blocks++
+}
+
+func (file *File) addStep(s step) {
+	s.file = file
+	r := file.feeder.group.receipt
+	r.steps = append(r.steps, s)
+}
+
+// AddHole adds size zeros that take no room.
+func (file *File) AddHole(size int64) {
+	if size > 0 {
+		file.addStep(step{size: size, hole: true})
+	}
+}
+
+// End ends the file. Its Ref is in result once the Feeder has been flushed.
+func (file *File) End(result *object.Ref) {
+	file.result = result
+	file.addStep(step{})
+}

@@ -1,0 +1,167 @@
+// Package ingest turns bytes into stored blocks. Feeders read and cut into pooled
+// buffers. A bounded pool takes each full buffer, hashes its blocks together,
+// asks about them in one call, and compresses and writes those that are new.
+package ingest
+
+import (
+	"context"
+	"runtime"
+	"sync"
+	"sync/atomic"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/buffers"
+	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/vault"
+)
+
+const (
+	groupBytes = 2 << 20
+	groupItems = 512
+)
+
+// Sink is the part of a backend.Writer that takes content.
+type Sink interface {
+	Has(ctx context.Context, ids []object.ID) ([]bool, error)
+	Put(ctx context.Context, objects []backend.Object) error
+}
+
+// Pool is shared by the feeders of one store.
+type Pool struct {
+	vault   *vault.Vault
+	sink    Sink
+	ctx     context.Context
+	fail    context.CancelCauseFunc
+	workers errgroup.Group
+	limit   int
+
+	// Feeders and workers bound how many buffers exist.
+	inputs, outputs buffers.Pool
+
+	mu sync.Mutex
+	// claimed holds the ids that some worker is asking about or writing.
+	claimed map[object.ID]struct{}
+
+	// NewBlocks and NewBytes count files' blocks. StoredBytes counts all that is written.
+	NewBlocks, NewBytes, StoredBytes atomic.Int64
+}
+
+// group is one buffer's work.
+type group struct {
+	buffer []byte
+	// blocks point into buffer, and are not hashed yet.
+	blocks [][]byte
+	// meta is segments and listings' blocks, hashed but not yet compressed.
+	meta      []backend.Object
+	metaBytes int
+	receipt   *receipt
+}
+
+// NewPool returns a Pool that works until ctx ends, and ends it by fail if a write fails.
+func NewPool(ctx context.Context, fail context.CancelCauseFunc, v *vault.Vault, sink Sink) *Pool {
+	size := max(groupBytes, 2*v.Cutter().Params().Max)
+	p := &Pool{
+		vault: v, sink: sink, ctx: ctx, fail: fail, claimed: map[object.ID]struct{}{},
+		inputs: buffers.Pool{Size: size}, outputs: buffers.Pool{Size: size + size/16},
+		// Some workers wait for the storage while the others keep the cores busy.
+		limit: runtime.GOMAXPROCS(0) + v.Backend().Parallelism(),
+	}
+	p.workers.SetLimit(p.limit)
+	return p
+}
+
+// Wait returns once all that closed feeders gave has been put, or has failed.
+func (p *Pool) Wait() error { return p.workers.Wait() }
+
+func (p *Pool) submit(g *group) {
+	p.workers.Go(func() error {
+		err := p.process(g)
+		if err != nil {
+			p.fail(err)
+		}
+		return err
+	})
+}
+
+func (p *Pool) process(g *group) error {
+	defer p.inputs.Put(g.buffer)
+	if err := p.ctx.Err(); err != nil {
+		return err
+	}
+	ids := make([]object.ID, len(g.blocks))
+	p.vault.Keys().Blocks.SumAll(ids, g.blocks)
+	g.receipt.ids = ids
+	close(g.receipt.hashed)
+
+	objects := make([]backend.Object, 0, len(g.blocks)+len(g.meta))
+	for i, block := range g.blocks {
+		objects = append(objects, backend.Object{ID: ids[i], Size: len(block), Data: block})
+	}
+	objects, claims := p.claim(append(objects, g.meta...))
+	if len(claims) == 0 {
+		return nil
+	}
+	// Claims last until Put returns, and from then on Has answers for them.
+	defer p.release(claims)
+	has, err := p.sink.Has(p.ctx, claims)
+	if err != nil {
+		return err
+	}
+	missing := objects[:0]
+	for i, o := range objects {
+		if !has[i] {
+			missing = append(missing, o)
+		}
+	}
+	return p.write(missing)
+}
+
+func (p *Pool) write(objects []backend.Object) error {
+	if len(objects) == 0 {
+		return nil
+	}
+	out := p.outputs.Get()
+	defer p.outputs.Put(out)
+	for i := range objects {
+		if err := p.ctx.Err(); err != nil {
+			return err
+		}
+		o := &objects[i]
+		if o.Kind == object.Block {
+			start := len(out)
+			out = p.vault.Codec().Append(out, o.ID, o.Data)
+			o.Data = out[start:]
+		}
+		p.StoredBytes.Add(int64(len(o.Data)))
+		if !o.Meta {
+			p.NewBlocks.Add(1)
+			p.NewBytes.Add(int64(o.Size))
+		}
+	}
+	return p.sink.Put(p.ctx, objects)
+}
+
+// claim keeps the objects that no other worker has in hand. If that worker fails,
+// the whole store does.
+func (p *Pool) claim(objects []backend.Object) (mine []backend.Object, ids []object.ID) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	mine, ids = objects[:0], make([]object.ID, 0, len(objects))
+	for _, o := range objects {
+		if _, taken := p.claimed[o.ID]; !taken {
+			p.claimed[o.ID] = struct{}{}
+			mine, ids = append(mine, o), append(ids, o.ID)
+		}
+	}
+	return mine, ids
+}
+
+func (p *Pool) release(ids []object.ID) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for _, id := range ids {
+		delete(p.claimed, id)
+	}
+}
