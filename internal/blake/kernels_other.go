@@ -1,0 +1,5 @@
+//go:build !amd64 || purego
+
+package blake
+
+func supportedKernels() []kernels { return []kernels{{name: "plain"}} }
