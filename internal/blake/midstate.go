@@ -86,7 +86,8 @@ func newFinisher() finisher {
 // finish sets id to the hash of what m has seen and rest, which is not empty.
 // It reports false if x/crypto does not accept the midstate.
 func (f *finisher) finish(id *object.ID, m midstate, rest []byte) bool {
-	b := append(f.encoded[:0], "b2b"...)
+	b := f.encoded[:0]
+	b = append(b, "b2b"...)
 	for _, word := range m.chain {
 		b = binary.BigEndian.AppendUint64(b, word)
 	}
