@@ -74,3 +74,14 @@ func TestCutsAtTheEndOfDataAndAtMax(t *testing.T) {
 		checkAgainstPlain(t, short, data[:n-1])
 	}
 }
+
+func TestZerosThatBeginOrEndNearMin(t *testing.T) {
+	p, uncut, _ := rareCuts(t)
+	for end := p.Min - 2; end <= p.Min+2; end++ {
+		for size := windowSize - 1; size <= windowSize+1; size++ {
+			data := slices.Clone(uncut)
+			clear(data[end-size : end])
+			checkAgainstPlain(t, p, data)
+		}
+	}
+}
