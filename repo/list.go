@@ -4,12 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"iter"
 	"time"
 
 	"github.com/casstor/casstor/internal/catalog"
+	"github.com/casstor/casstor/internal/content"
 	"github.com/casstor/casstor/internal/tree"
 )
 
@@ -103,7 +103,7 @@ func (l *lister) folder(ctx context.Context, name catalog.Name) bool {
 func (l *lister) directory(ctx context.Context, listing *tree.Listing) bool {
 	for {
 		e, err := listing.Next(ctx)
-		if errors.Is(err, io.EOF) {
+		if errors.Is(err, content.ErrEnd) {
 			return true
 		} else if err != nil {
 			return l.yield(Entry{}, fmt.Errorf("list ./%s: %w", l.prefix, err))

@@ -2,10 +2,14 @@ package content
 
 import (
 	"context"
-	"io"
+	"errors"
 
 	"github.com/casstor/casstor/internal/object"
 )
+
+// ErrEnd follows the last extent. It is not io.EOF, which a broken connection to
+// the storage may wrap, and which would then pass for the end of a file.
+var ErrEnd = errors.New("the end of the content")
 
 // Segments reads verified segments.
 type Segments interface {
@@ -31,7 +35,7 @@ func NewCursor(segments Segments, root object.Ref, from int64) *Cursor {
 	return &Cursor{segments: segments, pending: [][]object.Ref{{root}}, from: from}
 }
 
-// Next returns the next block or hole, or io.EOF.
+// Next returns the next block or hole, or ErrEnd.
 func (c *Cursor) Next(ctx context.Context) (Extent, error) {
 	for {
 		if e, err := c.Step(ctx); err != nil || e.Kind() == object.Block {
@@ -64,5 +68,5 @@ func (c *Cursor) Step(ctx context.Context) (Extent, error) {
 			return e, nil
 		}
 	}
-	return Extent{}, io.EOF
+	return Extent{}, ErrEnd
 }

@@ -2,7 +2,7 @@
 package scratch
 
 import (
-	"fmt"
+	"errors"
 	"os"
 )
 
@@ -16,7 +16,8 @@ type File struct {
 func New() (*File, error) {
 	file, err := os.CreateTemp("", "casstor-")
 	if err != nil {
-		return nil, fmt.Errorf("make a temporary file (TMPDIR says where): %w", err)
+		// Not wrapped, or it could pass for news about the caller's own file.
+		return nil, errors.New("make a temporary file (TMPDIR says where): " + err.Error())
 	}
 	return &File{File: file, named: os.Remove(file.Name()) != nil}, nil
 }

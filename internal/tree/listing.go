@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 
 	"github.com/casstor/casstor/internal/content"
 	"github.com/casstor/casstor/internal/object"
@@ -45,24 +44,13 @@ type Listing struct {
 // Open starts to read the listing at ref.
 func Open(source Source, ref object.Ref) *Listing { return &Listing{source: source, ref: ref} }
 
-// Next returns the next entry, or io.EOF. Every name that it returns is safe to
+// Next returns the next entry, or content.ErrEnd. Every name that it returns is safe to
 // use as one element of a path, and comes only once.
 func (l *Listing) Next(ctx context.Context) (Entry, error) {
-	if l.offset == l.ref.Size {
-		return Entry{}, io.EOF
-	}
-	if l.depth >= MaxDepth {
-		return Entry{}, fmt.Errorf("a tree deeper than %d levels is %w", MaxDepth, object.ErrCorrupt)
-	}
-	record, taken, err := splitRecord(l.buffer)
-	for ; taken == 0 && err == nil; record, taken, err = splitRecord(l.buffer) {
-		if err := l.fill(ctx); err != nil {
-			return Entry{}, err
-		}
-	}
-	if err != nil {
+	if err := l.Peek(ctx); err != nil {
 		return Entry{}, err
 	}
+	record, taken, _ := splitRecord(l.buffer)
 	e, err := ParseEntry(record)
 	if err != nil {
 		return Entry{}, err
@@ -74,13 +62,31 @@ func (l *Listing) Next(ctx context.Context) (Entry, error) {
 	return e, nil
 }
 
+// Peek fetches the next entry's bytes without taking it.
+func (l *Listing) Peek(ctx context.Context) error {
+	if l.offset == l.ref.Size {
+		return content.ErrEnd
+	}
+	if l.depth >= MaxDepth {
+		return fmt.Errorf("a tree deeper than %d levels is %w", MaxDepth, object.ErrCorrupt)
+	}
+	for {
+		if _, taken, err := splitRecord(l.buffer); taken > 0 || err != nil {
+			return err
+		}
+		if err := l.fill(ctx); err != nil {
+			return err
+		}
+	}
+}
+
 func (l *Listing) fill(ctx context.Context) error {
 	end := l.offset + int64(len(l.buffer))
 	if l.blocks == nil {
 		l.blocks = content.NewCursor(l.source, l.ref, end)
 	}
 	next, err := l.blocks.Next(ctx)
-	if errors.Is(err, io.EOF) || (err == nil && next.IsHole()) {
+	if errors.Is(err, content.ErrEnd) || (err == nil && next.IsHole()) {
 		return fmt.Errorf("a listing that ends within an entry is %w", object.ErrCorrupt)
 	} else if err != nil {
 		return err
@@ -152,7 +158,7 @@ func (l *Listing) readAhead(ctx context.Context, first object.Ref) {
 // Find returns the entry called name in the listing at ref.
 func Find(ctx context.Context, source Source, ref object.Ref, name string) (e Entry, found bool, err error) {
 	for l := Open(source, ref); e.Name < name; {
-		if e, err = l.Next(ctx); errors.Is(err, io.EOF) {
+		if e, err = l.Next(ctx); errors.Is(err, content.ErrEnd) {
 			return Entry{}, false, nil
 		} else if err != nil {
 			return Entry{}, false, err

@@ -1,0 +1,185 @@
+// Package fetch reads content in batches, out of order and in parallel, and hands
+// it on in order, within a fixed window of memory.
+package fetch
+
+import (
+	"context"
+	"errors"
+	"io"
+	"runtime"
+	"sync/atomic"
+
+	"golang.org/x/sync/semaphore"
+
+	"github.com/casstor/casstor/internal/buffers"
+	"github.com/casstor/casstor/internal/content"
+	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/seal"
+	"github.com/casstor/casstor/internal/tree"
+	"github.com/casstor/casstor/internal/vault"
+)
+
+const (
+	batchBytes = 2 << 20
+	batchParts = 256
+)
+
+// Source is a repository's verified content.
+type Source interface {
+	tree.Source
+	Keys() *seal.Keys
+}
+
+// StorageError means that the repository could not be asked, and not that it is damaged.
+type StorageError struct{ Err error }
+
+func (e StorageError) Error() string { return e.Err.Error() }
+func (e StorageError) Unwrap() error { return e.Err }
+
+// Classify wraps an error of a Source in StorageError, unless it is damage.
+func Classify(err error) error {
+	if err == nil || errors.Is(err, object.ErrDamaged) {
+		return err
+	}
+	return StorageError{err}
+}
+
+// A Fetcher serves any number of goroutines, which share its window.
+type Fetcher struct {
+	source   Source
+	parallel int
+	window   *semaphore.Weighted
+	buffers  buffers.Pool
+	fetched  atomic.Int64
+}
+
+// New returns a Fetcher for storage whose latency takes parallelism calls to hide.
+func New(source Source, parallelism int) *Fetcher {
+	parallel := runtime.GOMAXPROCS(0) + parallelism
+	return &Fetcher{
+		source: source, parallel: parallel, buffers: buffers.Pool{Size: batchBytes},
+		window: semaphore.NewWeighted(windowBytes(parallel)),
+	}
+}
+
+func windowBytes(parallel int) int64 { return int64(max(2*parallel*batchBytes, 2*object.MaxBlockSize)) }
+
+// Parallel returns how many batches are best loaded at once.
+func (f *Fetcher) Parallel() int { return f.parallel }
+
+// Fetched returns the bytes that have come from the repository.
+func (f *Fetcher) Fetched() int64 { return f.fetched.Load() }
+
+// Old is a file on this machine that may hold wanted blocks, Shift bytes later
+// than where they belong.
+type Old struct {
+	File  io.ReaderAt
+	Shift int64
+}
+
+// Part is a block or a hole.
+type Part struct {
+	content.Extent
+	// Data is the block, unless Err is set.
+	Data []byte
+	// From is the old file that had it, or nil.
+	From *Old
+	// Err wraps object.ErrDamaged.
+	Err error
+}
+
+// Batch is parts that share a buffer and a request.
+type Batch struct {
+	Parts  []Part
+	size   int
+	buffer []byte
+}
+
+func room(ref object.Ref) int {
+	if ref.IsHole() {
+		return 0
+	}
+	return int(ref.Size) + seal.Slack
+}
+
+// Fits reports whether a block or a hole can be added. The first always can.
+func (b *Batch) Fits(ref object.Ref) bool {
+	return len(b.Parts) == 0 || (len(b.Parts) < batchParts && b.size+room(ref) <= batchBytes)
+}
+
+// Add appends a part.
+func (b *Batch) Add(e content.Extent) {
+	b.Parts, b.size = append(b.Parts, Part{Extent: e}), b.size+room(e.Ref)
+}
+
+func (b *Batch) weight() int64 { return int64(max(b.size, batchBytes)) }
+
+// Allocate waits for room in the window, and gives each part its buffer. The caller
+// holds no other batch meanwhile, and calls Release.
+func (f *Fetcher) Allocate(ctx context.Context, b *Batch) error {
+	if err := f.window.Acquire(ctx, b.weight()); err != nil {
+		return err
+	}
+	if b.size > batchBytes {
+		b.buffer = make([]byte, b.size)
+	} else {
+		b.buffer = f.buffers.Get()
+	}
+	start := 0
+	for i := range b.Parts {
+		if p := &b.Parts[i]; !p.IsHole() {
+			p.Data = b.buffer[start : start+int(p.Size) : start+room(p.Ref)]
+			start += room(p.Ref)
+		}
+	}
+	return nil
+}
+
+// Release ends the use of an allocated batch.
+func (f *Fetcher) Release(b *Batch) {
+	f.buffers.Put(b.buffer)
+	f.window.Release(b.weight())
+}
+
+// Reuse fills those of parts that old has. What cannot be read there is not had.
+func (f *Fetcher) Reuse(parts []Part, old *Old) {
+	blocks := make([][]byte, len(parts))
+	for i, p := range parts {
+		if p.From == nil && !p.IsHole() && p.Offset+old.Shift >= 0 {
+			if n, _ := old.File.ReadAt(p.Data, p.Offset+old.Shift); n == len(p.Data) {
+				blocks[i] = p.Data
+			}
+		}
+	}
+	ids := make([]object.ID, len(parts))
+	f.source.Keys().Blocks.SumAll(ids, blocks)
+	for i := range parts {
+		if blocks[i] != nil && ids[i] == parts[i].ID {
+			parts[i].From = old
+		}
+	}
+}
+
+// Load fills the parts that Reuse has not. Its error is a StorageError.
+func (f *Fetcher) Load(ctx context.Context, parts []Part) error {
+	var blocks []vault.Block
+	positions := make(map[object.Ref]int, len(parts))
+	for _, p := range parts {
+		if _, asked := positions[p.Ref]; !asked && p.From == nil && !p.IsHole() {
+			positions[p.Ref] = len(blocks)
+			blocks = append(blocks, vault.Block{Ref: p.Ref, Data: p.Data})
+		}
+	}
+	if err := f.source.ReadBlocks(ctx, blocks); err != nil {
+		return StorageError{err}
+	}
+	for i := range parts {
+		if p := &parts[i]; p.From == nil && !p.IsHole() {
+			block := blocks[positions[p.Ref]]
+			if p.Data, p.Err = block.Data, block.Err; p.Err == nil {
+				f.fetched.Add(p.Size)
+			}
+		}
+	}
+	return nil
+}

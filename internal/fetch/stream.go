@@ -1,0 +1,121 @@
+package fetch
+
+import (
+	"container/heap"
+	"context"
+	"errors"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/casstor/casstor/internal/content"
+	"github.com/casstor/casstor/internal/object"
+)
+
+// loaded is a batch that has come back, well or not.
+type loaded struct {
+	*Batch
+	err error
+}
+
+// queue is a heap of batches by offset.
+type queue []loaded
+
+func (q queue) Len() int           { return len(q) }
+func (q queue) Less(i, j int) bool { return q[i].Parts[0].Offset < q[j].Parts[0].Offset }
+func (q queue) Swap(i, j int)      { q[i], q[j] = q[j], q[i] }
+func (q *queue) Push(x any)        { *q = append(*q, x.(loaded)) }
+
+func (q *queue) Pop() any {
+	last := (*q)[len(*q)-1]
+	*q = (*q)[:len(*q)-1]
+	return last
+}
+
+// Stream calls emit for each part of root in order, and stops at the first that is
+// damaged. Blocks that one of olds has are not fetched.
+//
+// Batches take their room in the window in order and keep it until they are
+// emitted, so a slow one stops the reading ahead, and never lacks room itself.
+func (f *Fetcher) Stream(ctx context.Context, root object.Ref, olds []*Old, emit func(*Part) error) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	arrivals := make(chan loaded, f.parallel)
+	var planErr error
+	go func() {
+		defer close(arrivals)
+		var loaders errgroup.Group
+		loaders.SetLimit(f.parallel)
+		planErr = f.Batches(ctx, root, func(b *Batch) error {
+			loaders.Go(func() error {
+				for _, old := range olds {
+					f.Reuse(b.Parts, old)
+				}
+				arrivals <- loaded{b, f.Load(ctx, b.Parts)}
+				return nil
+			})
+			return nil
+		})
+		_ = loaders.Wait() // their errors travel with the batches
+	}()
+
+	var waiting queue
+	var offset int64
+	var err error
+	for arrival := range arrivals {
+		heap.Push(&waiting, arrival)
+		for len(waiting) > 0 && (err != nil || waiting[0].Parts[0].Offset == offset) {
+			next := heap.Pop(&waiting).(loaded)
+			if err == nil {
+				if offset, err = next.emit(emit); err != nil {
+					cancel()
+				}
+			}
+			f.Release(next.Batch)
+		}
+	}
+	if err != nil {
+		return err
+	}
+	return planErr
+}
+
+func (l loaded) emit(emit func(*Part) error) (end int64, err error) {
+	if l.err != nil {
+		return 0, l.err
+	}
+	for i := range l.Parts {
+		p := &l.Parts[i]
+		if p.Err != nil {
+			return 0, p.Err
+		}
+		if err := emit(p); err != nil {
+			return 0, err
+		}
+		end = p.Offset + p.Size
+	}
+	return end, nil
+}
+
+// Batches gives take the parts of root in order, allocated but not filled. Take
+// releases each batch, now or later.
+func (f *Fetcher) Batches(ctx context.Context, root object.Ref, take func(*Batch) error) error {
+	b := &Batch{}
+	for cursor := content.NewCursor(f.source, root, 0); ; {
+		e, err := cursor.Next(ctx)
+		if len(b.Parts) > 0 && (err != nil || !b.Fits(e.Ref)) {
+			if err := f.Allocate(ctx, b); err != nil {
+				return err
+			}
+			if err := take(b); err != nil {
+				return err
+			}
+			b = &Batch{}
+		}
+		if errors.Is(err, content.ErrEnd) {
+			return nil
+		} else if err != nil {
+			return Classify(err)
+		}
+		b.Add(e)
+	}
+}

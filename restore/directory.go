@@ -1,0 +1,135 @@
+package restore
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"slices"
+	"sync/atomic"
+
+	"github.com/casstor/casstor/internal/fsys"
+	"github.com/casstor/casstor/internal/tree"
+)
+
+var errOwnRepository = errors.New("it is the repository, and was left alone")
+
+// directory is a stored directory that is being filled. It gets its metadata last,
+// since that may make it read-only, and filling it changes its time.
+type directory struct {
+	parent *directory
+	entry  tree.Entry
+	// fs is nil until something needs the directory, and for good once failed.
+	fs     *fsys.Dir
+	failed bool
+	// fresh means that it was empty, and hands down no ACL.
+	fresh bool
+	// keepsMetadata marks one that was there, and may not be overwritten.
+	keepsMetadata bool
+	// leftovers are partial files to delete unless a restore takes them up.
+	leftovers []string
+	// users counts the walker and the jobs that are not done with it.
+	users atomic.Int32
+}
+
+func newDirectory(parent *directory, e *tree.Entry) *directory {
+	d := &directory{parent: parent, entry: *e}
+	d.users.Store(1)
+	return d
+}
+
+// open makes d and its parents if need be, and reports whether d can be used.
+func (s *session) open(ctx context.Context, d *directory) bool {
+	if d.fs == nil && !d.failed {
+		if d.failed = !s.open(ctx, d.parent); !d.failed {
+			if err := s.makeDirectory(d); err != nil {
+				d.failed = true
+				s.fail(ctx, d.parent.fs.Path(d.entry.Name), err)
+			}
+		}
+	}
+	return !d.failed
+}
+
+func (s *session) makeDirectory(d *directory) error {
+	parent, name := d.parent.fs, d.entry.Name
+	err := parent.Mkdir(name)
+	existed := false
+	// In a fresh directory this means two names that the file system takes for one.
+	if errors.Is(err, fs.ErrExist) && !d.parent.fresh {
+		existed, err = s.makeWayForDirectory(parent, name)
+	}
+	if err != nil {
+		return err
+	}
+	dir, err := parent.OpenDir(name)
+	if err != nil {
+		return err
+	}
+	s.adopt(d, dir, !existed)
+	return nil
+}
+
+// makeWayForDirectory keeps a directory, and replaces all else. It follows no link.
+func (s *session) makeWayForDirectory(parent *fsys.Dir, name string) (kept bool, err error) {
+	info, err := parent.Lstat(name)
+	switch {
+	case err != nil:
+		return false, err
+	case slices.Contains(s.own, info.Identity):
+		return false, errOwnRepository
+	case info.Type == tree.Dir:
+		if s.options.Overwrite {
+			allowOwner(parent.Node(name), info)
+		}
+		return true, nil
+	case !s.options.Overwrite:
+		return false, fs.ErrExist
+	}
+	if err := parent.Remove(name); err != nil {
+		return false, err
+	}
+	return false, parent.Mkdir(name)
+}
+
+// allowOwner opens a read-only directory up. If it cannot, the next call says so.
+func allowOwner(dir fsys.Node, info fsys.Info) {
+	if info.Mode&0o700 != 0o700 {
+		_ = dir.Chmod(info.Mode | 0o700)
+	}
+}
+
+func (s *session) adopt(d *directory, dir *fsys.Dir, isEmpty bool) {
+	d.fs, d.fresh, d.keepsMetadata = dir, isEmpty, !isEmpty && !s.options.Overwrite
+	if d.parent == nil && !d.keepsMetadata {
+		if info, err := dir.Stat(); err == nil {
+			allowOwner(dir.Self(), info)
+		}
+	}
+	if d.fresh && d.inherits() {
+		d.fresh = dir.Self().RemoveXattr(defaultACL) == nil
+	}
+}
+
+// inherits reports whether d may have attributes that the restore did not give it.
+func (d *directory) inherits() bool { return d.parent == nil || !d.parent.fresh }
+
+// release ends one use of d, and finishes d after the last.
+func (s *session) release(ctx context.Context, d *directory) {
+	if d.users.Add(-1) > 0 || d.fs == nil {
+		return
+	}
+	defer d.fs.Close()
+	if ctx.Err() != nil {
+		return
+	}
+	for _, name := range d.leftovers {
+		if err := d.fs.Remove(name); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			s.fail(ctx, d.fs.Path(name), err)
+		}
+	}
+	if !d.keepsMetadata {
+		if err := s.setMetadata(d.fs.Self(), &d.entry, d.inherits()); err != nil {
+			s.report.Problem(d.fs.Path(""), err)
+		}
+	}
+}

@@ -1,0 +1,95 @@
+package restore
+
+import (
+	"cmp"
+	"errors"
+	"io/fs"
+	"slices"
+	"strings"
+	"syscall"
+
+	"github.com/casstor/casstor/internal/fsys"
+	"github.com/casstor/casstor/internal/tree"
+)
+
+const (
+	setuid = 0o4000
+	setgid = 0o2000
+
+	accessACL  = "system.posix_acl_access"
+	defaultACL = "system.posix_acl_default"
+)
+
+// setMetadata sets all that it can, and returns the first failure as a metadataError.
+// The order matters: a new owner clears capabilities and the setuid bit, and a new
+// mode may forbid setting attributes. With prune, other attributes are removed.
+func (s *session) setMetadata(node fsys.Node, e *tree.Entry, prune bool) error {
+	var failure error
+	unprivileged := false
+	check := func(err error) bool {
+		// In a user namespace, an owner that has no number there is invalid.
+		if s.uid != 0 && (errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.EINVAL)) {
+			unprivileged = true
+		} else {
+			failure = cmp.Or(failure, err)
+		}
+		return err == nil
+	}
+	mode := e.Mode
+	if !check(node.Chown(int(e.UID), int(e.GID))) {
+		// These bits must not come to stand for another user or group.
+		if int(e.UID) != s.uid {
+			mode &^= setuid
+		}
+		if node.Chown(-1, int(e.GID)) != nil {
+			mode &^= setgid
+		}
+	}
+	setXattrs(node, e, prune, check)
+	check(node.SetModTime(e.ModTime))
+	if e.Type != tree.Symlink {
+		check(node.Chmod(mode))
+	}
+	if unprivileged {
+		s.unprivileged.Add(1)
+	}
+	if failure != nil {
+		return metadataError{failure}
+	}
+	return nil
+}
+
+func setXattrs(node fsys.Node, e *tree.Entry, prune bool, check func(error) bool) {
+	var present []tree.Xattr
+	if prune {
+		var err error
+		present, err = node.Xattrs()
+		check(err)
+		if !slices.Equal(present, e.Xattrs) && e.Type == tree.File {
+			check(node.Chmod(0o600))
+			present, _ = node.Xattrs() // the mode is part of an ACL
+		}
+	}
+	for _, x := range present {
+		if !isSystemLabel(x.Name) && !slices.ContainsFunc(e.Xattrs, func(y tree.Xattr) bool { return y.Name == x.Name }) {
+			check(node.RemoveXattr(x.Name))
+		}
+	}
+	// The access ACL sets the mode too, so it goes last.
+	for _, last := range []bool{false, true} {
+		for _, x := range e.Xattrs {
+			if (x.Name == accessACL) == last && !slices.Contains(present, x) {
+				check(node.SetXattr(x))
+			}
+		}
+	}
+}
+
+// isSystemLabel tells the attributes that a system puts on every new file by itself.
+func isSystemLabel(name string) bool {
+	if name == accessACL || name == defaultACL || name == "security.capability" {
+		return false
+	}
+	return slices.ContainsFunc([]string{"security.", "system.", "btrfs.", "com.apple.provenance"},
+		func(prefix string) bool { return strings.HasPrefix(name, prefix) })
+}

@@ -1,0 +1,73 @@
+// Package restore writes a stored version, or a path inside one, back to files or
+// to a stream. Every block is checked against its id before any of it is written.
+package restore
+
+import (
+	"context"
+	"fmt"
+	"io"
+
+	"github.com/casstor/casstor/internal/tree"
+	"github.com/casstor/casstor/internal/usage"
+	"github.com/casstor/casstor/repo"
+)
+
+// Options change what is restored. The zero value restores everything, and
+// replaces nothing.
+type Options struct {
+	// Overwrite replaces what is in the way. Blocks that the old files have are not
+	// fetched, and an old file stays until its replacement is whole.
+	Overwrite bool
+	// Delete removes what the version lacks. It needs Overwrite.
+	Delete bool
+	// Include, unless empty, limits the restore to what its patterns match, and
+	// Exclude leaves out what its patterns match. They have the syntax of
+	// gitignore, relative to the restored path. What they leave out is not deleted.
+	Include, Exclude []string
+	// DryRun changes nothing. It notes what would be replaced or deleted.
+	DryRun bool
+	Events repo.Events
+}
+
+// Result says what was restored.
+type Result struct {
+	Name    string
+	Version int64
+	// Files counts all entries but directories, and Bytes their sizes.
+	Files, Bytes int64
+	// FetchedBytes came from the repository, counted after decompression.
+	FetchedBytes int64
+	// Deleted counts the files and directories that Options.Delete removed.
+	Deleted int64
+	// Failed counts the entries that Events.Problem named.
+	Failed int64
+}
+
+// Path makes dest what is stored at path. A file goes into dest if that is a
+// directory, and is written to it if that is a device or a pipe. Without
+// Options.Overwrite, anything in the way fails it with fs.ErrExist before it starts.
+//
+// If some files cannot be restored, the rest are, and the Result comes with an
+// error that wraps repo.ErrIncomplete, and repo.ErrDamaged if that was a cause.
+func Path(ctx context.Context, r *repo.Repository, path, dest string, options Options) (Result, error) {
+	if dest == "" {
+		return Result{}, usage.Errorf("the destination is empty")
+	}
+	return run(ctx, r, path, options, func(ctx context.Context, s *session) error {
+		if s.target.Entry.Type == tree.Dir {
+			return s.restoreTree(ctx, dest)
+		}
+		return s.restoreLone(ctx, dest)
+	})
+}
+
+// Stream writes the file at path to dest. After an error, what dest got is a true
+// prefix of the file.
+func Stream(ctx context.Context, r *repo.Repository, path string, dest io.Writer, options Options) (Result, error) {
+	return run(ctx, r, path, options, func(ctx context.Context, s *session) error {
+		if t := s.target.Entry.Type; t != tree.File {
+			return fmt.Errorf("it is a %s, and only a file can go to a stream", t)
+		}
+		return s.copyTo(ctx, dest)
+	})
+}

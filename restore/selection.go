@@ -1,0 +1,45 @@
+package restore
+
+import (
+	"context"
+	"errors"
+
+	"github.com/casstor/casstor/internal/content"
+	"github.com/casstor/casstor/internal/fetch"
+	"github.com/casstor/casstor/internal/tree"
+)
+
+// selection applies the patterns along one walk.
+type selection struct {
+	*session
+	path tree.Path
+}
+
+// judge says whether the entry at the end of path is restored, and whether it must
+// be looked at: a directory that is not included may hold what is.
+func (x *selection) judge(isDir, inherited bool) (included, relevant bool) {
+	if x.exclude.Match(x.path.Bytes(), isDir, false) {
+		return false, false
+	}
+	included = x.include.Match(x.path.Bytes(), isDir, inherited)
+	return included, included || isDir
+}
+
+// each visits the relevant entries of a listing until visit returns false. Its
+// error is the listing's.
+func (x *selection) each(ctx context.Context, listing *tree.Listing, inherited bool, visit func(e *tree.Entry, included bool) bool) error {
+	for more := true; more && ctx.Err() == nil; {
+		e, err := listing.Next(ctx)
+		if errors.Is(err, content.ErrEnd) {
+			return nil
+		} else if err != nil {
+			return fetch.Classify(err)
+		}
+		x.path.Push(e.Name)
+		if included, relevant := x.judge(e.Type == tree.Dir, inherited); relevant {
+			more = visit(&e, included)
+		}
+		x.path.Pop()
+	}
+	return ctx.Err()
+}

@@ -1,0 +1,141 @@
+package restore
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"sync/atomic"
+	"syscall"
+
+	"github.com/casstor/casstor/internal/catalog"
+	"github.com/casstor/casstor/internal/display"
+	"github.com/casstor/casstor/internal/fetch"
+	"github.com/casstor/casstor/internal/fsys"
+	"github.com/casstor/casstor/internal/pattern"
+	"github.com/casstor/casstor/internal/report"
+	"github.com/casstor/casstor/internal/tree"
+	"github.com/casstor/casstor/internal/usage"
+	"github.com/casstor/casstor/internal/vault"
+	"github.com/casstor/casstor/repo"
+)
+
+// session is one restore.
+type session struct {
+	vault            *vault.Vault
+	options          Options
+	include, exclude pattern.Set
+	target           catalog.Target
+
+	fetcher *fetch.Fetcher
+	report  *report.Reporter
+	// abort ends the restore for a cause that is no single file's fault.
+	abort context.CancelCauseFunc
+	// own are the repository's directories, which are never touched.
+	own []fsys.Identity
+	// rootDevice is the file system of the destination, if that existed.
+	rootDevice uint64
+	uid, gid   int
+	links      links
+
+	files, bytes, deleted atomic.Int64
+	// unprivileged counts entries with metadata that only root may set.
+	unprivileged atomic.Int64
+	damage       atomic.Pointer[error]
+}
+
+func run(outer context.Context, r *repo.Repository, path string, options Options, work func(context.Context, *session) error) (Result, error) {
+	s, err := newSession((*vault.Vault)(r), options)
+	if err != nil {
+		return Result{}, usage.Mark(err)
+	}
+	s.report = report.Start(options.Events)
+	defer s.report.Stop()
+	if err := s.resolve(outer, path); err != nil {
+		return Result{}, err
+	}
+	ctx, abort := context.WithCancelCause(outer)
+	defer abort(nil)
+	s.abort = abort
+	if err := work(ctx, s); err != nil || ctx.Err() != nil {
+		return Result{}, fmt.Errorf("restore %s: %w", &s.target, cmp.Or(outer.Err(), context.Cause(ctx), err))
+	}
+	return s.conclude()
+}
+
+func newSession(v *vault.Vault, options Options) (s *session, err error) {
+	if options.Delete && !options.Overwrite {
+		return nil, errors.New("deleting what the version lacks needs the overwrite option too")
+	}
+	s = &session{
+		vault: v, options: options, fetcher: fetch.New(v, v.Backend().Parallelism()),
+		own: fsys.Identities(v.Dirs()), uid: os.Geteuid(), gid: os.Getegid(),
+	}
+	if s.include, err = pattern.New(options.Include); err != nil {
+		return nil, err
+	}
+	// Taking a blank pattern for none would restore, and maybe delete, everywhere.
+	if len(options.Include) > 0 && s.include.Empty() {
+		return nil, errors.New("the include patterns are blank, and match nothing")
+	}
+	s.exclude, err = pattern.New(options.Exclude)
+	return s, err
+}
+
+func (s *session) resolve(ctx context.Context, path string) (err error) {
+	t := &s.target
+	if *t, err = catalog.Of(s.vault).Resolve(ctx, path); err != nil {
+		return err
+	}
+	if t.Folder {
+		return fmt.Errorf("/%s is a folder; restore one of the names in it", t.Name)
+	}
+	if t.Skipped > 0 {
+		lack := fmt.Sprintf("%s was stored with %s unreadable or changing", &t.Version, display.Count(t.Skipped, "file"))
+		if s.options.Delete {
+			return fmt.Errorf("%s, so deleting what it lacks could lose the only copy; restore without deleting", lack)
+		}
+		s.report.Notef("%s", lack)
+	}
+	return nil
+}
+
+func (s *session) conclude() (Result, error) {
+	result := Result{
+		Name: string(s.target.Name), Version: int64(s.target.Number), Files: s.files.Load(), Bytes: s.bytes.Load(),
+		FetchedBytes: s.fetcher.Fetched(), Deleted: s.deleted.Load(), Failed: s.report.Problems(),
+	}
+	if n := s.unprivileged.Load(); n > 0 {
+		s.report.Notef("left unset on %s: owners or attributes that only root may set", display.Count(n, "file"))
+	}
+	if result.Failed == 0 {
+		return result, nil
+	}
+	err := fmt.Errorf("the restore is %w: %s could not be restored", repo.ErrIncomplete, display.Count(result.Failed, "file"))
+	if damage := s.damage.Load(); damage != nil {
+		err = fmt.Errorf("%w, and %w (%w)", err, repo.ErrDamaged, *damage)
+	}
+	return result, err
+}
+
+// fail names an entry that was not restored, or ends the restore if no other
+// entry would fare better.
+func (s *session) fail(ctx context.Context, path string, err error) {
+	_, unreachable := errors.AsType[fetch.StorageError](err)
+	switch {
+	case ctx.Err() != nil:
+	case unreachable, errors.Is(err, syscall.ENOSPC), errors.Is(err, syscall.EDQUOT), errors.Is(err, syscall.EROFS):
+		s.abort(fmt.Errorf("%s: %w", path, err))
+	default:
+		if errors.Is(err, repo.ErrDamaged) {
+			s.damage.CompareAndSwap(nil, &err)
+		}
+		s.report.Problem(path, err)
+	}
+}
+
+func (s *session) count(e *tree.Entry) {
+	s.files.Add(1)
+	s.bytes.Add(e.Content.Size)
+}

@@ -1,0 +1,83 @@
+package restore
+
+import (
+	"context"
+	"fmt"
+	"io/fs"
+	"path/filepath"
+
+	"github.com/casstor/casstor/internal/fsys"
+	"github.com/casstor/casstor/internal/tree"
+)
+
+// survey walks a tree beside the destination, and changes nothing. It finds what is
+// in the way, totals what would be written, and is the whole of a dry run.
+type survey struct {
+	selection
+	dest string
+	// totalling makes it enter even the directories that the destination lacks.
+	totalling bool
+
+	total      int64
+	matched    bool
+	unreadable bool
+	conflict   error
+}
+
+func inTheWay(path string) error {
+	return fmt.Errorf("%s: %w; nothing was changed, and the overwrite option would replace it", path, fs.ErrExist)
+}
+
+// directory returns false at a conflict. blocker is a file where a parent should be.
+func (v *survey) directory(ctx context.Context, listing *tree.Listing, existing *fsys.Dir, blocker *string, inherited bool) bool {
+	err := v.each(ctx, listing, inherited, func(e *tree.Entry, included bool) bool {
+		var sub *fsys.Dir
+		blocker := blocker
+		if existing != nil {
+			info, err := existing.Lstat(e.Name)
+			if err == nil && (info.Type != tree.Dir || e.Type != tree.Dir) {
+				blocker = new(existing.Path(e.Name))
+			} else if err == nil {
+				if sub, _ = existing.OpenDir(e.Name); sub != nil {
+					defer sub.Close()
+				}
+			}
+		}
+		if included && !v.visit(e, blocker) {
+			return false
+		}
+		if e.Type != tree.Dir || (included && sub == nil && !v.totalling) {
+			return true
+		}
+		e.Xattrs = nil // or a deep tree would keep them all
+		if v.options.DryRun && sub != nil {
+			v.deleteExtras(ctx, sub, e.Content, included)
+		}
+		return v.directory(ctx, listing.Enter(ctx, e), sub, blocker, included)
+	})
+	v.unreadable = v.unreadable || err != nil
+	if err != nil && v.options.DryRun { // a real run meets the error again
+		v.fail(ctx, filepath.Join(v.dest, v.path.String()), err)
+	}
+	return v.conflict == nil
+}
+
+func (v *survey) visit(e *tree.Entry, blocker *string) bool {
+	v.matched = true
+	if blocker != nil && *blocker != "" {
+		if !v.options.Overwrite {
+			v.conflict = inTheWay(*blocker)
+			return false
+		}
+		if v.options.DryRun {
+			v.report.Notef("would overwrite %s", *blocker)
+		}
+		*blocker = ""
+	}
+	if e.Type != tree.Dir {
+		if v.total += e.Content.Size; v.options.DryRun {
+			v.count(e)
+		}
+	}
+	return true
+}

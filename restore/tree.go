@@ -1,0 +1,134 @@
+package restore
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"sync"
+
+	"github.com/casstor/casstor/internal/fsys"
+	"github.com/casstor/casstor/internal/tree"
+)
+
+var errNoMatch = errors.New("the include patterns match nothing in it")
+
+// restoreTree runs one walker, which makes directories, and several workers, which
+// make all else.
+func (s *session) restoreTree(ctx context.Context, dest string) error {
+	existing, err := fsys.OpenDir(dest)
+	if err == nil {
+		defer existing.Close()
+	} else if err := s.checkRootIsFree(dest, err); err != nil {
+		return err
+	}
+	if err := s.survey(ctx, dest, existing); err != nil || s.options.DryRun {
+		return err
+	}
+	// A listing that is lost is no reason to touch the destination.
+	listing := tree.Open(s.vault, s.target.Entry.Content)
+	if err := checkReadable(ctx, listing); err != nil {
+		return err
+	}
+	root, err := s.openRoot(dest, existing != nil)
+	if err != nil {
+		return fmt.Errorf("%s: %w", dest, fsys.WithoutPath(err))
+	}
+	defer s.links.first.Close()
+	s.links.root = root.fs
+
+	const maxWorkers = 16
+	workers := min(s.fetcher.Parallel(), maxWorkers)
+	w := &walker{selection: selection{session: s}, dest: dest, queue: make(chan []job, workers)}
+	var running sync.WaitGroup
+	for range workers {
+		running.Go(func() {
+			for jobs := range w.queue {
+				s.restoreJobs(ctx, jobs)
+			}
+		})
+	}
+	w.walk(ctx, root, listing, s.include.Empty())
+	w.send()
+	close(w.queue)
+	running.Wait()
+	s.release(ctx, root)
+	return nil
+}
+
+// checkRootIsFree decides about a destination that did not open as a directory.
+func (s *session) checkRootIsFree(dest string, openErr error) error {
+	info, err := os.Lstat(dest)
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		return nil
+	case err != nil, info.IsDir(), !info.Mode().IsRegular():
+		// A dangling link is most likely a disk that is not mounted.
+		return fmt.Errorf("%s: %w", dest, openErr)
+	case !s.options.Overwrite:
+		return inTheWay(dest)
+	case s.options.DryRun:
+		s.report.Notef("would overwrite %s", dest)
+	}
+	return nil
+}
+
+func (s *session) survey(ctx context.Context, dest string, existing *fsys.Dir) error {
+	if existing != nil {
+		info, err := existing.Stat()
+		if err != nil {
+			return fmt.Errorf("%s: %w", dest, err)
+		} else if slices.Contains(s.own, info.Identity) {
+			return fmt.Errorf("%s: %w", dest, errOwnRepository)
+		}
+		s.rootDevice = info.Device
+	}
+	whole := s.target.Inside == "" && s.include.Empty() && s.exclude.Empty()
+	v := &survey{selection: selection{session: s}, dest: dest, totalling: s.options.DryRun || (s.report.WantsProgress() && !whole)}
+	if s.options.Overwrite && !s.options.DryRun {
+		existing = nil // nothing is in the way
+	}
+	if existing != nil && s.options.DryRun {
+		v.deleteExtras(ctx, existing, s.target.Entry.Content, s.include.Empty())
+	}
+	v.directory(ctx, tree.Open(s.vault, s.target.Entry.Content), existing, nil, s.include.Empty())
+	if whole {
+		v.total = s.target.Bytes
+	}
+	s.report.Total.Store(v.total)
+	if !v.matched && !v.unreadable && !s.include.Empty() {
+		return errNoMatch
+	}
+	return cmp.Or(v.conflict, ctx.Err())
+}
+
+func (s *session) openRoot(dest string, exists bool) (*directory, error) {
+	dest = filepath.Clean(dest)
+	if !exists {
+		if err := os.MkdirAll(filepath.Dir(dest), 0o777); err != nil {
+			return nil, err
+		}
+		if info, err := os.Lstat(dest); err == nil && info.Mode().IsRegular() && s.options.Overwrite {
+			if err := os.Remove(dest); err != nil {
+				return nil, err
+			}
+		}
+		if err := os.Mkdir(dest, 0o700); err != nil {
+			return nil, err
+		}
+	}
+	dir, err := fsys.OpenDir(dest)
+	if err != nil {
+		return nil, err
+	}
+	root := newDirectory(nil, &s.target.Entry)
+	isEmpty := dir.Children(func(fsys.Child) error { return fs.ErrExist }) == nil
+	if s.adopt(root, dir, isEmpty); root.keepsMetadata {
+		s.report.Notef("%s was not empty, so it keeps its own owner, permissions and time", dest)
+	}
+	return root, nil
+}

@@ -1,0 +1,113 @@
+package restore
+
+import (
+	"context"
+	"errors"
+	"path/filepath"
+
+	"github.com/casstor/casstor/internal/content"
+	"github.com/casstor/casstor/internal/fetch"
+	"github.com/casstor/casstor/internal/tree"
+)
+
+const (
+	jobsPerBatch = 128
+	// A large file ends its batch, so that workers share such files evenly.
+	bytesPerBatch = 2 << 20
+	// dirsPerBatch bounds the directories that queued batches keep open.
+	dirsPerBatch = 12
+	// maxHeldXattrs bounds what the directories along one path may keep for later.
+	maxHeldXattrs = 32 << 20
+)
+
+// job is an entry other than a directory.
+type job struct {
+	dir   *directory
+	entry tree.Entry
+}
+
+func (j *job) path() string { return j.dir.fs.Path(j.entry.Name) }
+
+// walker turns listings into batches of jobs.
+type walker struct {
+	selection
+	dest  string
+	queue chan []job
+
+	jobs       []job
+	bytes      int64
+	dirs       int
+	heldXattrs int
+}
+
+func (w *walker) walk(ctx context.Context, d *directory, listing *tree.Listing, included bool) {
+	// Nothing makes way for a directory whose listing is lost.
+	err := checkReadable(ctx, listing)
+	if err == nil {
+		if (included || (w.options.Delete && d.existsAsDirectory())) && !w.open(ctx, d) {
+			return
+		}
+		if d.fs != nil && !d.fresh {
+			d.leftovers = w.deleteExtras(ctx, d.fs, d.entry.Content, included)
+		}
+		err = w.each(ctx, listing, included, func(e *tree.Entry, included bool) bool {
+			if e.Type == tree.Dir {
+				w.enter(ctx, d, listing, e, included)
+			} else if w.open(ctx, d) {
+				w.add(job{dir: d, entry: *e})
+			}
+			return !d.failed
+		})
+	}
+	if err != nil {
+		w.fail(ctx, filepath.Join(w.dest, w.path.String()), err)
+	}
+}
+
+func checkReadable(ctx context.Context, listing *tree.Listing) error {
+	if err := listing.Peek(ctx); !errors.Is(err, content.ErrEnd) {
+		return fetch.Classify(err)
+	}
+	return nil
+}
+
+func (d *directory) existsAsDirectory() bool {
+	if d.fs != nil || d.parent.fs == nil {
+		return d.fs != nil
+	}
+	info, err := d.parent.fs.Lstat(d.entry.Name)
+	return err == nil && info.Type == tree.Dir
+}
+
+func (w *walker) enter(ctx context.Context, parent *directory, listing *tree.Listing, e *tree.Entry, included bool) {
+	held := tree.XattrsSize(e.Xattrs)
+	if w.heldXattrs+held > maxHeldXattrs {
+		w.fail(ctx, filepath.Join(w.dest, w.path.String()), errors.New("its extended attributes, with its parents', are too large to restore"))
+		e.Xattrs, held = nil, 0
+	}
+	d := newDirectory(parent, e)
+	w.heldXattrs += held
+	w.walk(ctx, d, listing.Enter(ctx, e), included)
+	w.heldXattrs -= held
+	w.release(ctx, d)
+	if w.dirs++; w.dirs >= dirsPerBatch {
+		w.send()
+	}
+}
+
+func (w *walker) add(j job) {
+	j.dir.users.Add(1)
+	w.jobs = append(w.jobs, j)
+	w.bytes += min(j.entry.Content.Size, bytesPerBatch) + int64(tree.XattrsSize(j.entry.Xattrs)+len(j.entry.Target))
+	if len(w.jobs) == jobsPerBatch || w.bytes >= bytesPerBatch {
+		w.send()
+	}
+}
+
+// send cannot block for long: workers drain the queue even after an abort.
+func (w *walker) send() {
+	if len(w.jobs) > 0 {
+		w.queue <- w.jobs
+	}
+	w.jobs, w.bytes, w.dirs = nil, 0, 0
+}

@@ -1,0 +1,145 @@
+package store
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"sync/atomic"
+	"time"
+
+	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/catalog"
+	"github.com/casstor/casstor/internal/display"
+	"github.com/casstor/casstor/internal/ingest"
+	"github.com/casstor/casstor/internal/pattern"
+	"github.com/casstor/casstor/internal/report"
+	"github.com/casstor/casstor/internal/usage"
+	"github.com/casstor/casstor/internal/vault"
+	"github.com/casstor/casstor/repo"
+)
+
+// session is the making of one version.
+type session struct {
+	vault   *vault.Vault
+	options Options
+	exclude pattern.Set
+	version catalog.Version
+	// previous is nil if every file is to be read.
+	previous *catalog.Version
+
+	sink   ingest.Sink
+	pool   *ingest.Pool
+	report *report.Reporter
+	// abort ends the store for a cause that is no single file's fault.
+	abort context.CancelCauseFunc
+
+	owners owners
+	links  linkCache
+	// rootDevice is the file system of the source.
+	rootDevice uint64
+
+	files, bytes, blocks, unchanged atomic.Int64
+}
+
+// readSource sets the version's root.
+type readSource func(context.Context, *session) error
+
+func run(ctx context.Context, r *repo.Repository, name string, options Options, read readSource) (Result, error) {
+	s, err := newSession((*vault.Vault)(r), name, options)
+	if err != nil {
+		return Result{}, usage.Mark(err)
+	}
+	s.report = report.Start(options.Events)
+	defer s.report.Stop()
+	if options.DryRun {
+		s.sink = &rehearsal{stored: s.vault.Backend()}
+		err = s.ingest(ctx, read)
+	} else {
+		err = s.ingestAndCommit(ctx, read)
+	}
+	if err != nil {
+		return Result{}, fmt.Errorf("store %s: %w", s.version.Name, err)
+	}
+	v := &s.version
+	if v.Skipped > 0 {
+		err = fmt.Errorf("%s is %w: %s could not be read whole", v.Name, repo.ErrIncomplete, display.Count(v.Skipped, "file"))
+	}
+	return Result{
+		Name: string(v.Name), Version: int64(v.Number), Files: v.Files, Bytes: v.Bytes, Blocks: s.blocks.Load(),
+		UnchangedFiles: s.unchanged.Load(), NewBlocks: s.pool.NewBlocks.Load(), NewBytes: v.NewBytes,
+		StoredBytes: v.StoredBytes, Skipped: v.Skipped,
+	}, err
+}
+
+func newSession(v *vault.Vault, name string, options Options) (s *session, err error) {
+	s = &session{vault: v, options: options}
+	if s.version.Name, err = catalog.ParseName(name); err != nil {
+		return nil, err
+	}
+	if s.version.Tags, err = catalog.CleanTags(options.Tags); err != nil {
+		return nil, err
+	}
+	s.version.Host, _ = os.Hostname() // a backup matters more than its label
+	s.version.Source = options.Source[:min(len(options.Source), catalog.MaxTextSize)]
+	s.exclude, err = pattern.New(options.Exclude)
+	return s, err
+}
+
+func (s *session) ingestAndCommit(ctx context.Context, read readSource) error {
+	writer, err := s.begin(ctx)
+	if err != nil {
+		return err
+	}
+	// A lock or lease that fails to end expires, and takes nothing from the version.
+	defer func() { _ = writer.Close() }()
+	s.sink = writer
+	if err := s.ingest(ctx, read); err != nil {
+		return err
+	}
+	return catalog.Of(s.vault).Commit(ctx, writer, &s.version)
+}
+
+func (s *session) begin(ctx context.Context) (backend.Writer, error) {
+	const pause = 250 * time.Millisecond
+	deadline := time.Now().Add(s.options.Wait)
+	for first := true; ; first = false {
+		writer, err := s.vault.Backend().Begin(ctx)
+		left := time.Until(deadline)
+		if !errors.Is(err, backend.ErrBusy) || left <= 0 {
+			return writer, err
+		}
+		if first {
+			s.report.Notef("waiting up to %s for a cleanup to end", s.options.Wait)
+		}
+		select {
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		case <-time.After(min(pause, left)):
+		}
+	}
+}
+
+func (s *session) ingest(outer context.Context, read readSource) (err error) {
+	s.version.Time = time.Now()
+	if s.previous, err = catalog.Of(s.vault).Previous(outer, s.version.Name); err != nil {
+		return err
+	}
+	if s.options.Rehash {
+		s.previous = nil
+	}
+	ctx, abort := context.WithCancelCause(outer)
+	defer abort(nil)
+	s.abort, s.pool = abort, ingest.NewPool(ctx, abort, s.vault, s.sink)
+	if err := read(ctx, s); err != nil {
+		abort(err)
+	}
+	if err := s.pool.Wait(); err != nil || ctx.Err() != nil {
+		return cmp.Or(outer.Err(), context.Cause(ctx), err)
+	}
+	v := &s.version
+	v.Files, v.Bytes, v.Skipped = s.files.Load(), s.bytes.Load(), s.report.Problems()
+	v.NewBytes, v.StoredBytes = s.pool.NewBytes.Load(), s.pool.StoredBytes.Load()
+	return nil
+}

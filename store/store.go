@@ -1,0 +1,90 @@
+// Package store saves a file, a directory tree or a stream as a new version of a
+// name. A version appears at once and whole, after all its content is durable.
+// A call that fails or is cancelled leaves none, and the next call does not write
+// again what this one had written.
+package store
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/casstor/casstor/internal/fsys"
+	"github.com/casstor/casstor/internal/usage"
+	"github.com/casstor/casstor/repo"
+)
+
+// Options change what is stored. The zero value stores everything.
+type Options struct {
+	// Exclude has patterns in the syntax of gitignore, relative to the source.
+	Exclude []string
+	// OneFileSystem stores the mount points below the source as empty directories.
+	OneFileSystem bool
+	Tags          []string
+	// Rehash reads even the files that look as they did in the last version.
+	Rehash bool
+	// DryRun reads and counts, and writes nothing.
+	DryRun bool
+	// Wait is how long to wait for a cleanup before failing with repo.ErrBusy.
+	Wait time.Duration
+	// Source says where a stream came from, for the version's record.
+	Source string
+	Events repo.Events
+}
+
+// Result says what was stored.
+type Result struct {
+	Name string
+	// Version is 0 after a dry run.
+	Version int64
+	// Files counts all entries but directories. Bytes and Blocks are their content.
+	Files, Bytes, Blocks int64
+	// UnchangedFiles were not read.
+	UnchangedFiles int64
+	// NewBlocks and NewBytes are the part of the content that the repository lacked.
+	NewBlocks, NewBytes int64
+	// StoredBytes were written: the new content, compressed, and its metadata.
+	StoredBytes int64
+	// Skipped counts the entries that Events.Problem named.
+	Skipped int64
+}
+
+// Path stores the file, directory, block device or named pipe at source, which may
+// be a symbolic link to one. An empty name means the source's base name.
+//
+// If some files cannot be read, or keep changing, the rest is stored, and the
+// Result comes with an error that wraps repo.ErrIncomplete.
+func Path(ctx context.Context, r *repo.Repository, source, name string, options Options) (Result, error) {
+	info, err := os.Stat(source)
+	if err != nil {
+		return Result{}, fmt.Errorf("store %s: %w", source, fsys.WithoutPath(err))
+	}
+	if options.Source, err = filepath.Abs(source); err != nil {
+		return Result{}, err
+	}
+	if name == "" {
+		if name = filepath.Base(options.Source); name == string(filepath.Separator) {
+			return Result{}, usage.Errorf("%s has no base name, so give a name to store it under", source)
+		}
+	}
+	read := func(ctx context.Context, s *session) error { return s.readDevice(ctx, source) }
+	switch info.Mode().Type() {
+	case os.ModeDir:
+		read = func(ctx context.Context, s *session) error { return s.readTree(ctx, source) }
+	case 0:
+		read = func(ctx context.Context, s *session) error { return s.readLoneFile(ctx, source) }
+	case os.ModeDevice, os.ModeNamedPipe:
+	default:
+		return Result{}, fmt.Errorf("store %s: it is not a file, a directory, a block device or a pipe", source)
+	}
+	return run(ctx, r, name, options, read)
+}
+
+// Stream stores all of source as one file. Any error from it but io.EOF itself
+// fails the store. If ctx ends, Stream returns even while a Read is blocked.
+func Stream(ctx context.Context, r *repo.Repository, source io.Reader, name string, options Options) (Result, error) {
+	return run(ctx, r, name, options, func(ctx context.Context, s *session) error { return s.readStream(ctx, source) })
+}

@@ -1,0 +1,96 @@
+package store
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"os"
+	"sync/atomic"
+
+	"github.com/casstor/casstor/internal/fsys"
+	"github.com/casstor/casstor/internal/ingest"
+	"github.com/casstor/casstor/internal/tree"
+)
+
+// readDevice stores a block device or a named pipe as a file.
+func (s *session) readDevice(ctx context.Context, path string) error {
+	file, err := abandonable(ctx, func() (*os.File, error) { return os.Open(path) })
+	if err != nil {
+		return err
+	}
+	defer func() { _ = file.Close() }()
+	if size, err := file.Seek(0, io.SeekEnd); err == nil {
+		s.report.Total.Store(size)
+		if _, err := file.Seek(0, io.SeekStart); err != nil {
+			return err
+		}
+	}
+	return s.readStream(ctx, file)
+}
+
+func (s *session) readStream(ctx context.Context, source io.Reader) error {
+	if file, ok := source.(*os.File); ok {
+		fsys.WidenPipe(file)
+	}
+	root := &s.version.Root
+	*root = tree.Entry{
+		Type: tree.File, Mode: 0o600, ModTime: tree.TimeOf(s.version.Time),
+		UID: uint32(max(os.Geteuid(), 0)), GID: uint32(max(os.Getegid(), 0)),
+	}
+	s.owners.name(root)
+	feeder := s.pool.NewFeeder()
+	file := feeder.NewFile()
+	size, err := file.ReadFrom(&stream{ctx: ctx, source: counted{source, &s.report.Done}})
+	if err != nil {
+		return fmt.Errorf("read the source: %w", err)
+	}
+	file.End(&root.Content)
+	s.count(size, file.Blocks)
+	return feeder.Close()
+}
+
+func (s *session) count(size, blocks int64) {
+	s.files.Add(1)
+	s.bytes.Add(size)
+	s.blocks.Add(blocks)
+}
+
+// counted adds what is read to a total.
+type counted struct {
+	io.Reader
+	total *atomic.Int64
+}
+
+func (c counted) Read(p []byte) (int, error) {
+	n, err := c.Reader.Read(p)
+	c.total.Add(int64(n))
+	return n, err
+}
+
+// stream reads a source that may block for ever. A read that it abandons keeps
+// its buffer, which the ended store never uses again.
+type stream struct {
+	ctx    context.Context
+	source io.Reader
+}
+
+func (s *stream) Read(p []byte) (int, error) {
+	return abandonable(s.ctx, func() (int, error) { return ingest.Fill(s.source, p) })
+}
+
+// abandonable stops waiting for do when ctx ends.
+func abandonable[T any](ctx context.Context, do func() (T, error)) (T, error) {
+	var value, none T
+	done := make(chan error, 1)
+	go func() {
+		var err error
+		value, err = do()
+		done <- err
+	}()
+	select {
+	case err := <-done:
+		return value, err
+	case <-ctx.Done():
+		return none, ctx.Err()
+	}
+}

@@ -1,0 +1,100 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/casstor/casstor/internal/content"
+	"github.com/casstor/casstor/internal/fsys"
+	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/tree"
+)
+
+// history is a directory's listing in the last version, read in step with the walk.
+// If it cannot be read, the files are.
+type history struct {
+	listing *tree.Listing
+	head    *tree.Entry
+}
+
+func (h *history) find(ctx context.Context, name string, t tree.Type) *tree.Entry {
+	for h.listing != nil && (h.head == nil || h.head.Name < name) {
+		e, err := h.listing.Next(ctx)
+		if h.head = &e; err != nil {
+			*h = history{}
+		}
+	}
+	if h.head == nil || h.head.Name != name || h.head.Type != t {
+		return nil
+	}
+	return h.head
+}
+
+func (h *history) enter(ctx context.Context, name string) history {
+	dir := h.find(ctx, name, tree.Dir)
+	if dir == nil {
+		return history{}
+	}
+	h.head = nil
+	return history{listing: h.listing.Enter(ctx, dir)}
+}
+
+// looksUnchanged does not trust a file whose change time is close to the last
+// store's start: a write in the same clock tick would have left no trace.
+func (s *session) looksUnchanged(old *tree.Entry, now fsys.Info) bool {
+	margin := time.Second
+	if now.ChangeTime.Nsec == 0 { // FAT counts in steps of two seconds
+		margin = 3 * time.Second
+	}
+	return old != nil && now.Type == tree.File && now.ChangeTime != tree.Time{} &&
+		old.ChangeTime == now.ChangeTime && old.ModTime == now.ModTime &&
+		old.Inode == now.Inode && old.Content.Size == now.Size &&
+		now.ChangeTime.Go().Before(s.previous.Time.Add(-margin))
+}
+
+// existence asks in batches whether the content of unchanged files is still
+// stored. A file that has lost any of it is read again, which heals older versions.
+type existence struct {
+	s      *session
+	ids    []object.ID
+	owners []*item
+}
+
+func (x *existence) add(ctx context.Context, it *item) error {
+	const batchIDs = 512
+	for cursor := content.NewCursor(x.s.vault, it.entry.Content, 0); !it.pending; {
+		switch e, err := cursor.Step(ctx); {
+		case errors.Is(err, content.ErrEnd):
+			return nil
+		case errors.Is(err, object.ErrDamaged):
+			it.pending = true
+		case err != nil:
+			return err
+		case !e.IsHole():
+			if e.Kind() == object.Block {
+				it.blocks++
+			}
+			if x.ids, x.owners = append(x.ids, e.ID), append(x.owners, it); len(x.ids) == batchIDs {
+				if err := x.ask(ctx); err != nil {
+					return err
+				}
+			}
+		}
+	}
+	return nil
+}
+
+func (x *existence) ask(ctx context.Context) error {
+	if len(x.ids) == 0 {
+		return nil
+	}
+	has, err := x.s.sink.Has(ctx, x.ids)
+	for i, stored := range has {
+		if !stored {
+			x.owners[i].pending = true
+		}
+	}
+	x.ids, x.owners = x.ids[:0], x.owners[:0]
+	return err
+}
