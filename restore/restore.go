@@ -4,6 +4,7 @@ package restore
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 
@@ -11,6 +12,9 @@ import (
 	"github.com/casstor/casstor/internal/usage"
 	"github.com/casstor/casstor/repo"
 )
+
+// ErrInTheWay means that the restore did not start, because it would have replaced something.
+var ErrInTheWay = errors.New("exists already")
 
 // Options change what is restored. The zero value restores everything, and
 // replaces nothing.
@@ -45,7 +49,7 @@ type Result struct {
 
 // Path makes dest what is stored at path. A file goes into dest if that is a
 // directory, and is written to it if that is a device or a pipe. Without
-// Options.Overwrite, anything in the way fails it with fs.ErrExist before it starts.
+// Options.Overwrite, anything in the way fails it with ErrInTheWay.
 //
 // If some files cannot be restored, the rest are, and the Result comes with an
 // error that wraps repo.ErrIncomplete, and repo.ErrDamaged if that was a cause.

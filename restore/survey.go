@@ -3,7 +3,6 @@ package restore
 import (
 	"context"
 	"fmt"
-	"io/fs"
 	"path/filepath"
 
 	"github.com/casstor/casstor/internal/fsys"
@@ -24,9 +23,7 @@ type survey struct {
 	conflict   error
 }
 
-func inTheWay(path string) error {
-	return fmt.Errorf("%s: %w; nothing was changed, and the overwrite option would replace it", path, fs.ErrExist)
-}
+func inTheWay(path string) error { return fmt.Errorf("%s %w", path, ErrInTheWay) }
 
 // directory returns false at a conflict. blocker is a file where a parent should be.
 func (v *survey) directory(ctx context.Context, listing *tree.Listing, existing *fsys.Dir, blocker *string, inherited bool) bool {

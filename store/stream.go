@@ -7,6 +7,7 @@ import (
 	"os"
 	"sync/atomic"
 
+	"github.com/casstor/casstor/internal/abandon"
 	"github.com/casstor/casstor/internal/fsys"
 	"github.com/casstor/casstor/internal/ingest"
 	"github.com/casstor/casstor/internal/tree"
@@ -14,7 +15,7 @@ import (
 
 // readDevice stores a block device or a named pipe as a file.
 func (s *session) readDevice(ctx context.Context, path string) error {
-	file, err := abandonable(ctx, func() (*os.File, error) { return os.Open(path) })
+	file, err := abandon.Call(ctx, func() (*os.File, error) { return os.Open(path) })
 	if err != nil {
 		return err
 	}
@@ -75,22 +76,5 @@ type stream struct {
 }
 
 func (s *stream) Read(p []byte) (int, error) {
-	return abandonable(s.ctx, func() (int, error) { return ingest.Fill(s.source, p) })
-}
-
-// abandonable stops waiting for do when ctx ends.
-func abandonable[T any](ctx context.Context, do func() (T, error)) (T, error) {
-	var value, none T
-	done := make(chan error, 1)
-	go func() {
-		var err error
-		value, err = do()
-		done <- err
-	}()
-	select {
-	case err := <-done:
-		return value, err
-	case <-ctx.Done():
-		return none, ctx.Err()
-	}
+	return abandon.Call(s.ctx, func() (int, error) { return ingest.Fill(s.source, p) })
 }

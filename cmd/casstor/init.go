@@ -1,0 +1,84 @@
+package main
+
+import (
+	"fmt"
+	"math"
+	"strings"
+
+	"github.com/dustin/go-humanize"
+	"github.com/urfave/cli/v2"
+
+	"github.com/casstor/casstor/internal/display"
+	"github.com/casstor/casstor/repo"
+)
+
+func (p *program) initCommand() *cli.Command {
+	return &cli.Command{
+		Name:  "init",
+		Usage: "make a repository",
+		Description: `The directory must be new or empty. The settings last for the repository's life.
+
+Examples:
+  casstor --repo /mnt/backup init --encrypt
+  casstor --repo /mnt/backup init --block-size 1MiB --compression best`,
+		Flags: []cli.Flag{
+			switchFlag("encrypt", "encrypt with a password; without it nothing can be restored"),
+			&cli.StringFlag{Name: "block-size", Value: "128KiB", Usage: "the average `SIZE` of a block: a power of two from 4KiB to 4MiB"},
+			&cli.StringFlag{Name: "compression", Value: "default", Usage: "the `LEVEL`: off, fast, default or best"},
+		},
+		Action: p.initRepo,
+	}
+}
+
+func (p *program) initRepo(c *cli.Context) error {
+	if c.NArg() > 0 {
+		return usageError(c, "init takes no arguments; name the place with --repo")
+	}
+	where, _, err := location(c)
+	if err != nil {
+		return err
+	}
+	options := repo.InitOptions{Compression: repo.Compression(c.String("compression"))}
+	if options.BlockSize, err = parseBlockSize(c.String("block-size")); err != nil {
+		return usageError(c, "%v", err)
+	}
+	if options.Password, err = givenPassword(c); err != nil {
+		return err
+	}
+	switch encrypt := c.Bool("encrypt"); {
+	case !encrypt && options.Password != "":
+		return usageError(c, "a password was given without --encrypt, and would protect nothing")
+	case encrypt && options.Password == "":
+		if options.Password, err = p.askNew(c.Context); err != nil {
+			return err
+		}
+	}
+	r, err := repo.Init(c.Context, where, options)
+	if err != nil {
+		return err
+	}
+	conclude(p, p.out, struct {
+		Repository string `json:"repository"`
+		Encrypted  bool   `json:"encrypted"`
+	}{where, r.Encrypted()}, display.Escape(createdMessage(where, r)))
+	return r.Close()
+}
+
+func createdMessage(where string, r *repo.Repository) string {
+	if r.Encrypted() {
+		return fmt.Sprintf("created an encrypted repository at %s; without its password nothing can be restored", where)
+	}
+	return "created a repository at " + where
+}
+
+// parseBlockSize reads "128K" as 128KiB, since only powers of two are allowed.
+func parseBlockSize(text string) (int, error) {
+	size, err := humanize.ParseBytes(text)
+	if err != nil || size == 0 || size > math.MaxInt32 {
+		return 0, fmt.Errorf("the block size %q is not a size from 4KiB to 4MiB", text)
+	}
+	if binary, err := humanize.ParseBytes(strings.TrimRight(text, "bB") + "iB"); err == nil && binary <= math.MaxInt32 {
+		size = binary
+	}
+	return int(size), nil
+}

@@ -1,0 +1,124 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/casstor/casstor/internal/display"
+	"github.com/casstor/casstor/repo"
+)
+
+func (p *program) keyCommand() *cli.Command {
+	newPasswordFlags := func() []cli.Flag {
+		return []cli.Flag{&cli.StringFlag{
+			Name: "new-password-file", Usage: "read the new password from `FILE` (default: $CASSTOR_NEW_PASSWORD, or ask)",
+		}}
+	}
+	return &cli.Command{
+		Name:  "key",
+		Usage: "manage the passwords of an encrypted repository",
+		Description: `Each key is one password. All of them unlock the same master key, so changing
+or removing one does not encrypt the data anew.`,
+		Subcommands: []*cli.Command{{
+			Name: "add", Usage: "let another password open the repository", Flags: newPasswordFlags(),
+			Description: "Example:\n  casstor key add --new-password-file spare.txt",
+			Action:      p.keyAction(0, p.newKey("added key ", (*repo.Repository).AddKey)),
+		}, {
+			Name: "list", Usage: "list the keys",
+			Description: "Example:\n  casstor key list --json",
+			Action:      p.keyAction(0, p.listKeys),
+		}, {
+			Name: "remove", Usage: "remove a key other than the one in use", ArgsUsage: "ID",
+			Description: "Example:\n  casstor key remove 3f9c0a1be274",
+			Action:      p.keyAction(1, p.removeKey),
+		}, {
+			Name: "passwd", Usage: "change the password in use", Flags: newPasswordFlags(),
+			Description: "Example:\n  casstor key passwd",
+			Action:      p.keyAction(0, p.newKey("changed the password; its key is now ", (*repo.Repository).ChangePassword)),
+		}},
+	}
+}
+
+type keyAction func(*cli.Context, *repo.Repository) error
+
+func (p *program) keyAction(args int, action keyAction) cli.ActionFunc {
+	return func(c *cli.Context) error {
+		if err := wantArgs(c, args, args); err != nil {
+			return err
+		}
+		return p.withRepo(c, nil, func(r *repo.Repository) error {
+			if !r.Encrypted() {
+				return errors.New("the repository is not encrypted, so it has no keys")
+			}
+			return action(c, r)
+		})
+	}
+}
+
+type keyIDJSON struct {
+	ID repo.KeyID `json:"id"`
+}
+
+func (p *program) newKey(done string, write func(*repo.Repository, context.Context, string) (repo.KeyID, error)) keyAction {
+	return func(c *cli.Context, r *repo.Repository) (err error) {
+		password := os.Getenv("CASSTOR_NEW_PASSWORD")
+		if c.IsSet("new-password-file") {
+			password, err = readPasswordFile(c.String("new-password-file"))
+		} else if password == "" {
+			password, err = p.askNew(c.Context)
+		}
+		if errors.Is(err, errNoTerminal) {
+			return errors.New("a new password is needed; give it in CASSTOR_NEW_PASSWORD or with --new-password-file")
+		} else if err != nil {
+			return err
+		}
+		id, err := write(r, c.Context, password)
+		if err == nil {
+			conclude(p, p.out, keyIDJSON{id}, done+string(id))
+		}
+		return err
+	}
+}
+
+func (p *program) removeKey(c *cli.Context, r *repo.Repository) error {
+	id := repo.KeyID(c.Args().First())
+	err := r.RemoveKey(c.Context, id)
+	if err == nil {
+		conclude(p, p.out, keyIDJSON{id}, "removed key "+display.Escape(string(id)))
+	}
+	return err
+}
+
+type keyJSON struct {
+	keyIDJSON
+	Created string `json:"created"`
+	Current bool   `json:"current"`
+}
+
+func (p *program) listKeys(c *cli.Context, r *repo.Repository) error {
+	keys, err := r.Keys(c.Context)
+	if err != nil {
+		return err
+	}
+	t := p.newTable("ID", "CREATED", "")
+	defer t.end()
+	return printAll(p, func(yield func(repo.Key, error) bool) {
+		for _, k := range keys {
+			var damage error
+			if k.Damaged {
+				damage = fmt.Errorf("key %s is %w", k.ID, repo.ErrCorrupt)
+			}
+			if !yield(k, damage) {
+				return
+			}
+		}
+	}, func(k repo.Key) keyJSON {
+		return keyJSON{keyIDJSON{k.ID}, jsonTime(k.Created), k.Current}
+	}, func(k repo.Key) {
+		t.row(string(k.ID), localTime(k.Created), map[bool]string{true: "in use"}[k.Current])
+	})
+}

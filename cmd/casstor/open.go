@@ -1,0 +1,71 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/casstor/casstor/repo"
+)
+
+// location returns where the repository is, and whether nobody said so.
+func location(c *cli.Context) (where string, isDefault bool, err error) {
+	if c.IsSet("repo") {
+		return c.String("repo"), false, nil
+	}
+	return locationFromEnv()
+}
+
+func locationFromEnv() (where string, isDefault bool, err error) {
+	if where = os.Getenv("CASSTOR_REPO"); where != "" {
+		return where, false, nil
+	}
+	data := os.Getenv("XDG_DATA_HOME")
+	if !filepath.IsAbs(data) {
+		home, err := os.UserHomeDir()
+		if err != nil {
+			return "", false, fmt.Errorf("find the default repository: %w; name one with --repo", err)
+		}
+		data = filepath.Join(home, ".local", "share")
+	}
+	return filepath.Join(data, "casstor"), true, nil
+}
+
+// whenAbsent makes the default repository, for a command that may.
+type whenAbsent func(ctx context.Context, where string, options repo.Options) (*repo.Repository, error)
+
+// withRepo opens the repository for the length of use. absent may be nil.
+func (p *program) withRepo(c *cli.Context, absent whenAbsent, use func(*repo.Repository) error) error {
+	where, isDefault, err := location(c)
+	if err != nil {
+		return err
+	}
+	options := repo.Options{AskPassword: func(ctx context.Context) (string, error) { return p.ask(ctx, "Password") }}
+	if options.Password, err = givenPassword(c); err != nil {
+		return err
+	}
+	r, err := repo.Open(c.Context, where, options)
+	if errors.Is(err, repo.ErrNoRepository) && isDefault && absent != nil {
+		r, err = absent(c.Context, where, options)
+	}
+	if err != nil {
+		return err
+	}
+	defer func() { _ = r.Close() }() // all that matters is durable by then
+	return use(r)
+}
+
+// createDefault encrypts the repository if a password is at hand.
+func (p *program) createDefault(ctx context.Context, where string, options repo.Options) (*repo.Repository, error) {
+	r, err := repo.Init(ctx, where, repo.InitOptions{Password: options.Password})
+	if errors.Is(err, repo.ErrExists) { // another store was quicker
+		return repo.Open(ctx, where, options)
+	} else if err == nil {
+		p.console.note(createdMessage(where, r))
+	}
+	return r, err
+}

@@ -1,0 +1,142 @@
+package main
+
+import (
+	"bufio"
+	"cmp"
+	"context"
+	"fmt"
+	"os"
+	"runtime/debug"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/casstor/casstor/internal/usage"
+	"github.com/casstor/casstor/internal/vault"
+)
+
+// program is one run of the command line.
+type program struct {
+	stdin, stdout *os.File
+	// out buffers results, and keeps the first error in writing them.
+	out     *bufio.Writer
+	console *console
+
+	json bool
+}
+
+func newProgram(stdin, stdout, stderr *os.File) *program {
+	return &program{stdin: stdin, stdout: stdout, out: bufio.NewWriter(stdout), console: &console{file: stderr}}
+}
+
+func (p *program) run(ctx context.Context, args []string) error {
+	app := p.app()
+	var err error
+	if len(args) > 0 && args[0] == completeWord {
+		p.complete(ctx, app, args[1:])
+	} else if args, err = flagsFirst(app, args); err == nil {
+		err = app.RunContext(ctx, append([]string{app.Name}, args...))
+	}
+	if flushErr := p.out.Flush(); flushErr != nil {
+		return fmt.Errorf("write the result: %w", flushErr)
+	}
+	return err
+}
+
+func (p *program) app() *cli.App {
+	app := &cli.App{
+		Name:      "casstor",
+		HelpName:  "casstor",
+		Usage:     "back up files, and store each piece of them once",
+		UsageText: "casstor COMMAND [options] [arguments]",
+		Description: `A PATH in the repository reads NAME[@VERSION][/inside/the/tree], where VERSION
+is a number, "latest", or a date or time.
+
+Examples:
+  casstor store ~/Documents
+  casstor restore Documents@2026-05-01/taxes ./taxes
+
+Exit status: 0 done, 1 failed, 2 wrong usage, 3 done but for the named files,
+4 the repository is damaged, 75 try later, 130 interrupted.`,
+		Version: version(),
+		Commands: []*cli.Command{
+			p.initCommand(), p.storeCommand(), p.restoreCommand(), p.lsCommand(), p.versionsCommand(),
+			p.keyCommand(), p.completionCommand(),
+		},
+		Flags:                  globalFlags(),
+		HideHelpCommand:        true,
+		UseShortOptionHandling: true,
+		Writer:                 p.out,
+		OnUsageError:           onUsageError,
+		ExitErrHandler:         func(*cli.Context, error) {},
+	}
+	p.equip(app.Commands)
+	return app
+}
+
+// equip gives every command the global flags, so that those work in any position.
+func (p *program) equip(commands []*cli.Command) {
+	for _, c := range commands {
+		c.HideHelpCommand, c.UseShortOptionHandling, c.OnUsageError = true, true, onUsageError
+		if p.equip(c.Subcommands); c.Subcommands != nil {
+			continue
+		}
+		c.Flags = append(c.Flags, globalFlags()...)
+		c.Before = func(c *cli.Context) error {
+			p.json, p.console.quiet = c.Bool("json"), c.Bool("quiet")
+			return nil
+		}
+	}
+}
+
+func globalFlags() []cli.Flag {
+	return []cli.Flag{
+		&cli.StringFlag{Name: "repo", Aliases: []string{"r"}, Usage: "the repository's `LOCATION` (default: $CASSTOR_REPO, or $XDG_DATA_HOME/casstor)"},
+		&cli.StringFlag{Name: "password-file", Usage: "read the password from `FILE` (default: $CASSTOR_PASSWORD, or ask)"},
+		&cli.StringFlag{Name: "password-command", Usage: "take the password from the output of a shell `COMMAND`"},
+		switchFlag("json", "print the result as JSON"),
+		switchFlag("quiet", "print no progress, notes or summary", "q"),
+	}
+}
+
+func switchFlag(name, usage string, aliases ...string) cli.Flag {
+	return &cli.BoolFlag{Name: name, Aliases: aliases, Usage: usage, DisableDefaultText: true}
+}
+
+// words is a flag that may be repeated. cli's own splits at commas and trims spaces.
+type words []string
+
+func (w *words) String() string { return "" }
+
+func (w *words) Set(value string) error {
+	*w = append(*w, value)
+	return nil
+}
+
+func wordsFlag(name, usage string, values *[]string) cli.Flag {
+	return &cli.GenericFlag{Name: name, Usage: usage + "; may be repeated", Value: (*words)(values)}
+}
+
+func onUsageError(c *cli.Context, err error, _ bool) error { return usageError(c, "%v", err) }
+
+func usageError(c *cli.Context, format string, args ...any) error {
+	return usage.Errorf(`%s; see "%s --help"`, fmt.Sprintf(format, args...), c.Command.HelpName)
+}
+
+// wantArgs checks the number of arguments.
+func wantArgs(c *cli.Context, least, most int) error {
+	switch {
+	case c.NArg() < least:
+		return usageError(c, "%s needs %s", c.Command.Name, c.Command.ArgsUsage)
+	case c.NArg() > most:
+		return usageError(c, "the argument %q is one too many", c.Args().Get(most))
+	}
+	return nil
+}
+
+func version() string {
+	var release string
+	if info, ok := debug.ReadBuildInfo(); ok {
+		release = info.Main.Version
+	}
+	return fmt.Sprintf("%s, repository format %d", cmp.Or(release, "(devel)"), vault.Format)
+}
