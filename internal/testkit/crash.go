@@ -1,0 +1,115 @@
+package testkit
+
+import (
+	"fmt"
+	"hash/crc32"
+	"io/fs"
+	"maps"
+	"os"
+	"path"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/casstor/casstor/internal/backend/local"
+)
+
+// Wreck is a repository's files as a crash left them.
+type Wreck struct {
+	Name  string
+	files map[string][]byte
+}
+
+// Lay writes the wreck to a new directory.
+func (w Wreck) Lay(t testing.TB) string {
+	dir := t.TempDir()
+	for name, data := range w.files {
+		Write(t, filepath.Join(dir, name), data)
+	}
+	return dir
+}
+
+// Crashes records what a crash before each change of a local repository would
+// leave: when the process is killed, and when the power fails and takes the data,
+// or the names too, that had not been synced.
+type Crashes struct {
+	t   testing.TB
+	dir string
+
+	mu                          sync.Mutex
+	unsyncedData, unsyncedNames map[string]bool
+	seen                        map[string]bool
+	steps                       int
+	Wrecks                      []Wreck
+}
+
+// RecordCrashes takes all that is in dir now for durable.
+func RecordCrashes(t testing.TB, dir string) *Crashes {
+	return &Crashes{t: t, dir: dir, unsyncedData: map[string]bool{}, unsyncedNames: map[string]bool{}, seen: map[string]bool{}}
+}
+
+// Hook is a local.Hook.
+func (c *Crashes) Hook(change local.Change, apply func() error) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.steps++
+	for _, w := range []Wreck{c.wreck("killed", false, false), c.wreck("data lost", true, false), c.PowerCut()} {
+		if key := w.fingerprint(); !c.seen[key] {
+			w.Name = fmt.Sprintf("%s before step %d, %s", w.Name, c.steps, change.Op)
+			c.seen[key], c.Wrecks = true, append(c.Wrecks, w)
+		}
+	}
+	if err := apply(); err != nil {
+		return err
+	}
+	switch change.Op {
+	case local.OpWrite:
+		c.unsyncedData[change.Path] = true
+	case local.OpSync:
+		delete(c.unsyncedData, change.Path)
+	case local.OpMkdir, local.OpCreate, local.OpRename, local.OpLink:
+		c.unsyncedNames[change.Path], c.unsyncedData[change.Path] = true, c.unsyncedData[change.From]
+	case local.OpSyncDir:
+		maps.DeleteFunc(c.unsyncedNames, func(name string, _ bool) bool { return path.Dir(name) == change.Path })
+	}
+	return nil
+}
+
+// PowerCut returns the least that would survive now.
+func (c *Crashes) PowerCut() Wreck { return c.wreck("power cut", true, true) }
+
+func (c *Crashes) wreck(name string, loseData, loseNames bool) Wreck {
+	w, root := Wreck{Name: name, files: map[string][]byte{}}, os.DirFS(c.dir)
+	err := fs.WalkDir(root, ".", func(name string, d fs.DirEntry, err error) error {
+		switch lost := loseNames && c.unsyncedNames[name]; {
+		case err != nil:
+			return err
+		case lost && d.IsDir():
+			return fs.SkipDir
+		case lost || d.IsDir():
+			return nil
+		}
+		data, err := fs.ReadFile(root, name)
+		if w.files[name] = data; loseData && c.unsyncedData[name] {
+			w.files[name] = data[:len(data)/2]
+		}
+		return err
+	})
+	if err != nil {
+		c.t.Errorf("copy the repository: %v", err)
+	}
+	return w
+}
+
+// fingerprint leaves out drafts, which nothing reads.
+func (w Wreck) fingerprint() string {
+	var out strings.Builder
+	for _, name := range slices.Sorted(maps.Keys(w.files)) {
+		if !strings.HasPrefix(name, "tmp/") {
+			fmt.Fprintln(&out, name, crc32.ChecksumIEEE(w.files[name]))
+		}
+	}
+	return out.String()
+}

@@ -1,0 +1,104 @@
+package store_test
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"sync/atomic"
+	"syscall"
+	"testing"
+
+	"github.com/casstor/casstor/internal/backend/local"
+	"github.com/casstor/casstor/internal/testkit"
+	"github.com/casstor/casstor/repo"
+	"github.com/casstor/casstor/store"
+)
+
+// scene is a repository with one version, and a source for the next. Its packs and
+// runs are so small that the store rolls packs over and merges runs.
+type scene struct {
+	dir, source   string
+	before, after testkit.Snapshot
+}
+
+const sceneName = "folder/x"
+
+func smallFiles() local.Option { return local.WithSizes(12_000, 3) }
+
+func newScene(t *testing.T) scene {
+	_, dir := testkit.NewRepo(t)
+	s := scene{dir: dir, source: t.TempDir()}
+	testkit.Write(t, filepath.Join(s.source, "old"), testkit.Bytes(1, 20_000))
+	s.before = testkit.Snap(t, s.source)
+	_, err := store.Path(t.Context(), testkit.Open(t, dir, smallFiles()), s.source, "first", store.Options{})
+	testkit.Must(t, err)
+	testkit.Write(t, filepath.Join(s.source, "dir", "new"), testkit.Bytes(2, 50_000))
+	s.after = testkit.Snap(t, s.source)
+	return s
+}
+
+// wantSound checks what must hold after any failure, and reports whether the new
+// version is there.
+func (s scene) wantSound(t *testing.T, dir string) (committed bool) {
+	t.Helper()
+	r := testkit.Open(t, dir)
+	wantTree(t, r, "first", s.before)
+	if committed = len(versions(t, r)) > 1; committed {
+		wantTree(t, r, sceneName, s.after)
+	}
+	_, err := store.Path(t.Context(), r, s.source, sceneName, store.Options{})
+	testkit.Must(t, err)
+	wantTree(t, r, sceneName, s.after)
+	return committed
+}
+
+func TestCrashAtEveryWrite(t *testing.T) {
+	s := newScene(t)
+	crashes := testkit.RecordCrashes(t, s.dir)
+	merged := false
+	r := testkit.Open(t, s.dir, smallFiles(), local.WithHook(func(c local.Change, apply func() error) error {
+		return crashes.Hook(c, func() error {
+			merged = merged || (c.Op == local.OpRemove && filepath.Dir(c.Path) == "index")
+			return apply()
+		})
+	}))
+	_, err := store.Path(t.Context(), r, s.source, sceneName, store.Options{})
+	testkit.Must(t, err)
+	if !merged || len(crashes.Wrecks) < 15 {
+		t.Fatalf("the store left %d distinct wrecks, and merged = %v", len(crashes.Wrecks), merged)
+	}
+	for _, wreck := range crashes.Wrecks {
+		t.Run(wreck.Name, func(t *testing.T) { s.wantSound(t, wreck.Lay(t)) })
+	}
+	if !s.wantSound(t, crashes.PowerCut().Lay(t)) {
+		t.Error("a power cut after the store had succeeded lost its version")
+	}
+}
+
+func TestDiskFullAtEveryWrite(t *testing.T) {
+	s := newScene(t)
+	for full, reached := int32(1), true; reached; full++ {
+		t.Run(fmt.Sprint("from change ", full), func(t *testing.T) {
+			dir := t.TempDir()
+			testkit.Must(t, os.CopyFS(dir, os.DirFS(s.dir)))
+			var changes atomic.Int32
+			r := testkit.Open(t, dir, smallFiles(), local.WithHook(func(c local.Change, apply func() error) error {
+				if c.Op != local.OpRemove && c.Op != local.OpSyncDir && changes.Add(1) >= full {
+					return syscall.ENOSPC
+				}
+				return apply()
+			}))
+			_, err := store.Path(t.Context(), r, s.source, sceneName, store.Options{})
+			if reached = changes.Load() >= full; reached != errors.Is(err, syscall.ENOSPC) || errors.Is(err, repo.ErrIncomplete) {
+				t.Fatalf("the disk filled = %v, and the store gave %v", reached, err)
+			}
+			if drafts, _ := os.ReadDir(filepath.Join(dir, "tmp")); len(drafts) > 0 {
+				t.Errorf("the store left %v", drafts)
+			}
+			if committed := s.wantSound(t, dir); committed != (err == nil) {
+				t.Errorf("the store gave %v, and committed = %v", err, committed)
+			}
+		})
+	}
+}
