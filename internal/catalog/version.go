@@ -114,7 +114,7 @@ func parseVersion(data []byte) (v Version, err error) {
 			v.Source = r.String(MaxTextSize)
 		case fieldTag:
 			v.Tags = append(v.Tags, r.String(maxTagSize))
-			r.Require(len(v.Tags) <= maxTags)
+			r.Require(len(v.Tags) <= maxTags && v.Tags[len(v.Tags)-1] != "")
 		case fieldFiles:
 			v.Files = r.Count()
 		case fieldBytes:
