@@ -1,0 +1,38 @@
+GOLANGCI_LINT_VERSION := v2.15.0
+GOLANGCI_LINT ?= bin/golangci-lint-$(GOLANGCI_LINT_VERSION)
+PREFIX ?= /usr/local
+FUZZTIME ?= 10s
+BENCH_DIR ?= build/bench
+
+.PHONY: build install test lint cross fuzz bench
+
+build:
+	CGO_ENABLED=0 go build -trimpath -o bin/casstor ./cmd/casstor
+
+install: build
+	install -d $(DESTDIR)$(PREFIX)/bin
+	install bin/casstor $(DESTDIR)$(PREFIX)/bin/casstor
+
+test:
+	go test $(TESTFLAGS) ./...
+
+lint: $(GOLANGCI_LINT)
+	go vet ./...
+	$(GOLANGCI_LINT) run
+	for dir in chunking/gen internal/blake/gen; do (cd $$dir && $(abspath $(GOLANGCI_LINT)) run) || exit 1; done
+
+bin/golangci-lint-$(GOLANGCI_LINT_VERSION):
+	GOBIN=$(abspath bin) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)
+	mv bin/golangci-lint $@
+
+cross:
+	for target in linux/arm64 darwin/arm64 darwin/amd64 windows/amd64; do \
+		CGO_ENABLED=0 GOOS=$${target%/*} GOARCH=$${target#*/} go build ./... || exit 1; \
+	done
+
+fuzz:
+	scripts/fuzz $(FUZZTIME)
+
+bench: build
+	scripts/corpus $(BENCH_DIR)
+	go run ./internal/bench -casstor bin/casstor -dir $(BENCH_DIR) $(BENCHFLAGS)

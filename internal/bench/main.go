@@ -1,0 +1,83 @@
+//go:build linux
+
+// Bench measures casstor beside the other backup tools on PATH, and prints
+// Markdown tables. "make bench" makes its inputs and runs it.
+package main
+
+import (
+	"flag"
+	"fmt"
+	"log"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+)
+
+type bench struct {
+	casstor string
+	// inputs holds the corpus, and scratch all that one part writes.
+	inputs, scratch string
+	runs            int
+	peers           []string
+}
+
+type part struct {
+	name string
+	run  func(*bench) error
+}
+
+func parts() []part {
+	return []part{
+		{"tree", func(b *bench) error { return b.race("tree") }},
+		{"database", func(b *bench) error { return b.race("database") }},
+		{"random", func(b *bench) error { return b.race("random") }},
+		{"stream", (*bench).stream},
+	}
+}
+
+func main() {
+	log.SetFlags(0)
+	var b bench
+	var names []string
+	for _, p := range parts() {
+		names = append(names, p.name)
+	}
+	flag.StringVar(&b.casstor, "casstor", "bin/casstor", "the program to measure")
+	flag.StringVar(&b.inputs, "dir", "build/bench", "where scripts/corpus put the inputs")
+	flag.IntVar(&b.runs, "runs", 3, "how many runs to take the median of")
+	peers := flag.String("peers", "restic,kopia,borg", "the tools to compare with, where installed")
+	only := flag.String("only", strings.Join(names, ","), "the parts to run")
+	flag.Parse()
+	b.peers = strings.Split(*peers, ",")
+	for name := range strings.SplitSeq(*only, ",") {
+		at := slices.Index(names, name)
+		if at < 0 {
+			log.Fatalf("there is no part %q", name)
+		}
+		if err := b.runPart(parts()[at]); err != nil {
+			log.Fatalf("%s: %v", name, err)
+		}
+	}
+}
+
+func (b *bench) runPart(p part) (err error) {
+	for _, path := range []*string{&b.casstor, &b.inputs} {
+		if *path, err = filepath.Abs(*path); err != nil {
+			return err
+		}
+	}
+	if b.scratch, err = os.MkdirTemp(b.inputs, "scratch-"); err != nil {
+		return err
+	}
+	defer func() { _ = os.RemoveAll(b.scratch) }()
+	fmt.Printf("\n### %s\n\n", p.name)
+	return p.run(b)
+}
+
+func printRow(cells ...string) { fmt.Println("| " + strings.Join(cells, " | ") + " |") }
+
+func printHeader(cells ...string) {
+	printRow(cells...)
+	printRow(slices.Repeat([]string{"---"}, len(cells))...)
+}

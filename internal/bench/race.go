@@ -1,0 +1,121 @@
+//go:build linux
+
+package main
+
+import (
+	"fmt"
+	"log"
+	"os"
+	"path/filepath"
+	"slices"
+	"time"
+)
+
+// results are samples by tool and step.
+type results map[[2]string][]sample
+
+// race takes the tools in turn within each run, so that a slow minute hits them all.
+// Nothing is deleted before the end: ext4 is slow to reuse inodes that were just freed.
+func (b *bench) race(input string) error {
+	tools, all := b.tools(), results{}
+	for run := range b.runs {
+		for _, t := range tools {
+			log.Printf("%s: run %d of %s", input, run+1, t.name)
+			if err := b.lap(t, filepath.Join(b.inputs, input), all); err != nil {
+				return err
+			}
+		}
+	}
+	all.print(tools)
+	return b.printVersions(tools)
+}
+
+func (b *bench) lap(t tool, input string, all results) error {
+	home, err := b.newHome(t)
+	if err != nil {
+		return err
+	}
+	data := filepath.Join(home, "data")
+	info, err := os.Stat(input + "-1")
+	if err != nil {
+		return err
+	}
+	type step struct {
+		name    string
+		prepare []string
+	}
+	steps, slash := []step{{"first store", []string{"cp", "-a", input + "-1", data}}, {"unchanged store", []string{"true"}}}, "/"
+	if !info.IsDir() { // a lone file that is not even read would show nothing
+		steps[1].prepare, slash = []string{"touch", data}, ""
+	}
+	if _, err := os.Stat(input + "-2"); err == nil {
+		steps = append(steps, step{"changed store", []string{"rsync", "-rlp", "--checksum", "--delete", input + "-2" + slash, data + slash}})
+	}
+	var size float64
+	for n, step := range steps {
+		if err := execute(step.prepare...); err != nil {
+			return err
+		}
+		time.Sleep(2 * time.Second) // tools distrust the times of files that are brand new
+		s, err := measure(t.command(home, t.store(n)...))
+		if err != nil {
+			return err
+		}
+		before := size
+		if size, err = sizeMB(filepath.Join(home, "repo")); err != nil {
+			return err
+		}
+		s.addedMB = size - before
+		all.add(t, step.name, s)
+	}
+	s, err := measure(t.command(home, t.restore(len(steps)-1)...))
+	if err != nil {
+		return err
+	}
+	all.add(t, "restore", s)
+	if err := execute("diff", "--recursive", "--brief", "--no-dereference", data, filepath.Join(home, "out", "data")); err != nil {
+		return err
+	}
+	if !info.IsDir() {
+		return os.RemoveAll(home)
+	}
+	return nil
+}
+
+func (r results) add(t tool, step string, s sample) {
+	r[[2]string{t.name, step}] = append(r[[2]string{t.name, step}], s)
+}
+
+func (r results) print(tools []tool) {
+	header, memory := []string{"Seconds (MB added)"}, make([]float64, len(tools))
+	for _, t := range tools {
+		header = append(header, t.name)
+	}
+	printHeader(append(header, "Fastest peer / casstor")...)
+	for _, step := range []string{"first store", "unchanged store", "changed store", "restore"} {
+		row, times := []string{step}, []float64{}
+		for i, t := range tools {
+			samples := r[[2]string{t.name, step}]
+			if samples == nil {
+				continue
+			}
+			times = append(times, median(samples, seconds))
+			if row = append(row, fmt.Sprintf("%.2f", times[i])); step != "restore" {
+				row[i+1] += fmt.Sprintf(" (%.1f)", median(samples, addedMB))
+			}
+			for _, s := range samples {
+				memory[i] = max(memory[i], s.memoryMiB)
+			}
+		}
+		if len(times) > 1 {
+			printRow(append(row, fmt.Sprintf("%.2f", slices.Min(times[1:])/times[0]))...)
+		} else if len(times) == 1 {
+			printRow(append(row, "")...)
+		}
+	}
+	row := []string{"peak memory, MiB"}
+	for _, peak := range memory {
+		row = append(row, fmt.Sprintf("%.0f", peak))
+	}
+	printRow(append(row, "")...)
+}

@@ -1,0 +1,97 @@
+//go:build linux
+
+package main
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+)
+
+// tool is a backup program with encryption and zstd. Its commands run in a home of
+// their own, on ./repo and ./data, and restore to ./out/data.
+type tool struct {
+	name, program string
+	version       []string
+	setUp         [][]string
+	store         func(n int) []string
+	restore       func(n int) []string
+}
+
+func always(args ...string) func(int) []string { return func(int) []string { return args } }
+
+func (b *bench) self() tool {
+	return tool{
+		name: "casstor", program: b.casstor, version: []string{"--version"}, setUp: [][]string{{"init", "--encrypt"}},
+		store: always("store", "data"), restore: always("restore", "data", "out/data"),
+	}
+}
+
+func (b *bench) tools() []tool {
+	peers := []tool{{
+		name: "restic", version: []string{"version"}, setUp: [][]string{{"init"}},
+		store: always("backup", "--quiet", "data"), restore: always("restore", "--quiet", "latest", "--target", "out"),
+	}, {
+		name: "kopia", version: []string{"--version"},
+		setUp: [][]string{{"repository", "create", "filesystem", "--path", "repo"}, {"policy", "set", "--global", "--compression", "zstd"}},
+		store: always("snapshot", "create", "--no-progress", "data"), restore: always("snapshot", "restore", "--no-progress", "{home}/data", "out/data"),
+	}, {
+		name: "borg", version: []string{"--version"}, setUp: [][]string{{"init", "--encryption", "repokey"}},
+		store:   func(n int) []string { return []string{"create", "-C", "zstd,3", fmt.Sprint("::", n), "data"} },
+		restore: func(n int) []string { return []string{"extract", fmt.Sprint("::", n)} },
+	}}
+	tools := []tool{b.self()}
+	for _, t := range peers {
+		if t.program, _ = exec.LookPath(t.name); t.program != "" && slices.Contains(b.peers, t.name) {
+			tools = append(tools, t)
+		}
+	}
+	return tools
+}
+
+func (t tool) command(home string, args ...string) *exec.Cmd {
+	command := exec.Command(t.program)
+	for _, arg := range args {
+		command.Args = append(command.Args, strings.ReplaceAll(arg, "{home}", home))
+	}
+	if command.Dir = home; args[0] == "extract" {
+		command.Dir = filepath.Join(home, "out")
+	}
+	command.Env = []string{"PATH=" + os.Getenv("PATH"), "HOME=" + home, "KOPIA_CHECK_FOR_UPDATES=false"}
+	for _, name := range []string{"CASSTOR_PASSWORD", "RESTIC_PASSWORD", "KOPIA_PASSWORD", "BORG_PASSPHRASE"} {
+		command.Env = append(command.Env, name+"=benchmark")
+	}
+	for _, name := range []string{"CASSTOR_REPO", "RESTIC_REPOSITORY", "BORG_REPO"} {
+		command.Env = append(command.Env, name+"="+filepath.Join(home, "repo"))
+	}
+	return command
+}
+
+// newHome returns a directory with an empty repository.
+func (b *bench) newHome(t tool) (string, error) {
+	home, err := os.MkdirTemp(b.scratch, t.name)
+	if err == nil {
+		err = os.Mkdir(filepath.Join(home, "out"), 0o755)
+	}
+	for _, args := range t.setUp {
+		if err == nil {
+			_, err = measure(t.command(home, args...))
+		}
+	}
+	return home, err
+}
+
+func (b *bench) printVersions(tools []tool) error {
+	fmt.Println()
+	for _, t := range tools {
+		out, err := t.command(b.scratch, t.version...).Output()
+		if err != nil {
+			return err
+		}
+		fmt.Printf("- %s: %s\n", t.name, strings.TrimSpace(string(out)))
+	}
+	return nil
+}
