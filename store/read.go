@@ -87,9 +87,10 @@ func (s *session) inspect(it *item) bool {
 func (s *session) readSpecial(it *item, info fsys.Info) {
 	it.entry = s.describe(it.child.Name, info)
 	it.entry.Xattrs, it.problem = it.dir.Node(it.child.Name).Xattrs()
-	if info.Type == 0 {
+	switch info.Type {
+	case 0:
 		it.omit(errors.New("it is of an unknown type"))
-	} else if info.Type == tree.Symlink {
+	case tree.Symlink:
 		target, err := it.dir.Readlink(it.child.Name)
 		if it.entry.Target = target; err != nil {
 			it.omit(err)

@@ -33,7 +33,7 @@ func (file *File) ReadFrom(r io.Reader) (total int64, err error) {
 		}
 		n, err := Fill(r, g.buffer[len(g.buffer):cap(g.buffer)])
 		total += int64(n)
-		if err != nil && err != io.EOF {
+		if err != nil && err != io.EOF { //nolint:errorlint // see above
 			return total, err
 		}
 		g.buffer = g.buffer[:len(g.buffer)+n]
