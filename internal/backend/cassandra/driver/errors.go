@@ -1,0 +1,57 @@
+package driver
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/gocql/gocql"
+)
+
+func hasCode(err error, codes ...int) bool {
+	var refusal gocql.RequestError
+	return errors.As(err, &refusal) && slices.Contains(codes, refusal.Code())
+}
+
+func isFromServer(err error) bool {
+	var refusal gocql.RequestError
+	return errors.As(err, &refusal)
+}
+
+func isOverload(err error) bool {
+	return hasCode(err, gocql.ErrCodeOverloaded, gocql.ErrCodeWriteTimeout, gocql.ErrCodeReadTimeout)
+}
+
+// IsTransient reports whether the same request might succeed later.
+func IsTransient(err error) bool {
+	var unfit gocql.MarshalError
+	return !errors.As(err, &unfit) && !errors.Is(err, gocql.ErrSessionClosed) &&
+		!hasCode(err, gocql.ErrCodeSyntax, gocql.ErrCodeInvalid, gocql.ErrCodeConfig,
+			gocql.ErrCodeUnauthorized, gocql.ErrCodeCredentials, gocql.ErrCodeAlreadyExists)
+}
+
+// IsReadFailure reports whether a replica was reached but could not read.
+func IsReadFailure(err error) bool { return hasCode(err, gocql.ErrCodeReadFailure) }
+
+// IsInvalid reports whether the request broke a rule or a limit of the cluster.
+func IsInvalid(err error) bool { return hasCode(err, gocql.ErrCodeInvalid) }
+
+// describe adds to a request's last error what an operator needs to act on it.
+func (c *Client) describe(err error) error {
+	var unavailable *gocql.RequestErrUnavailable
+	if errors.As(err, &unavailable) {
+		err = fmt.Errorf("too few replicas are up (%d, of %d needed): %w", unavailable.Alive, unavailable.Required, err)
+	}
+	var down []string
+	for _, n := range c.Nodes() {
+		if !n.Responsive() {
+			down = append(down, n.Address.Addr().String())
+		}
+	}
+	if len(down) == 0 {
+		return fmt.Errorf("%w; check the nodes' state and load, and try again", err)
+	}
+	slices.Sort(down)
+	return fmt.Errorf("%w; nodes not answering: %s; bring them back and try again", err, strings.Join(down, ", "))
+}

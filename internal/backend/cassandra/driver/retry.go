@@ -1,0 +1,142 @@
+package driver
+
+import (
+	"context"
+	"math/rand/v2"
+	"time"
+
+	"github.com/gocql/gocql"
+)
+
+const (
+	firstBackOff = 20 * time.Millisecond
+	maxBackOff   = time.Second
+	// A replica that fails a read has usually met a bad checksum, which lasts.
+	maxReadFailures = 4
+)
+
+// Exec is Do for a request that returns no rows.
+func (c *Client) Exec(ctx context.Context, r Request) error {
+	_, err := c.Do(ctx, r)
+	return err
+}
+
+// Do carries out a request, on one node after another if need be. The rows are
+// all in memory: scanning them never waits.
+func (c *Client) Do(ctx context.Context, r Request) (*gocql.Iter, error) {
+	// The place is kept between tries, so that backing off relieves the cluster
+	// and a queue of doomed requests does not put off the first error.
+	if err := c.window.enter(ctx); err != nil {
+		return nil, err
+	}
+	defer c.window.leave()
+
+	var tried []*Node
+	var failure error
+	start, backOff, readFailures := time.Now(), firstBackOff, 0
+	for tries := 1; ; tries++ {
+		rows, err := c.try(ctx, r, &tried)
+		switch {
+		case err == nil:
+			return rows, nil
+		case ctx.Err() != nil:
+			return nil, ctx.Err()
+		case c.life.Err() != nil:
+			return nil, gocql.ErrSessionClosed
+		case !IsTransient(err):
+			return nil, err
+		case IsReadFailure(err):
+			readFailures++
+		}
+		// What a live node says explains more than a dead one's silence.
+		if isFromServer(err) || !isFromServer(failure) {
+			failure = err
+		}
+		// The first try may have run out while this process was suspended.
+		outOfTime := tries > 1 && time.Since(start) > c.config.RetryFor
+		if outOfTime || tries == r.Tries || readFailures == maxReadFailures {
+			return nil, c.describe(failure)
+		}
+		if err := Sleep(ctx, backOff/2+rand.N(backOff/2)); err != nil {
+			return nil, err
+		}
+		backOff = min(2*backOff, maxBackOff)
+	}
+}
+
+// try asks the best node, and a second one if the first is slow.
+func (c *Client) try(ctx context.Context, r Request, tried *[]*Node) (*gocql.Iter, error) {
+	if ctx.Err() != nil {
+		return nil, ctx.Err()
+	}
+	ctx, cancel := context.WithTimeout(ctx, c.config.Timeout)
+	defer cancel()
+	nodes := c.Nodes()
+	if len(*tried) >= len(nodes) {
+		*tried = nil
+	}
+	if r.Route.only {
+		nodes = []*Node{r.Route.first}
+	}
+	first := c.best(nodes, r.Route, *tried)
+	if first == nil {
+		return nil, gocql.ErrNoConnections
+	}
+	answers, pending, hedged := make(chan answer, 2), 0, false
+	ask := func(n *Node) {
+		*tried = append(*tried, n)
+		pending++
+		go func() { answers <- c.send(ctx, r, n) }()
+	}
+	heard := first.Answers()
+	ask(first)
+
+	slow := time.NewTicker(c.window.hedgeDelay())
+	defer slow.Stop()
+	var failure error
+	for {
+		select {
+		case a := <-answers:
+			if ctx.Err() != nil && a.err != nil {
+				return nil, c.timedOut(ctx)
+			}
+			c.learn(a)
+			if pending--; a.err == nil || pending == 0 {
+				return a.rows, a.err
+			}
+			failure = a.err
+		case <-slow.C:
+			if first.Answers() == heard {
+				c.shun(first)
+				if failure != nil {
+					return nil, failure
+				}
+			}
+			heard = first.Answers()
+			if second := c.best(nodes, r.Route, *tried); !hedged && second != first && second.Responsive() {
+				hedged = true
+				ask(second)
+			}
+		case <-ctx.Done():
+			return nil, c.timedOut(ctx)
+		}
+	}
+}
+
+func (c *Client) timedOut(ctx context.Context) error {
+	if ctx.Err() == context.DeadlineExceeded {
+		c.window.overloaded()
+	}
+	return gocql.ErrTimeoutNoResponse
+}
+
+func (c *Client) learn(a answer) {
+	switch {
+	case a.err == nil:
+		c.window.answered(a.took)
+	case isOverload(a.err):
+		c.window.overloaded()
+	case !isFromServer(a.err):
+		c.shun(a.from)
+	}
+}

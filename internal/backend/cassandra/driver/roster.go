@@ -1,0 +1,111 @@
+package driver
+
+import (
+	"cmp"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/gocql/gocql"
+)
+
+// roster follows the cluster's members. To gocql it is a host selection policy,
+// but one that only passes on the node that a request's context names.
+type roster struct {
+	changing sync.Mutex
+	members  atomic.Pointer[membership]
+	murmur3  atomic.Bool
+
+	firstUp     chan struct{}
+	firstUpOnce sync.Once
+}
+
+// membership is replaced whole when a node joins or leaves.
+type membership struct{ nodes []*Node }
+
+func newRoster() *roster {
+	r := &roster{firstUp: make(chan struct{})}
+	r.members.Store(&membership{})
+	return r
+}
+
+func (r *roster) current() *membership { return r.members.Load() }
+
+func (r *roster) enrol(host *gocql.HostInfo) *Node {
+	r.changing.Lock()
+	defer r.changing.Unlock()
+	nodes := r.current().nodes
+	i, found := slices.BinarySearchFunc(nodes, host.HostID(), func(n *Node, id string) int { return cmp.Compare(n.id, id) })
+	if found {
+		return nodes[i]
+	}
+	n := &Node{Address: addressOf(host), Datacenter: host.DataCenter(), Rack: host.Rack(), id: host.HostID(), host: host}
+	r.members.Store(&membership{slices.Insert(slices.Clone(nodes), i, n)})
+	return n
+}
+
+func (r *roster) AddHost(host *gocql.HostInfo) { r.enrol(host) }
+
+func (r *roster) RemoveHost(host *gocql.HostInfo) {
+	r.changing.Lock()
+	defer r.changing.Unlock()
+	r.members.Store(&membership{slices.DeleteFunc(slices.Clone(r.current().nodes), func(n *Node) bool {
+		if n.id != host.HostID() {
+			return false
+		}
+		n.gone.Store(true)
+		return true
+	})})
+}
+
+func (r *roster) HostUp(host *gocql.HostInfo) {
+	r.enrol(host).connected.Store(true)
+	r.firstUpOnce.Do(func() { close(r.firstUp) })
+}
+
+func (r *roster) HostDown(host *gocql.HostInfo) {
+	for _, n := range r.current().nodes {
+		if n.id == host.HostID() {
+			n.connected.Store(false)
+		}
+	}
+}
+
+// Ready lets a session start with one node, rather than wait for a frozen one.
+// gocql asks after each attempt to connect, and may report its success later.
+func (r *roster) Ready() bool {
+	select {
+	case <-r.firstUp:
+		return true
+	case <-time.After(250 * time.Millisecond):
+		return false
+	}
+}
+
+func (r *roster) SetPartitioner(class string) {
+	r.murmur3.Store(class == "org.apache.cassandra.dht.Murmur3Partitioner")
+}
+
+func (*roster) KeyspaceChanged(gocql.KeyspaceUpdateEvent) {}
+func (*roster) Init(*gocql.Session)                       {}
+func (*roster) IsLocal(*gocql.HostInfo) bool              { return true }
+
+type targetKey struct{}
+
+func (*roster) Pick(query gocql.ExecutableQuery) gocql.NextHost {
+	target, _ := query.Context().Value(targetKey{}).(*Node)
+	return func() gocql.SelectedHost {
+		if target == nil {
+			return nil
+		}
+		host := selected{target.host}
+		target = nil
+		return host
+	}
+}
+
+type selected struct{ host *gocql.HostInfo }
+
+func (s selected) Info() *gocql.HostInfo { return s.host }
+func (selected) Mark(error)              {}

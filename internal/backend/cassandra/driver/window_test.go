@@ -1,0 +1,77 @@
+package driver
+
+import (
+	"context"
+	"testing"
+	"testing/synctest"
+	"time"
+)
+
+// fill enters until the window is full, and returns how often it could.
+func fill(t *testing.T, w *window) (entered int) {
+	ctx, cancel := context.WithTimeout(t.Context(), time.Millisecond)
+	defer cancel()
+	for w.enter(ctx) == nil {
+		entered++
+	}
+	return entered
+}
+
+func TestWindowFollowsLoad(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWindow(10 * time.Second)
+		want := func(when string, size int) {
+			t.Helper()
+			got := fill(t, w)
+			for range got {
+				w.leave()
+			}
+			if got != size {
+				t.Fatalf("%s, %d requests fit, want %d", when, got, size)
+			}
+		}
+		answerPromptly := func(times int) {
+			for range times {
+				w.answered(time.Millisecond)
+			}
+		}
+		want("at first", firstWindow)
+		answerPromptly(maxWindow)
+		want("after prompt answers", maxWindow)
+
+		inFlight := fill(t, w)
+		for range inFlight {
+			w.overloaded()
+			w.leave()
+		}
+		want("after one burst of errors", maxWindow/2)
+
+		time.Sleep(shrinkInterval)
+		w.answered(2 * time.Second)
+		want("after a slow answer", maxWindow/4)
+
+		for range 10 {
+			time.Sleep(shrinkInterval)
+			w.overloaded()
+		}
+		want("under lasting overload", minWindow)
+		answerPromptly(minWindow)
+		want("a round later", minWindow+1)
+		answerPromptly(maxWindow * maxWindow)
+		want("long after", maxWindow)
+	})
+}
+
+func TestHedgeDelayFollowsLatency(t *testing.T) {
+	w := newWindow(10 * time.Second)
+	for _, c := range []struct{ latency, want time.Duration }{
+		{time.Millisecond, minHedgeDelay}, {300 * time.Millisecond, 1200 * time.Millisecond}, {5 * time.Second, 2500 * time.Millisecond},
+	} {
+		for range 500 {
+			w.answered(c.latency)
+		}
+		if got := w.hedgeDelay().Round(time.Millisecond); got != c.want {
+			t.Errorf("at a latency of %s the delay is %s, want %s", c.latency, got, c.want)
+		}
+	}
+}
