@@ -1,0 +1,93 @@
+// Package cassandra keeps a repository in two keyspaces of an Apache Cassandra
+// cluster. docs/cassandra.md has the schema and the writer's protocol.
+package cassandra
+
+import (
+	"context"
+	"fmt"
+	"sync/atomic"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/backend/cassandra/driver"
+)
+
+const (
+	// Eight calls keep 16 MiB in flight. A node admits a fortieth of its heap
+	// from one client.
+	parallelism = 8
+	// requestsPerCall bounds the goroutines and the answers that one call holds.
+	requestsPerCall = 16
+)
+
+// Backend is an open repository.
+type Backend struct {
+	location   Location
+	tables     tables
+	client     *driver.Client
+	data, meta *driver.Placement
+	// unsettled counts the CreateRecord calls that failed with an unknown outcome.
+	unsettled atomic.Int64
+}
+
+var _ backend.Backend = (*Backend)(nil)
+
+// Open connects to a repository's cluster. The error wraps
+// backend.ErrNoRepository if Create has not been run to its end there.
+func Open(ctx context.Context, l Location) (*Backend, error) {
+	client, err := l.connect(ctx)
+	if err != nil {
+		return nil, err
+	}
+	b := &Backend{location: l, tables: l.tables(), client: client}
+	if err := b.loadSchema(ctx); err != nil {
+		client.Close()
+		return nil, fmt.Errorf("open repository %s: %w", l.name, err)
+	}
+	return b, nil
+}
+
+func (b *Backend) loadSchema(ctx context.Context) error {
+	missing, err := missingTables(ctx, b.client, b.location, driver.Route{})
+	if err != nil {
+		return err
+	}
+	if len(missing) > 0 {
+		return fmt.Errorf("%w in keyspaces %s and %s; check the name, or create it with casstor init",
+			backend.ErrNoRepository, b.location.dataKeyspace(), b.location.metaKeyspace())
+	}
+	data, meta, err := b.replication(ctx)
+	b.data, b.meta = b.client.Placement(data), b.client.Placement(meta)
+	return err
+}
+
+func (b *Backend) replication(ctx context.Context) (data, meta Counts, err error) {
+	if data, err = readCopies(ctx, b.client, b.location.dataKeyspace(), driver.Route{}); err != nil {
+		return nil, nil, err
+	}
+	meta, err = readCopies(ctx, b.client, b.location.metaKeyspace(), driver.Route{})
+	return data, meta, err
+}
+
+// Parallelism implements backend.Backend.
+func (*Backend) Parallelism() int { return parallelism }
+
+// Close implements backend.Backend.
+func (b *Backend) Close() error {
+	b.client.Close()
+	return nil
+}
+
+// inParallel runs do for each job, and stops at the first error.
+func inParallel[Job any](ctx context.Context, jobs []Job, do func(context.Context, Job) error) error {
+	group, running := errgroup.WithContext(ctx)
+	group.SetLimit(requestsPerCall)
+	for _, job := range jobs {
+		group.Go(func() error { return do(running, job) })
+	}
+	if err := group.Wait(); err != nil {
+		return err
+	}
+	return ctx.Err()
+}

@@ -1,0 +1,117 @@
+package cassandratest
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/gofrs/flock"
+)
+
+// Faulty is the whole cluster, for a test that takes nodes away. It finds them
+// through scripts/cluster, so CASSTOR_CLUSTER_DIR must be what that was run with.
+type Faulty struct {
+	*Cluster
+	frozen, killed map[int]bool
+}
+
+// Exclusive is Shared, but waits until no other test uses the cluster. When the
+// test ends, every node is brought back.
+func Exclusive(t testing.TB) *Faulty {
+	t.Helper()
+	f := &Faulty{Cluster: claim(t, (*flock.Flock).Lock), frozen: map[int]bool{}, killed: map[int]bool{}}
+	t.Cleanup(func() { f.Heal(t) })
+	return f
+}
+
+// Kill ends a node without warning.
+func (f *Faulty) Kill(t testing.TB, node int) {
+	t.Helper()
+	signal(t, node, "KILL")
+	f.killed[node] = true
+	delete(f.frozen, node)
+}
+
+// Freeze stops a node with its sockets open.
+func (f *Faulty) Freeze(t testing.TB, node int) {
+	t.Helper()
+	signal(t, node, "STOP")
+	f.frozen[node] = true
+}
+
+// Thaw lets a frozen node go on.
+func (f *Faulty) Thaw(t testing.TB, node int) {
+	t.Helper()
+	signal(t, node, "CONT")
+	delete(f.frozen, node)
+}
+
+// Restart starts a killed node, and returns when it accepts clients.
+func (f *Faulty) Restart(t testing.TB, node int) {
+	t.Helper()
+	script(t, "up", strconv.Itoa(node))
+	delete(f.killed, node)
+}
+
+// Heal thaws and restarts what needs it, and waits until each node reaches all.
+func (f *Faulty) Heal(t testing.TB) {
+	t.Helper()
+	for node := range f.frozen {
+		f.Thaw(t, node)
+	}
+	for node := 1; node <= Nodes; node++ { // the seed first
+		if f.killed[node] {
+			f.Restart(t, node)
+		}
+	}
+	deadline := time.Now().Add(2 * time.Minute)
+	for node := 1; node <= Nodes; node++ {
+		for err := seesAll(node); err != nil; err = seesAll(node) {
+			if time.Now().After(deadline) {
+				t.Fatalf("node %d does not reach the others: %v", node, err)
+			}
+			time.Sleep(250 * time.Millisecond)
+		}
+	}
+}
+
+// Nodetool runs nodetool against a node and returns its output.
+func (f *Faulty) Nodetool(t testing.TB, node int, args ...string) string {
+	t.Helper()
+	return script(t, append([]string{"nodetool", strconv.Itoa(node)}, args...)...)
+}
+
+func signal(t testing.TB, node int, name string) {
+	t.Helper()
+	run(t, "bash", "-c", `kill -s "$0" "$1"`, name, script(t, "pid", strconv.Itoa(node)))
+}
+
+func script(t testing.TB, args ...string) string {
+	t.Helper()
+	dir, err := os.Getwd()
+	must(t, err)
+	for ; dir != filepath.Dir(dir); dir = filepath.Dir(dir) {
+		if _, err := os.Stat(filepath.Join(dir, "go.mod")); err == nil {
+			return run(t, filepath.Join(dir, "scripts", "cluster"), args...)
+		}
+	}
+	t.Fatal("scripts/cluster is out of reach: the working directory is outside the module")
+	return ""
+}
+
+// run ignores the test's context, which has ended by the time of a cleanup.
+func run(t testing.TB, program string, args ...string) string {
+	t.Helper()
+	var complaints strings.Builder
+	command := exec.Command(program, args...)
+	command.Stderr = &complaints
+	output, err := command.Output()
+	if err != nil {
+		t.Fatalf("%s: %v\n%s%s", command, err, output, &complaints)
+	}
+	return strings.TrimSpace(string(output))
+}

@@ -1,0 +1,48 @@
+package cassandratest
+
+import (
+	"fmt"
+	"io"
+	"log"
+	"testing"
+	"time"
+
+	"github.com/gocql/gocql"
+)
+
+// Address returns the address of a node.
+func Address(node int) string { return fmt.Sprintf("127.0.0.%d", node) }
+
+// Session returns a bare, token-aware gocql session at QUORUM, for looking
+// behind the back end and for doing damage.
+func (c *Cluster) Session(t testing.TB) *gocql.Session {
+	t.Helper()
+	config := sessionConfig(Address(1), Address(2), Address(3))
+	config.PoolConfig.HostSelectionPolicy = gocql.TokenAwareHostPolicy(gocql.RoundRobinHostPolicy())
+	session, err := config.CreateSession()
+	must(t, err)
+	t.Cleanup(session.Close)
+	return session
+}
+
+func sessionConfig(hosts ...string) *gocql.ClusterConfig {
+	config := gocql.NewCluster(hosts...)
+	config.ProtoVersion = 4
+	config.Timeout = time.Minute
+	config.Logger = log.New(io.Discard, "", 0)
+	return config
+}
+
+// seesAll reports whether node answers, and can reach all the others.
+func seesAll(node int) error {
+	config := sessionConfig(Address(node))
+	config.HostFilter = gocql.WhiteListHostFilter(Address(node))
+	session, err := config.CreateSession()
+	if err != nil {
+		return err
+	}
+	defer session.Close()
+	// Cassandra keeps three copies of this keyspace.
+	return session.Query("SELECT view_name FROM system_distributed.view_build_status WHERE keyspace_name = 'none' AND view_name = 'none'").
+		Consistency(gocql.All).Exec()
+}

@@ -1,0 +1,133 @@
+package cassandra
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/gocql/gocql"
+
+	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/backend/cassandra/driver"
+)
+
+const (
+	slotRow = " WHERE kind = ? AND id = ? AND slot = ?"
+	// A deleted record leaves its creator behind for as long as a pin lasts.
+	markerLife = pinLife
+)
+
+// slotState is what a change to a slot is conditional on. Every creation has a
+// token of its own, and a deletion keeps it, so a state does not recur: a
+// transaction that is repeated, or that a frozen node sends late, does nothing.
+type slotState struct {
+	creator gocql.UUID
+	deleted bool
+}
+
+func (s slotState) filled() bool { return s.creator != gocql.UUID{} && !s.deleted }
+
+// condition returns the creator as a CQL value, null for a slot never used.
+func (s slotState) condition() *gocql.UUID {
+	if s.creator == (gocql.UUID{}) {
+		return nil
+	}
+	return &s.creator
+}
+
+func (b *Backend) readSlot(ctx context.Context, key backend.RecordKey, level gocql.Consistency) (s slotState, err error) {
+	r := driver.Query(level, "SELECT creator, deleted FROM "+b.tables.catalog+slotRow, string(key.Table), key.ID[:], string(key.Slot))
+	_, err = readRow(ctx, b.client, r, &s.creator, &s.deleted)
+	return s, err
+}
+
+func recordError(verb string, key backend.RecordKey, err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("%s record %s/%x/%s: %w", verb, key.Table, key.ID[:8], key.Slot, err)
+}
+
+// CreateRecord implements backend.Catalog.
+func (b *Backend) CreateRecord(ctx context.Context, key backend.RecordKey, data []byte) error {
+	return recordError("create", key, b.createRecord(ctx, key, data))
+}
+
+func (b *Backend) createRecord(ctx context.Context, key backend.RecordKey, data []byte) error {
+	if !key.Slot.Valid() {
+		return errors.New("the slot is not 1 to 64 hexadecimal digits")
+	}
+	if len(data) > backend.MaxRecordSize {
+		return fmt.Errorf("it has %d bytes, and the limit is %d", len(data), backend.MaxRecordSize)
+	}
+	before, err := b.readSlot(ctx, key, gocql.Quorum)
+	if err != nil {
+		return err
+	}
+	if before.filled() {
+		return backend.ErrExists
+	}
+	token, err := gocql.RandomUUID()
+	if err != nil {
+		return err
+	}
+	won, err := b.claim(ctx, key, before, token, append([]byte{}, data...))
+	if err != nil {
+		b.unsettled.Add(1)
+		return fmt.Errorf("%w (the record may or may not have been written)", err)
+	}
+	if !won {
+		return backend.ErrExists
+	}
+	return nil
+}
+
+// claim returns once the slot has left the state before, and says for whom.
+func (b *Backend) claim(ctx context.Context, key backend.RecordKey, before slotState, token gocql.UUID, data []byte) (won bool, err error) {
+	for start, rounds := time.Now(), 1; ; rounds++ {
+		r := driver.Query(gocql.Quorum, "UPDATE "+b.tables.catalog+" SET creator = ?, deleted = false, data = ?"+slotRow+" IF creator = ?",
+			token, data, string(key.Table), key.ID[:], string(key.Slot), before.condition())
+		r.Tries = 1
+		applied, failure := applyIf(ctx, b.client, r)
+		if applied {
+			return true, nil
+		}
+		// A transaction that timed out has often been accepted. A serial read
+		// finishes it; a refusal has already done that for the winner's.
+		level := gocql.Quorum
+		if failure != nil {
+			if !driver.IsTransient(failure) {
+				return false, failure
+			}
+			level = gocql.Consistency(gocql.Serial)
+		}
+		now, err := b.readSlot(ctx, key, level)
+		switch {
+		case err != nil:
+			return false, err
+		case now.creator == token:
+			return true, nil
+		case now.creator != before.creator && now.condition() != nil:
+			return false, nil
+		case rounds > 2 && time.Since(start) > b.location.retryFor:
+			return false, errors.Join(errors.New("the cluster reached no decision; try again"), failure)
+		}
+		before = now // a marker may have expired
+		if err := driver.Sleep(ctx, time.Duration(min(rounds, 10))*20*time.Millisecond); err != nil {
+			return false, err
+		}
+	}
+}
+
+// DeleteRecord implements backend.Catalog.
+func (b *Backend) DeleteRecord(ctx context.Context, key backend.RecordKey) error {
+	s, err := b.readSlot(ctx, key, gocql.Quorum)
+	if err == nil && s.filled() {
+		// A refusal means that this record has gone and another has come.
+		_, err = applyIf(ctx, b.client, driver.Query(gocql.Quorum,
+			"UPDATE "+b.tables.catalog+" USING TTL ? SET creator = ?, deleted = true, data = 0x"+slotRow+" IF creator = ?",
+			seconds(markerLife), s.creator, string(key.Table), key.ID[:], string(key.Slot), s.creator))
+	}
+	return recordError("delete", key, err)
+}

@@ -1,0 +1,125 @@
+package cassandra_test
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"sync"
+	"testing"
+
+	"github.com/gocql/gocql"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/backend/cassandra/cassandratest"
+)
+
+const insertRecord = "INSERT INTO test_reused_meta.catalog (kind, id, slot, creator, deleted, data) VALUES (?, ?, ?, ?, ?, ?)"
+
+func slot(n int) backend.Slot { return backend.Slot(fmt.Sprintf("%08x", n)) }
+
+func TestRecordsOfAHugePartition(t *testing.T) {
+	cluster := cassandratest.Shared(t)
+	b, session, key := cassandratest.Open(t, cluster.Reused(t)), cluster.Session(t), randomKey()
+	// Plain batches, since a transaction for each row would take a minute.
+	const count, perBatch = 6000, 500
+	deleted := func(n int) bool { return n > 5700 || n%100 == 0 }
+	for start := 1; start <= count; start += perBatch {
+		batch := session.NewBatch(gocql.UnloggedBatch)
+		for n := start; n < start+perBatch; n++ {
+			batch.Query(insertRecord, string(key.Table), key.ID[:], string(slot(n)), gocql.MustRandomUUID(), deleted(n), []byte(slot(n)))
+		}
+		must(t, session.ExecuteBatch(batch))
+	}
+	next := count
+	for record, err := range b.Records(t.Context(), key.Partition) {
+		must(t, err)
+		for deleted(next) {
+			next--
+		}
+		if record.Slot != slot(next) || string(record.Data) != string(slot(next)) {
+			t.Fatalf("got %s holding %q, want %s", record.Slot, record.Data, slot(next))
+		}
+		next--
+	}
+	if next != 0 {
+		t.Errorf("the listing ended above slot %d", next)
+	}
+}
+
+// This much contention makes transactions time out, some after they applied.
+func TestRacingCommitsGetDistinctSlots(t *testing.T) {
+	url, partition := cassandratest.Shared(t).Reused(t), randomKey().Partition
+	const clients, commits = 16, 3
+	var mu sync.Mutex
+	winners := map[backend.Slot][]byte{}
+	var racers errgroup.Group
+	for client := range clients {
+		b := cassandratest.Open(t, url)
+		racers.Go(func() error {
+			for n, done := 1, 0; done < commits; n++ {
+				data := []byte{byte(client), byte(done)}
+				err := b.CreateRecord(t.Context(), backend.RecordKey{Partition: partition, Slot: slot(n)}, data)
+				if errors.Is(err, backend.ErrExists) {
+					continue
+				} else if err != nil {
+					return err
+				}
+				mu.Lock()
+				winners[slot(n)] = data
+				mu.Unlock()
+				done++
+			}
+			return nil
+		})
+	}
+	must(t, racers.Wait())
+	records := 0
+	for record, err := range cassandratest.Open(t, url).Records(t.Context(), partition) {
+		must(t, err)
+		if records++; !bytes.Equal(record.Data, winners[record.Slot]) {
+			t.Errorf("slot %s holds %v, but %v was told it had won", record.Slot, record.Data, winners[record.Slot])
+		}
+	}
+	if records != clients*commits || len(winners) != records {
+		t.Errorf("%d records and %d slots won, want %d", records, len(winners), clients*commits)
+	}
+}
+
+func TestRepeatedTransactionKnowsItsOwnRecord(t *testing.T) {
+	b, key := cassandratest.Open(t, cassandratest.Shared(t).Reused(t)), randomKey()
+	mine, theirs := gocql.MustRandomUUID(), gocql.MustRandomUUID()
+	claim := func(token gocql.UUID, want bool) {
+		t.Helper()
+		won, err := b.Reclaim(t.Context(), key, token, []byte("record"))
+		if err != nil || won != want {
+			t.Fatalf("won = %v, %v; want %v", won, err, want)
+		}
+	}
+	claim(mine, true)
+	claim(mine, true)
+	claim(theirs, false)
+
+	must(t, b.DeleteRecord(t.Context(), key))
+	claim(mine, true)
+	_, err := b.ReadRecord(t.Context(), key)
+	wantIs(t, err, backend.ErrNoRecord)
+}
+
+func TestOversizedRecordReadsAsNothing(t *testing.T) {
+	cluster := cassandratest.Shared(t)
+	b, key := cassandratest.Open(t, cluster.Reused(t)), randomKey()
+	cql(t, cluster.Session(t), insertRecord,
+		string(key.Table), key.ID[:], string(key.Slot), gocql.MustRandomUUID(), false, make([]byte, backend.MaxRecordSize+1))
+	if data, err := b.ReadRecord(t.Context(), key); err != nil || len(data) != 0 {
+		t.Errorf("ReadRecord gave %d bytes, %v", len(data), err)
+	}
+	var sizes []int
+	for record, err := range b.Records(t.Context(), key.Partition) {
+		must(t, err)
+		sizes = append(sizes, len(record.Data))
+	}
+	if len(sizes) != 1 || sizes[0] != 0 {
+		t.Errorf("Records gave records of sizes %v, want one empty", sizes)
+	}
+}

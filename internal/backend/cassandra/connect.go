@@ -1,0 +1,68 @@
+package cassandra
+
+import (
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"fmt"
+	"os"
+
+	"github.com/casstor/casstor/internal/backend/cassandra/driver"
+	"github.com/casstor/casstor/internal/textfile"
+)
+
+func (l Location) connect(ctx context.Context) (*driver.Client, error) {
+	password, err := l.password()
+	if err != nil {
+		return nil, err
+	}
+	tlsConfig, err := l.tlsConfig()
+	if err != nil {
+		return nil, err
+	}
+	return driver.Connect(ctx, driver.Config{
+		Hosts: l.hosts, Port: l.port, Datacenter: l.datacenter,
+		User: l.user, Password: password, TLS: tlsConfig,
+		ConnectTimeout: l.connectTimeout, Timeout: l.timeout, RetryFor: l.retryFor,
+	})
+}
+
+func (l Location) password() (string, error) {
+	if l.passwordFile != "" {
+		password, err := textfile.ReadSecret(l.passwordFile)
+		if err != nil {
+			return "", fmt.Errorf("read the Cassandra password: %w", err)
+		}
+		return password, nil
+	}
+	password := os.Getenv(PasswordVariable)
+	if l.user != "" && password == "" {
+		return "", fmt.Errorf("the Cassandra user %q needs a password; set %s or add password-file to the URL", l.user, PasswordVariable)
+	}
+	return password, nil
+}
+
+func (l Location) tlsConfig() (*tls.Config, error) {
+	if !l.tls {
+		return nil, nil
+	}
+	config := &tls.Config{MinVersion: tls.VersionTLS12, ServerName: l.tlsServerName}
+	if l.tlsCA != "" {
+		pem, err := os.ReadFile(l.tlsCA)
+		if err != nil {
+			return nil, fmt.Errorf("read tls-ca: %w", err)
+		}
+		config.RootCAs = x509.NewCertPool()
+		if !config.RootCAs.AppendCertsFromPEM(pem) {
+			return nil, fmt.Errorf("read tls-ca: %s holds no certificate in PEM form", l.tlsCA)
+		}
+	}
+	if l.tlsCert != "" {
+		pair, err := tls.LoadX509KeyPair(l.tlsCert, l.tlsKey)
+		if err != nil {
+			return nil, fmt.Errorf("read tls-cert %s and tls-key %s: %w", l.tlsCert, l.tlsKey, err)
+		}
+		config.Certificates = []tls.Certificate{pair}
+	}
+	return config, nil
+}

@@ -1,0 +1,25 @@
+package cassandra
+
+import (
+	"context"
+	"time"
+
+	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/backend/cassandra/driver"
+)
+
+const (
+	ClockBits    = clockBits
+	RenewalPause = renewalPause
+)
+
+func (b *Backend) Driver() *driver.Client           { return b.client }
+func (b *Backend) DataPlacement() *driver.Placement { return b.data }
+
+// Oversleep makes it seem that w has been suspended for a day.
+func Oversleep(w backend.Writer) { w.(*writer).confirmed = time.Now().Add(-24 * time.Hour).Round(0) }
+
+// Reclaim repeats the transaction of a creation whose answer was lost.
+func (b *Backend) Reclaim(ctx context.Context, key backend.RecordKey, token [16]byte, data []byte) (bool, error) {
+	return b.claim(ctx, key, slotState{}, token, data)
+}

@@ -1,0 +1,127 @@
+package cassandra
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/gocql/gocql"
+
+	"github.com/casstor/casstor/internal/backend/cassandra/driver"
+	"github.com/casstor/casstor/internal/object"
+)
+
+// tables holds the qualified names of a repository's tables.
+type tables struct{ control, leases, pins, index, files, blocks, catalog string }
+
+func (l Location) tables() tables {
+	meta := l.metaKeyspace() + "."
+	return tables{
+		control: meta + "control", leases: meta + "leases", pins: meta + "pins", index: meta + "existing_blocks",
+		files: meta + "files", blocks: l.dataKeyspace() + ".blocks", catalog: meta + "catalog",
+	}
+}
+
+type definition struct{ table, body string }
+
+// definitions lists the tables in the order of their creation.
+func (t tables) definitions() []definition {
+	const (
+		// Until gossip notices a frozen replica, quorum reads go on waiting for it.
+		impatient = " speculative_retry = 'MIN(99p,50ms)'"
+		// Only hashes tell which copy is good, so a read must not spread the newest.
+		noRepair = " AND read_repair = 'NONE'"
+		// A lease or pin that comes back does no harm, and every store leaves two tombstones.
+		shortGrace = " AND gc_grace_seconds = 10800"
+	)
+	return []definition{
+		{t.control, "(name text PRIMARY KEY, epoch bigint, mover uuid, cleaner uuid) WITH" + impatient},
+		{t.leases, "(writer uuid PRIMARY KEY, host text, pid int, started timestamp) WITH" + impatient + shortGrace},
+		{t.pins, "(writer uuid PRIMARY KEY, root blob) WITH" + impatient + shortGrace},
+		{t.index, "(block_hash blob PRIMARY KEY, kind tinyint, block_size int, stored_size int, shards blob) WITH" + impatient},
+		{t.files, "(segment blob, block_offset bigint, block_hash blob, block_size bigint," +
+			" PRIMARY KEY (segment, block_offset)) WITH" + impatient + noRepair},
+		// Blocks come compressed, but Cassandra checks checksums on a read only if
+		// the table has a compressor.
+		{t.blocks, "(block_hash blob PRIMARY KEY, block_size int, content blob) WITH speculative_retry = 'MIN(99p,200ms)'" +
+			" AND compression = {'class': 'NoopCompressor', 'chunk_length_in_kb': 64}" + noRepair},
+		{t.catalog, "(kind text, id blob, slot text, creator uuid, deleted boolean, data blob," +
+			" PRIMARY KEY ((kind, id), slot)) WITH CLUSTERING ORDER BY (slot DESC) AND" + impatient},
+	}
+}
+
+// missingTables returns what an unfinished Create has left to do. Any other gap
+// is a dropped table, and an empty one in its place would be worse than none:
+// writers would skip blocks that are gone, or write under old tombstones.
+func missingTables(ctx context.Context, client *driver.Client, l Location, route driver.Route) ([]definition, error) {
+	r := driver.Query(gocql.One, "SELECT keyspace_name, table_name FROM system_schema.tables WHERE keyspace_name IN ?",
+		[]string{l.dataKeyspace(), l.metaKeyspace()})
+	r.Route = route
+	rows, err := client.Do(ctx, r)
+	if err != nil {
+		return nil, fmt.Errorf("read the schema: %w", err)
+	}
+	var present []string
+	for keyspace, table := "", ""; rows.Scan(&keyspace, &table); {
+		present = append(present, keyspace+"."+table)
+	}
+	if err := rows.Close(); err != nil {
+		return nil, fmt.Errorf("read the schema: %w", err)
+	}
+	var missing []definition
+	for _, d := range l.tables().definitions() {
+		if !slices.Contains(present, d.table) {
+			missing = append(missing, d)
+		} else if len(missing) > 0 {
+			return nil, fmt.Errorf("%w: table %s exists but %s does not; restore it from a snapshot, or drop both keyspaces to start afresh",
+				object.ErrDamaged, d.table, missing[0].table)
+		}
+	}
+	return missing, nil
+}
+
+// readCopies returns a keyspace's replication. It is empty if the keyspace is
+// missing, or if an operator has taken it off NetworkTopologyStrategy.
+func readCopies(ctx context.Context, client *driver.Client, keyspace string, route driver.Route) (Counts, error) {
+	r := driver.Query(gocql.One, "SELECT replication FROM system_schema.keyspaces WHERE keyspace_name = ?", keyspace)
+	r.Route = route
+	var settings map[string]string
+	if _, err := readRow(ctx, client, r, &settings); err != nil {
+		return nil, fmt.Errorf("read the replication of keyspace %s: %w", keyspace, err)
+	}
+	counts := Counts{}
+	if !strings.HasSuffix(settings["class"], "NetworkTopologyStrategy") {
+		return counts, nil
+	}
+	for datacenter, text := range settings {
+		if n, err := strconv.Atoi(text); err == nil && n > 0 {
+			counts[datacenter] = n
+		}
+	}
+	return counts, nil
+}
+
+// readRow scans the first row of an answer, if it has one.
+func readRow(ctx context.Context, client *driver.Client, r driver.Request, columns ...any) (found bool, err error) {
+	rows, err := client.Do(ctx, r)
+	if err != nil {
+		return false, err
+	}
+	found = rows.Scan(columns...)
+	return found, rows.Close()
+}
+
+// applyIf runs a lightweight transaction. After an error it may yet apply, and
+// false may mean that an earlier try of the same request did.
+func applyIf(ctx context.Context, client *driver.Client, r driver.Request) (applied bool, err error) {
+	rows, err := client.Do(ctx, r)
+	if err != nil {
+		return false, err
+	}
+	columns := make([]any, max(len(rows.Columns()), 1))
+	columns[0] = &applied
+	rows.Scan(columns...)
+	return applied, rows.Close()
+}
