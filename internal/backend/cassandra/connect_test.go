@@ -81,6 +81,8 @@ func TestSecuredNode(t *testing.T) {
 		}
 	})
 	t.Setenv(cassandra.PasswordVariable, "")
+	noCertificate, _, _ := strings.Cut(good, "&tls-cert")
+	noTLS, _, _ := strings.Cut(good, "&tls-ca")
 	for name, c := range map[string]struct{ url, want string }{
 		"no password":           {noFile, cassandra.PasswordVariable},
 		"no password file":      {edit("/password&", "/absent&"), "absent"},
@@ -88,10 +90,10 @@ func TestSecuredNode(t *testing.T) {
 		"untrusted server":      {edit("/ca.pem", "/stranger.pem"), "unknown authority"},
 		"wrong server name":     {good + "&tls-server-name=elsewhere", "elsewhere"},
 		"untrusted client":      {edit("/client.", "/stranger."), "client certificate"},
-		"no client certificate": {good[:strings.Index(good, "&tls-cert")], "client certificate"},
+		"no client certificate": {noCertificate, "client certificate"},
 		"mismatched key":        {edit("/client.key", "/stranger.key"), "does not match"},
 		"CA that is none":       {edit("/ca.pem", "/password"), "no certificate"},
-		"no TLS":                {good[:strings.Index(good, "&tls-ca")], "tls=true"},
+		"no TLS":                {noTLS, "tls=true"},
 	} {
 		t.Run(name, func(t *testing.T) { _ = wantOpenFails(t, c.url, c.want) })
 	}

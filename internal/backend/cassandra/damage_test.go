@@ -2,6 +2,7 @@ package cassandra_test
 
 import (
 	"bytes"
+	"os"
 	"testing"
 	"time"
 
@@ -50,4 +51,34 @@ func TestGoodCopyReplacesRuinedOne(t *testing.T) {
 	time.Sleep(5 * time.Millisecond)
 	backendtest.Write(t, b, objects)
 	backendtest.WantReadable(t, b, objects)
+}
+
+func TestRotOnOneDiskIsNeverServed(t *testing.T) {
+	cluster := cassandratest.Exclusive(t)
+	b, blocks := cassandratest.Open(t, cluster.Empty(t, "test_fence")+"?write-consistency=all"), backendtest.Blocks(8, 100<<10)
+	backendtest.Write(t, b, blocks)
+	cluster.Nodetool(t, 1, "flush", "test_fence_data")
+	path := cluster.Nodetool(t, 1, "getsstables", "test_fence_data", "blocks", blocks[0].ID.String())
+	sstable, err := os.ReadFile(path)
+	must(t, err)
+	at := bytes.Index(sstable, blocks[0].Data[:16])
+	if at < 0 { // a checksum splits those bytes
+		at = bytes.Index(sstable, blocks[0].Data[16:32])
+	}
+	file, err := os.OpenFile(path, os.O_WRONLY, 0)
+	must(t, err)
+	_, err = file.WriteAt([]byte("rotten"), int64(at))
+	must(t, err)
+	must(t, file.Close())
+
+	for range 10 {
+		if n := backendtest.WantReadable(t, b, blocks); n != len(blocks) {
+			t.Fatalf("Get delivered %d good blocks of %d", n, len(blocks))
+		}
+	}
+	copies, err := offers(t, b, blocks[0])
+	if len(copies) != 1 || !bytes.Equal(copies[0], blocks[0].Data) {
+		t.Errorf("%d copies were offered, want only the good one", len(copies))
+	}
+	wantMention(t, err, "ask every replica")
 }

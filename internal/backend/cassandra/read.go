@@ -12,12 +12,6 @@ import (
 	"github.com/casstor/casstor/internal/object"
 )
 
-const (
-	idsPerLookup    = 64
-	bytesPerRead    = 1 << 20
-	segmentsPerRead = 8
-)
-
 // Has implements backend.Objects.
 func (b *Backend) Has(ctx context.Context, ids []object.ID) ([]bool, error) {
 	items := make([]driver.Item, len(ids))
@@ -46,58 +40,6 @@ func (b *Backend) Has(ctx context.Context, ids []object.ID) ([]bool, error) {
 		return nil, fmt.Errorf("look up blocks in %s: %w", b.tables.index, err)
 	}
 	return has, nil
-}
-
-// asID returns the zero id, which nothing is stored under, for a ruined one.
-func asID(column []byte) object.ID {
-	if len(column) != len(object.ID{}) {
-		return object.ID{}
-	}
-	return object.ID(column)
-}
-
-// shelf is where one kind of object is kept, and how it is read.
-type shelf struct {
-	table     string
-	placement *driver.Placement
-	level     gocql.Consistency
-	limit     driver.Limit
-	query     func(level gocql.Consistency, keys [][]byte) driver.Request
-	// scan gives no bytes for an object that is ruined.
-	scan func(rows *gocql.Iter) map[object.ID][]byte
-}
-
-func (b *Backend) shelf(kind object.Kind) shelf {
-	if kind == object.Segment {
-		return shelf{b.tables.files, b.meta, gocql.Quorum,
-			driver.Limit{Items: segmentsPerRead}, b.querySegments, scanSegments}
-	}
-	return shelf{b.tables.blocks, b.data, b.location.readLevel,
-		driver.Limit{Items: idsPerLookup, Bytes: bytesPerRead}, b.queryBlocks, scanBlocks}
-}
-
-func (b *Backend) queryBlocks(level gocql.Consistency, keys [][]byte) driver.Request {
-	return driver.Query(level, "SELECT block_hash, content FROM "+b.tables.blocks+" WHERE block_hash IN ?", keys)
-}
-
-func scanBlocks(rows *gocql.Iter) map[object.ID][]byte {
-	blocks := make(map[object.ID][]byte, rows.NumRows())
-	for key, content := driver.Blob(nil), driver.Blob(nil); rows.Scan(&key, &content); {
-		if len(content) > object.MaxStoredSize {
-			content = nil
-		}
-		blocks[asID(key)] = content
-	}
-	return blocks
-}
-
-func (b *Backend) fetch(ctx context.Context, s shelf, r driver.Request) (map[object.ID][]byte, error) {
-	rows, err := b.client.Do(ctx, r)
-	if err != nil {
-		return nil, err
-	}
-	objects := s.scan(rows)
-	return objects, rows.Close()
 }
 
 // Get implements backend.Objects.
@@ -136,20 +78,33 @@ func (b *Backend) Get(ctx context.Context, refs []object.Ref, found func(i int, 
 }
 
 func (b *Backend) getFrom(ctx context.Context, s shelf, items []driver.Item, deliver func(object.ID, []byte)) error {
-	return inParallel(ctx, s.placement.Group(items, s.limit), func(ctx context.Context, g *driver.Group) error {
-		r := s.query(s.level, g.Keys())
-		r.Route = g.Route
+	// read leaves in g what it did not find.
+	read := func(ctx context.Context, g *driver.Group, level gocql.Consistency, tries int) error {
+		r := s.query(level, g.Keys())
+		r.Route, r.Tries = g.Route, tries
 		objects, err := b.fetch(ctx, s, r)
-		if driver.IsReadFailure(err) {
-			return nil // one ruined object must not cost its neighbours
-		}
 		if err != nil {
-			return fmt.Errorf("read from %s: %w", s.table, err)
+			return err
 		}
+		var missed []driver.Item
 		for _, item := range g.Items {
 			if stored := objects[item.ID]; len(stored) > 0 {
 				deliver(item.ID, stored)
+			} else {
+				missed = append(missed, item)
 			}
+		}
+		g.Items = missed
+		return nil
+	}
+	return inParallel(ctx, s.placement.Group(items, s.limit), func(ctx context.Context, g *driver.Group) error {
+		switch err := read(ctx, g, s.level, 0); {
+		case driver.IsReadFailure(err): // Copies tells a ruined object from its neighbours
+		case err != nil:
+			return fmt.Errorf("read from %s: %w", s.table, err)
+		case len(g.Items) > 0 && (s.level == gocql.One || s.level == gocql.LocalOne):
+			// A replica that is behind misses many, and Copies would take them singly.
+			_ = read(ctx, g, gocql.Quorum, 1)
 		}
 		return nil
 	})

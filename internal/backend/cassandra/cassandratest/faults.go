@@ -1,6 +1,7 @@
 package cassandratest
 
 import (
+	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -34,6 +35,17 @@ func (f *Faulty) Kill(t testing.TB, node int) {
 	signal(t, node, "KILL")
 	f.killed[node] = true
 	delete(f.frozen, node)
+	// A restart needs the port, which a large process takes a while to give up.
+	for start := time.Now(); ; time.Sleep(20 * time.Millisecond) {
+		conn, err := net.DialTimeout("tcp", net.JoinHostPort(Address(node), "9042"), time.Second)
+		if err != nil {
+			return
+		}
+		must(t, conn.Close())
+		if time.Since(start) > time.Minute {
+			t.Fatalf("node %d was killed, but still listens", node)
+		}
+	}
 }
 
 // Freeze stops a node with its sockets open.
