@@ -95,9 +95,19 @@ func (d *dialer) nameOf(address netip.Addr) string {
 }
 
 func (d *dialer) ObserveConnect(o gocql.ObservedConnect) {
-	if o.Err != nil {
-		d.failure.Store(&o.Err)
+	if o.Err == nil {
+		return
 	}
+	// gocql reports a timeout when a node hangs up before the first write, as
+	// one does that rejects a client's certificate.
+	if isSilence(o.Err) && o.End.Sub(o.Start) < d.config.ConnectTimeout {
+		o.Err = errors.New("the node closed the connection")
+	}
+	d.failure.Store(&o.Err)
+}
+
+func isSilence(err error) bool {
+	return errors.Is(err, context.DeadlineExceeded) || strings.Contains(err.Error(), "no response")
 }
 
 // explain turns the failure of a session into its cause and a remedy.
@@ -107,16 +117,16 @@ func (d *dialer) explain(err error) error {
 	}
 	var untrusted *tls.CertificateVerificationError
 	var network *net.OpError
-	switch text := err.Error(); {
+	switch {
 	case hasCode(err, gocql.ErrCodeCredentials):
 		return fmt.Errorf("the login was refused: %w; check the user and the password", err)
-	case strings.HasPrefix(text, "authentication required"):
+	case strings.HasPrefix(err.Error(), "authentication required"):
 		return fmt.Errorf("%w; put a user in the URL and give a password", err)
 	case errors.As(err, &untrusted):
 		return fmt.Errorf("%w; check tls-ca and tls-server-name", err)
 	case errors.Is(err, syscall.ECONNREFUSED), errors.As(err, &network) && network.Op == "dial":
 		return fmt.Errorf("%w; check the host and the port, and that Cassandra is running", err)
-	case errors.Is(err, context.DeadlineExceeded), strings.Contains(text, "no response"):
+	case isSilence(err):
 		return fmt.Errorf("no answer within %s; check that node, or name more hosts in the URL", d.config.ConnectTimeout)
 	case d.config.TLS != nil:
 		return fmt.Errorf("%w; check that the node offers TLS and accepts the client certificate (tls-cert, tls-key)", err)
