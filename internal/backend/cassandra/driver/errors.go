@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/gocql/gocql"
 )
@@ -45,7 +46,9 @@ func (c *Client) describe(err error) error {
 	}
 	var down []string
 	for _, n := range c.Nodes() {
-		if !n.Responsive() {
+		// A healthy node that waits for dead replicas is shunned for moments too.
+		longSilent := n.silent.Load() && time.Since(time.UnixMilli(n.heardAt.Load())) > c.config.Timeout/2
+		if !n.connected.Load() || longSilent {
 			down = append(down, n.Address.Addr().String())
 		}
 	}

@@ -28,6 +28,8 @@ type Node struct {
 	silent   atomic.Bool
 	answers  atomic.Uint64
 	inFlight atomic.Int64
+	// heardAt is the time of the latest answer, in Unix milliseconds.
+	heardAt atomic.Int64
 }
 
 // Responsive reports whether the node is being given requests.

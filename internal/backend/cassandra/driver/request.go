@@ -85,6 +85,7 @@ func (c *Client) send(ctx context.Context, r Request, n *Node) answer {
 	a.took = time.Since(start)
 	if a.err == nil || isFromServer(a.err) {
 		n.answers.Add(1)
+		n.heardAt.Store(time.Now().UnixMilli())
 	}
 	return a
 }
