@@ -14,6 +14,7 @@ import (
 
 	"github.com/casstor/casstor/chunking"
 	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/backend/limit"
 	"github.com/casstor/casstor/internal/catalog"
 	"github.com/casstor/casstor/internal/seal"
 	"github.com/casstor/casstor/internal/usage"
@@ -34,6 +35,9 @@ type Options struct {
 	Password string
 	// AskPassword is called if a password is needed and Password is empty.
 	AskPassword func(context.Context) (string, error)
+	// LimitUpload and LimitDownload cap the content that goes to and from the storage,
+	// in bytes a second. 0 means no cap.
+	LimitUpload, LimitDownload int64
 }
 
 // Compression is how hard a repository tries to make blocks smaller.
@@ -54,6 +58,9 @@ type InitOptions struct {
 	// BlockSize is the average size of a block: a power of two from 4 KiB to 4 MiB.
 	BlockSize   int
 	Compression Compression
+	// Copies and MetaCopies are for a cluster: a number for each datacenter, such as
+	// "3", or a list such as "dc1=3,dc2=1". The default is 3, or as many as there are nodes.
+	Copies, MetaCopies string
 }
 
 func (o InitOptions) settings() (s vault.Settings, err error) {
@@ -70,14 +77,19 @@ func (o InitOptions) settings() (s vault.Settings, err error) {
 	return s, usage.Mark(err)
 }
 
-// Init makes a repository in a new or empty directory, and opens it.
+// Init makes a repository and opens it. The location is a new or empty directory,
+// or cassandra://[user@]host[,host][:port]/NAME[?options].
 func Init(ctx context.Context, location string, options InitOptions) (*Repository, error) {
 	settings, err := options.settings()
 	if err != nil {
 		return nil, err
 	}
+	p, err := parseLocation(location)
+	if err != nil {
+		return nil, err
+	}
 	var v *vault.Vault
-	b, err := createBackend(location)
+	b, err := p.create(ctx, options)
 	if err == nil {
 		if v, err = vault.Create(ctx, b, settings, options.Password); err != nil {
 			_ = b.Close()
@@ -87,22 +99,30 @@ func Init(ctx context.Context, location string, options InitOptions) (*Repositor
 		err = ErrExists
 	}
 	if err != nil {
-		return nil, fmt.Errorf("init %s: %w", location, err)
+		return nil, fmt.Errorf("init %s: %w", p, err)
 	}
 	return (*Repository)(v), nil
 }
 
 // Open opens the repository at location.
 func Open(ctx context.Context, location string, options Options) (*Repository, error) {
+	p, err := parseLocation(location)
+	if err != nil {
+		return nil, err
+	}
+	if options.LimitUpload < 0 || options.LimitDownload < 0 {
+		return nil, usage.Errorf("a rate limit is negative")
+	}
 	var v *vault.Vault
-	b, err := openBackend(location)
+	b, err := p.open(ctx)
 	if err == nil {
+		b = limit.Wrap(b, options.LimitUpload, options.LimitDownload)
 		if v, err = vault.Open(ctx, b, vault.Unlock{Password: options.Password, Ask: options.AskPassword}); err != nil {
 			_ = b.Close()
 		}
 	}
 	if err != nil {
-		return nil, fmt.Errorf("open %s: %w", location, err)
+		return nil, fmt.Errorf("open %s: %w", p, err)
 	}
 	return (*Repository)(v), nil
 }

@@ -16,15 +16,19 @@ func (p *program) initCommand() *cli.Command {
 	return &cli.Command{
 		Name:  "init",
 		Usage: "make a repository",
-		Description: `The directory must be new or empty. The settings last for the repository's life.
+		Description: `A directory must be new or empty. On a cluster, init makes the keyspaces NAME_data
+and NAME_meta. The settings last for the repository's life.
 
 Examples:
   casstor --repo /mnt/backup init --encrypt
-  casstor --repo /mnt/backup init --block-size 1MiB --compression best`,
+  casstor --repo /mnt/backup init --block-size 1MiB --compression best
+  casstor --repo cassandra://db1,db2/backups init --copies dc1=3,dc2=1`,
 		Flags: []cli.Flag{
 			switchFlag("encrypt", "encrypt with a password; without it nothing can be restored"),
 			&cli.StringFlag{Name: "block-size", Value: "128KiB", Usage: "the average `SIZE` of a block: a power of two from 4KiB to 4MiB"},
 			&cli.StringFlag{Name: "compression", Value: "default", Usage: "the `LEVEL`: off, fast, default or best"},
+			&cli.StringFlag{Name: "copies", Usage: "on a cluster, the `COUNT` of copies in each datacenter, or dc1=3,dc2=1 (default: 3, or the number of nodes)"},
+			&cli.StringFlag{Name: "meta-copies", Usage: "the same `COUNT` for the metadata (default: no fewer than of the data)"},
 		},
 		Action: p.initRepo,
 	}
@@ -38,7 +42,9 @@ func (p *program) initRepo(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	options := repo.InitOptions{Compression: repo.Compression(c.String("compression"))}
+	options := repo.InitOptions{
+		Compression: repo.Compression(c.String("compression")), Copies: c.String("copies"), MetaCopies: c.String("meta-copies"),
+	}
 	if options.BlockSize, err = parseBlockSize(c.String("block-size")); err != nil {
 		return usageError(c, "%v", err)
 	}
@@ -57,11 +63,24 @@ func (p *program) initRepo(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
+	defer func() { _ = r.Close() }()
+	summary := display.Escape(createdMessage(where, r))
+	s, err := repo.ReadStatus(c.Context, where)
+	if err != nil {
+		return fmt.Errorf("the repository was made, but: %w", err)
+	}
+	if s.Nodes != nil {
+		summary += "\ncopies: " + describeCopies(s)
+		if options.Copies == "" {
+			summary += fmt.Sprintf(" (the default is 3, or as many as there are nodes: here %d)", len(s.Nodes))
+		}
+	}
 	conclude(p, p.out, struct {
 		Repository string `json:"repository"`
 		Encrypted  bool   `json:"encrypted"`
-	}{where, r.Encrypted()}, display.Escape(createdMessage(where, r)))
-	return r.Close()
+		copiesJSON
+	}{where, r.Encrypted(), copiesAsJSON(s)}, summary)
+	return nil
 }
 
 func createdMessage(where string, r *repo.Repository) string {

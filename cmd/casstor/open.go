@@ -45,6 +45,12 @@ func (p *program) withRepo(c *cli.Context, absent whenAbsent, use func(*repo.Rep
 		return err
 	}
 	options := repo.Options{AskPassword: func(ctx context.Context) (string, error) { return p.ask(ctx, "Password") }}
+	if options.LimitUpload, err = rateFlag(c, "limit-upload"); err != nil {
+		return err
+	}
+	if options.LimitDownload, err = rateFlag(c, "limit-download"); err != nil {
+		return err
+	}
 	if options.Password, err = givenPassword(c); err != nil {
 		return err
 	}
@@ -62,10 +68,12 @@ func (p *program) withRepo(c *cli.Context, absent whenAbsent, use func(*repo.Rep
 // createDefault encrypts the repository if a password is at hand.
 func (p *program) createDefault(ctx context.Context, where string, options repo.Options) (*repo.Repository, error) {
 	r, err := repo.Init(ctx, where, repo.InitOptions{Password: options.Password})
-	if errors.Is(err, repo.ErrExists) { // another store was quicker
-		return repo.Open(ctx, where, options)
-	} else if err == nil {
+	if err == nil {
 		p.console.note(createdMessage(where, r))
+		err = r.Close()
 	}
-	return r, err
+	if err != nil && !errors.Is(err, repo.ErrExists) { // another store may have been quicker
+		return nil, err
+	}
+	return repo.Open(ctx, where, options)
 }

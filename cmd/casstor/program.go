@@ -60,7 +60,7 @@ Exit status: 0 done, 1 failed, 2 wrong usage, 3 done but for the named files,
 		Version: version(),
 		Commands: []*cli.Command{
 			p.initCommand(), p.storeCommand(), p.restoreCommand(), p.lsCommand(), p.versionsCommand(),
-			p.keyCommand(), p.completionCommand(),
+			p.statusCommand(), p.keyCommand(), p.completionCommand(),
 		},
 		Flags:                  globalFlags(),
 		HideHelpCommand:        true,
@@ -90,9 +90,11 @@ func (p *program) equip(commands []*cli.Command) {
 
 func globalFlags() []cli.Flag {
 	return []cli.Flag{
-		&cli.StringFlag{Name: "repo", Aliases: []string{"r"}, Usage: "the repository's `LOCATION` (default: $CASSTOR_REPO, or $XDG_DATA_HOME/casstor)"},
+		&cli.StringFlag{Name: "repo", Aliases: []string{"r"}, Usage: "the repository's `LOCATION`: a directory or a cassandra:// URL (default: $CASSTOR_REPO, or $XDG_DATA_HOME/casstor)"},
 		&cli.StringFlag{Name: "password-file", Usage: "read the password from `FILE` (default: $CASSTOR_PASSWORD, or ask)"},
 		&cli.StringFlag{Name: "password-command", Usage: "take the password from the output of a shell `COMMAND`"},
+		&cli.StringFlag{Name: "limit-upload", Usage: "write to the repository at `RATE` at most, such as 2MiB or 100Mbit a second"},
+		&cli.StringFlag{Name: "limit-download", Usage: "read from the repository at `RATE` at most"},
 		switchFlag("json", "print the result as JSON"),
 		switchFlag("quiet", "print no progress, notes or summary", "q"),
 	}

@@ -35,10 +35,13 @@ type Backend interface {
 	Close() error
 }
 
-// OnDisk is a Backend that keeps files on this machine, which a store must not
-// take in and a restore must not touch.
-type OnDisk interface {
-	Dirs() []string
+// Dirs returns where b keeps files on this machine, if it has a method that says.
+// A store must not take them in, and a restore must not touch them.
+func Dirs(b Backend) []string {
+	if onDisk, ok := b.(interface{ Dirs() []string }); ok {
+		return onDisk.Dirs()
+	}
+	return nil
 }
 
 // Objects reads blocks and segments. It sees all that any writer had pinned

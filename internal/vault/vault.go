@@ -122,9 +122,4 @@ func (v *Vault) Cutter() *chunking.Cutter { return v.cutter }
 func (v *Vault) Encrypted() bool { return v.master != nil }
 
 // Dirs returns the directories on this machine that belong to the repository.
-func (v *Vault) Dirs() []string {
-	if local, ok := v.backend.(backend.OnDisk); ok {
-		return local.Dirs()
-	}
-	return nil
-}
+func (v *Vault) Dirs() []string { return backend.Dirs(v.backend) }

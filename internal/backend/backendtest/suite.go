@@ -15,11 +15,6 @@ type Open func(t *testing.T) backend.Backend
 
 // Run checks the contract of package backend.
 func Run(t *testing.T, open Open) {
-	closing := func(t *testing.T) backend.Backend {
-		b := open(t)
-		t.Cleanup(func() { must(t, b.Close()) })
-		return b
-	}
 	for _, c := range []struct {
 		name string
 		run  func(*testing.T, Open)
@@ -37,7 +32,15 @@ func Run(t *testing.T, open Open) {
 		{"OneCreatorWins", oneCreatorWins},
 		{"RecordSizeLimit", recordSizeLimit},
 	} {
-		t.Run(c.name, func(t *testing.T) { c.run(t, closing) })
+		t.Run(c.name, func(t *testing.T) { c.run(t, closing(open)) })
+	}
+}
+
+func closing(open Open) Open {
+	return func(t *testing.T) backend.Backend {
+		b := open(t)
+		t.Cleanup(func() { must(t, b.Close()) })
+		return b
 	}
 }
 

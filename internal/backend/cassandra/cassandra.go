@@ -54,7 +54,7 @@ func (b *Backend) loadSchema(ctx context.Context) error {
 		return err
 	}
 	if len(missing) > 0 {
-		return fmt.Errorf("%w in keyspaces %s and %s; check the name, or create it with casstor init",
+		return fmt.Errorf("%w in keyspaces %s and %s",
 			backend.ErrNoRepository, b.location.dataKeyspace(), b.location.metaKeyspace())
 	}
 	data, meta, err := b.replication(ctx)

@@ -120,7 +120,7 @@ func Open(dir string, options ...Option) (*Backend, error) {
 	return nil, backend.ErrNoRepository
 }
 
-// Dirs implements backend.OnDisk.
+// Dirs serves backend.Dirs.
 func (b *Backend) Dirs() []string { return []string{b.disk.root} }
 
 // Parallelism implements backend.Backend.

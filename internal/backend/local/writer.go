@@ -42,14 +42,11 @@ type openPack struct {
 	size    int
 }
 
-// Begin implements backend.Backend. The lock is all that fences a cleanup: the
-// kernel holds it for a frozen process and drops it for a dead one.
+// Begin implements backend.Backend.
 func (b *Backend) Begin(ctx context.Context) (backend.Writer, error) {
-	lock := flock.New(b.disk.abs(lockFile), flock.SetPermissions(fileMode))
-	if locked, err := lock.TryRLock(); err != nil {
-		return nil, fmt.Errorf("lock the repository: %w", err)
-	} else if !locked {
-		return nil, backend.ErrBusy
+	lock := b.disk.newLock()
+	if err := take(lock.TryRLock); err != nil {
+		return nil, err
 	}
 	if err := b.index.catchUp(ctx, writing); err != nil {
 		return nil, errors.Join(err, lock.Unlock())

@@ -1,0 +1,96 @@
+package backend
+
+import (
+	"context"
+	"iter"
+	"time"
+
+	"github.com/casstor/casstor/internal/object"
+)
+
+// ErrWriters is the ErrBusy of a cleanup that must wait for writers.
+var ErrWriters error = writersError{}
+
+type writersError struct{}
+
+func (writersError) Error() string { return "a writer is in the way" }
+func (writersError) Unwrap() error { return ErrBusy }
+
+// Upkeep surveys and cleans a repository. Its time grows with the number of
+// objects, and its memory does not.
+type Upkeep interface {
+	// Inventory calls visit, never concurrently, for each object that Has would
+	// report, and again for each further copy that a sweep could remove. Objects
+	// that come or go meanwhile may be missed. It goes on past a part that is
+	// unreadable, and then returns an error that wraps object.ErrDamaged.
+	Inventory(ctx context.Context, visit func(Stored)) error
+
+	// Partitions yields once each partition of a table that has records, and maybe
+	// some that have none. An error ends the sequence.
+	Partitions(ctx context.Context, table Table) iter.Seq2[Partition, error]
+
+	// Estimate says what a sweep would remove. It changes nothing, and is in no
+	// writer's way.
+	Estimate(ctx context.Context, s Sweep) (Swept, error)
+
+	// Clean opens the cleanup window without waiting. It fails with ErrWriters while
+	// any writer is at work, and with ErrBusy while another window is open. Until
+	// the window closes, Begin fails with ErrBusy. Reads and the catalog work on.
+	Clean(ctx context.Context) (Cleaner, error)
+}
+
+// Stored describes an object in storage.
+type Stored struct {
+	ID   object.ID
+	Kind object.Kind
+	// Size is as in Object, and Length is that of its Data.
+	Size, Length int
+}
+
+// A Cleaner is an open cleanup window. It may be frozen or killed at any point,
+// and for any length of time. If it has lost the window meanwhile, it harms
+// nothing that a later writer has stored or relies on, and its calls may fail
+// with ErrBusy.
+type Cleaner interface {
+	// Pins returns the roots of writers that are no longer waited for, but may still
+	// record their version. The caller reads the catalog after this.
+	Pins(ctx context.Context) ([][]byte, error)
+
+	// Reindex rebuilds what Has and Inventory answer from, out of what is really
+	// stored, and salvages the objects in parts that Inventory finds unreadable.
+	Reindex(ctx context.Context, sound Sound) error
+
+	// Sweep removes objects, and whatever writers and sweeps that died have left
+	// behind. It is the last call before Close, and may itself close the window.
+	Sweep(ctx context.Context, s Sweep) (Swept, error)
+
+	// Close closes the window within a moment, even if its contexts have ended.
+	Close() error
+}
+
+// Sound reports whether data, which it may change, is a good copy of the object.
+type Sound func(o Stored, data []byte) bool
+
+// Sweep says what to remove. Its functions are safe for concurrent use.
+type Sweep struct {
+	// Keep tells the objects that must stay.
+	Keep func(object.ID) bool
+	// Sound must have passed one copy of a kept object before another is removed.
+	Sound Sound
+	// Deadline, unless zero, is when the sweep has stopped, with its work so far
+	// kept. Every sweep gets further than the one before it, given a moment.
+	Deadline time.Time
+	// Waste is the share of the stored bytes that may stay although they are dead,
+	// where removing them means rewriting much that is not.
+	Waste float64
+}
+
+// Swept is what a sweep did.
+type Swept struct {
+	// Blocks and Segments were removed, and had Bytes as their lengths.
+	Blocks, Segments, Bytes int64
+	// Freed is the room that is free again by now.
+	Freed int64
+	// Complete means that another sweep would find nothing more to do.
+	Complete bool
+}

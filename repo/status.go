@@ -1,0 +1,88 @@
+package repo
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/backend/cassandra"
+	"github.com/casstor/casstor/internal/backend/local"
+)
+
+// Status is the health of a repository's storage, as this machine sees it.
+type Status struct {
+	// Nodes are a cluster's, by datacenter, rack and address.
+	Nodes []Node
+	// Copies and MetaCopies are by datacenter. A directory has one under "".
+	Copies, MetaCopies map[string]int
+	// SurvivesLosses is how many more nodes can be lost, whichever they are, with a
+	// copy of everything left. UsableAfterLosses is how many can be lost with stores
+	// and restores still working. Each is negative once that is no longer so.
+	SurvivesLosses, UsableAfterLosses int
+
+	// Activity is nil if too few nodes are up to tell.
+	Activity *Activity
+}
+
+// Node is one machine of a cluster.
+type Node struct {
+	Address, Datacenter, Rack string
+	Up                        bool
+}
+
+// Activity says who is changing a repository.
+type Activity struct {
+	Cleaning, Writing bool
+	// Writers are known only on a cluster. One that died stays for up to a minute.
+	Writers []Writer
+}
+
+// Writer is a process that is storing.
+type Writer struct {
+	Host    string
+	PID     int
+	Started time.Time
+}
+
+// ReadStatus needs no password, and works while any one node answers.
+func ReadStatus(ctx context.Context, location string) (Status, error) {
+	p, err := parseLocation(location)
+	if err != nil {
+		return Status{}, err
+	}
+	b, err := p.open(ctx)
+	if err != nil {
+		return Status{}, fmt.Errorf("open %s: %w", p, err)
+	}
+	defer func() { _ = b.Close() }()
+	s, err := statusOf(ctx, b)
+	if err != nil {
+		return Status{}, fmt.Errorf("read the status of %s: %w", p, err)
+	}
+	return s, nil
+}
+
+func statusOf(ctx context.Context, b backend.Backend) (Status, error) {
+	if dir, ok := b.(*local.Backend); ok {
+		writing, cleaning, err := dir.Activity()
+		return Status{
+			Copies: map[string]int{"": 1}, MetaCopies: map[string]int{"": 1}, Activity: &Activity{Cleaning: cleaning, Writing: writing},
+		}, err
+	}
+	cluster, err := b.(*cassandra.Backend).Status(ctx)
+	s := Status{
+		Copies: cluster.DataCopies, MetaCopies: cluster.MetaCopies,
+		SurvivesLosses: cluster.SurvivesLosses, UsableAfterLosses: cluster.UsableAfterLosses,
+	}
+	for _, n := range cluster.Nodes {
+		s.Nodes = append(s.Nodes, Node{n.Address.String(), n.Datacenter, n.Rack, n.Up})
+	}
+	if cluster.WritersKnown {
+		s.Activity = &Activity{Cleaning: cluster.Cleaning, Writing: len(cluster.Writers) > 0}
+		for _, w := range cluster.Writers {
+			s.Activity.Writers = append(s.Activity.Writers, Writer(w))
+		}
+	}
+	return s, err
+}
