@@ -22,7 +22,9 @@ var (
 	ErrPassword = vault.ErrPassword
 	// ErrNotFound means that a name, a version or a path within one does not exist.
 	ErrNotFound = catalog.ErrNotFound
-	// ErrBusy means that a cleanup is in the way. Trying later can succeed.
+	// ErrFolder means that a path names a folder, and the call was not recursive.
+	ErrFolder = errors.New("is a folder")
+	// ErrBusy means that a cleanup, or for a cleanup a writer, is in the way. Trying later can succeed.
 	ErrBusy = backend.ErrBusy
 	// ErrIncomplete means that the work was done, but for the files that
 	// Events.Problem named. The result that comes with it is valid.

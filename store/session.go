@@ -3,16 +3,15 @@ package store
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"os"
 	"sync/atomic"
 	"time"
 
-	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/catalog"
 	"github.com/casstor/casstor/internal/display"
 	"github.com/casstor/casstor/internal/ingest"
+	"github.com/casstor/casstor/internal/patience"
 	"github.com/casstor/casstor/internal/pattern"
 	"github.com/casstor/casstor/internal/report"
 	"github.com/casstor/casstor/internal/usage"
@@ -88,7 +87,7 @@ func newSession(v *vault.Vault, name string, options Options) (s *session, err e
 }
 
 func (s *session) ingestAndCommit(ctx context.Context, read readSource) error {
-	writer, err := s.begin(ctx)
+	writer, err := patience.Retry(ctx, s.options.Wait, s.report.Notef, s.vault.Backend().Begin)
 	if err != nil {
 		return err
 	}
@@ -99,26 +98,6 @@ func (s *session) ingestAndCommit(ctx context.Context, read readSource) error {
 		return err
 	}
 	return catalog.Of(s.vault).Commit(ctx, writer, &s.version)
-}
-
-func (s *session) begin(ctx context.Context) (backend.Writer, error) {
-	const pause = 250 * time.Millisecond
-	deadline := time.Now().Add(s.options.Wait)
-	for first := true; ; first = false {
-		writer, err := s.vault.Backend().Begin(ctx)
-		left := time.Until(deadline)
-		if !errors.Is(err, backend.ErrBusy) || left <= 0 {
-			return writer, err
-		}
-		if first {
-			s.report.Notef("waiting up to %s for a cleanup to end", s.options.Wait)
-		}
-		select {
-		case <-ctx.Done():
-			return nil, ctx.Err()
-		case <-time.After(min(pause, left)):
-		}
-	}
 }
 
 func (s *session) ingest(outer context.Context, read readSource) (err error) {

@@ -47,6 +47,11 @@ type Stored struct {
 	Size, Length int
 }
 
+// Ref returns what reads the object's stored bytes.
+func (s Stored) Ref() object.Ref {
+	return object.Ref{ID: s.ID, Size: int64(s.Size), Depth: uint8(s.Kind)}
+}
+
 // A Cleaner is an open cleanup window. It may be frozen or killed at any point,
 // and for any length of time. If it has lost the window meanwhile, it harms
 // nothing that a later writer has stored or relies on, and its calls may fail
@@ -83,6 +88,8 @@ type Sweep struct {
 	// Waste is the share of the stored bytes that may stay although they are dead,
 	// where removing them means rewriting much that is not.
 	Waste float64
+	// SetAside asks to keep what is not kept somewhere out of use, if that is possible.
+	SetAside bool
 }
 
 // Swept is what a sweep did.

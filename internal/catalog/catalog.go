@@ -3,12 +3,10 @@ package catalog
 import (
 	"cmp"
 	"context"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"iter"
 	"slices"
-	"strconv"
 
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/object"
@@ -25,19 +23,8 @@ type Catalog struct{ vault *vault.Vault }
 // Of returns v's catalog.
 func Of(v *vault.Vault) Catalog { return Catalog{v} }
 
-// Item is a record of a name's log. With Damage set, only its Name, Number and
-// Folder are known.
-type Item struct {
-	Version
-	Damage error
-}
-
 func (c Catalog) partition(table backend.Table, name Name) backend.Partition {
 	return backend.Partition{Table: table, ID: c.vault.Keys().Names.Sum([]byte(name))}
-}
-
-func (c Catalog) logKey(name Name, n Number) backend.RecordKey {
-	return backend.RecordKey{Partition: c.partition(backend.Versions, name), Slot: backend.Slot(fmt.Sprintf("%019d", n))}
 }
 
 // childKey addresses the record that lists name in its folder.
@@ -46,99 +33,118 @@ func (c Catalog) childKey(name Name) backend.RecordKey {
 	return backend.RecordKey{Partition: c.partition(backend.Names, name.Parent()), Slot: slot}
 }
 
-func parseItem(name Name, n Number, record vault.Record) Item {
-	version, err := Version{}, record.Err
-	if err == nil {
-		version, err = parseVersion(record.Data)
-	}
-	if err != nil {
-		version, err = Version{}, fmt.Errorf("the record of %s@%d is %w", name, n, object.ErrCorrupt)
-	}
-	version.Name, version.Number = name, n
-	return Item{Version: version, Damage: err}
-}
-
-// Log yields a name's records, newest first.
-func (c Catalog) Log(ctx context.Context, name Name) iter.Seq2[Item, error] {
-	return func(yield func(Item, error) bool) {
-		for record, err := range c.vault.Records(ctx, c.partition(backend.Versions, name)) {
-			if err != nil {
-				yield(Item{}, fmt.Errorf("read the versions of %s: %w", name, err))
-				return
-			}
-			n, err := strconv.ParseInt(string(record.Slot), 10, 64)
-			if err != nil || n < 1 || len(record.Slot) != 19 {
-				continue // no writer fills such a slot
-			}
-			if !yield(parseItem(name, Number(n), record), nil) {
-				return
-			}
-		}
-	}
-}
-
 // Head returns what name is now, or nil if it is nothing.
 func (c Catalog) Head(ctx context.Context, name Name) (*Item, error) {
+	head, _, err := c.head(ctx, name)
+	return head, err
+}
+
+// head also returns the highest number that name has ever had.
+func (c Catalog) head(ctx context.Context, name Name) (head *Item, top Number, err error) {
 	if name == "" {
-		return &Item{Version: Version{Folder: true}}, nil
+		return &Item{Version: Version{Folder: true}}, 0, nil
 	}
-	var head *Item
-	for item, err := range c.Log(ctx, name) {
+	for item, err := range c.History(ctx, name) {
 		if err != nil {
-			return nil, err
+			return nil, 0, err
 		}
-		head = &item
-		break
+		if top = max(top, item.Number); item.IsLive() {
+			head = &item
+			break
+		}
 	}
 	if head != nil && head.Damage == nil {
-		return head, nil
+		return head, top, nil
 	}
-	// Only a folder has children, so the loss of its record hides none of them.
-	for _, err := range c.vault.Records(ctx, c.partition(backend.Names, name)) {
-		return &Item{Version: Version{Name: name, Folder: true}}, err
+	// A folder whose mark is lost or removed must not hide what is in it.
+	for child, err := range c.children(ctx, name, c.Head) {
+		if err != nil || child.Name != name {
+			return &Item{Version: Version{Name: name, Folder: true}}, top, err
+		}
 	}
-	return head, nil
+	return head, top, nil
 }
 
 // Children returns what is in a folder, sorted by name. A child whose very name
 // is unreadable has its folder's name, and Damage.
 func (c Catalog) Children(ctx context.Context, folder Name) ([]Item, error) {
 	var children []Item
-	for record, err := range c.vault.Records(ctx, c.partition(backend.Names, folder)) {
-		if err != nil {
-			return nil, fmt.Errorf("read the folder /%s: %w", folder, err)
-		}
-		head, err := c.childHead(ctx, folder, record)
+	for child, err := range c.children(ctx, folder, c.Head) {
 		if err != nil {
 			return nil, err
 		}
-		if head != nil { // or else a store died just before its first version
-			children = append(children, *head)
-		}
+		children = append(children, *child)
 	}
 	slices.SortFunc(children, func(a, b Item) int { return cmp.Compare(a.Name, b.Name) })
 	return children, nil
 }
 
-func (c Catalog) childHead(ctx context.Context, folder Name, record vault.Record) (*Item, error) {
-	name := folder.Child(string(record.Data))
-	if record.Err == nil && tree.CheckName(string(record.Data)) == nil && len(name) <= maxNameSize &&
-		c.childKey(name).Slot == record.Slot {
-		return c.Head(ctx, name)
-	}
-	// The slot is the id of the child's log, whose records spell out the name.
-	log := backend.Partition{Table: backend.Versions}
-	if _, err := hex.Decode(log.ID[:], []byte(record.Slot)); err == nil {
-		for item, err := range c.vault.Records(ctx, log) {
-			if err != nil {
-				return nil, err
+// children yields what look finds for each name that was ever in folder, unless nil.
+func (c Catalog) children(ctx context.Context, folder Name, look func(context.Context, Name) (*Item, error)) iter.Seq2[*Item, error] {
+	return func(yield func(*Item, error) bool) {
+		for record, err := range c.vault.Records(ctx, c.partition(backend.Names, folder)) {
+			var name Name
+			if err == nil {
+				name, err = c.childName(ctx, folder, record)
 			}
-			v, err := parseVersion(item.Data)
-			if err == nil && v.Name != "" && v.Name.Parent() == folder && c.childKey(v.Name).Slot == record.Slot {
-				return c.Head(ctx, v.Name)
+			var child *Item
+			if errors.Is(err, object.ErrCorrupt) {
+				child, err = &Item{Version: Version{Name: folder}, Damage: err}, nil
+			} else if err == nil && name != "" {
+				child, err = look(ctx, name)
+			}
+			if err != nil {
+				yield(nil, fmt.Errorf("read the folder /%s: %w", folder, err))
+				return
+			}
+			if child != nil && !yield(child, nil) {
+				return
 			}
 		}
 	}
-	damage := fmt.Errorf("a name in the folder /%s is %w", folder, object.ErrCorrupt)
-	return &Item{Version: Version{Name: folder}, Damage: damage}, nil
+}
+
+// childName returns "" for an unreadable name that has nothing left to name.
+func (c Catalog) childName(ctx context.Context, folder Name, record vault.Record) (Name, error) {
+	isChild := func(name Name) bool {
+		return tree.CheckName(name.Base()) == nil && len(name) <= maxNameSize && name.Parent() == folder && c.childKey(name).Slot == record.Slot
+	}
+	if name := folder.Child(string(record.Data)); record.Err == nil && isChild(name) {
+		return name, nil
+	}
+	// The slot is the id of the child's log, whose records spell out the name.
+	var damage error
+	id, _ := object.ParseID(string(record.Slot))
+	for item, err := range c.history(ctx, backend.Partition{Table: backend.Versions, ID: id}, "") {
+		if err != nil || isChild(item.Name) {
+			return item.Name, err
+		}
+		if item.IsLive() {
+			damage = fmt.Errorf("a name in the folder /%s is %w", folder, object.ErrCorrupt)
+		}
+	}
+	return "", damage
+}
+
+// Below yields folder's name and every name that was ever below it, children first.
+func (c Catalog) Below(ctx context.Context, folder Name) iter.Seq2[Name, error] {
+	return func(yield func(Name, error) bool) { c.below(ctx, folder, yield) }
+}
+
+func (c Catalog) below(ctx context.Context, name Name, yield func(Name, error) bool) bool {
+	itself := func(_ context.Context, name Name) (*Item, error) { return &Item{Version: Version{Name: name}}, nil }
+	for child, err := range c.children(ctx, name, itself) {
+		switch {
+		case err != nil:
+			yield("", err)
+			return false
+		case child.Damage != nil:
+			if !yield("", child.Damage) {
+				return false
+			}
+		case !c.below(ctx, child.Name, yield):
+			return false
+		}
+	}
+	return name == "" || yield(name, nil)
 }

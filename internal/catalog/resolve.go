@@ -1,12 +1,11 @@
 package catalog
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"path"
 
-	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/tree"
 )
 
@@ -29,6 +28,9 @@ type Place struct {
 	selector selector
 	Inside   []string
 }
+
+// ByTime reports whether the path names a version by a date or a time.
+func (p Place) ByTime() bool { return p.selector.timed }
 
 // Locate follows NAME[@VERSION][/inside/the/tree] as far as the name.
 func (c Catalog) Locate(ctx context.Context, text string) (Place, error) {
@@ -82,23 +84,16 @@ func (c Catalog) Resolve(ctx context.Context, text string) (Target, error) {
 // which may be the one that was meant.
 func (c Catalog) Select(ctx context.Context, p Place) (Item, error) {
 	name, s := p.Head.Name, p.selector
-	if s.numbered {
-		record, err := c.vault.ReadRecord(ctx, c.logKey(name, s.number))
-		if err != nil && !errors.Is(err, backend.ErrNoRecord) {
-			return Item{}, err
-		}
-		if item := parseItem(name, s.number, record); err == nil && !item.Folder {
-			return item, item.Damage
-		}
-		return Item{}, fmt.Errorf("version %s of %s was %w; its latest is %d", s.text, name, ErrNotFound, p.Head.Number)
-	}
-	if !s.timed {
+	if !s.numbered && !s.timed {
 		return p.Head, p.Head.Damage
 	}
 	for item, err := range c.Log(ctx, name) {
-		if err = errors.Join(err, item.Damage); err != nil || (!item.Folder && item.Time.Before(s.before)) {
-			return item, err
+		if err != nil || (!item.Folder && s.selects(&item)) {
+			return item, cmp.Or(err, item.Damage)
 		}
+	}
+	if s.numbered {
+		return Item{}, fmt.Errorf("version %s of %s was %w; its latest is %d", s.text, name, ErrNotFound, p.Head.Number)
 	}
 	return Item{}, fmt.Errorf("a version of %s from %s or before was %w", name, s.text, ErrNotFound)
 }

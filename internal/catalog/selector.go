@@ -63,3 +63,11 @@ func parseSelector(text string, zone *time.Location) (selector, bool) {
 	}
 	return selector{}, false
 }
+
+// selects is for a walk from the newest version down, which ends at the first hit.
+func (s selector) selects(item *Item) bool {
+	if s.numbered {
+		return item.Number == s.number
+	}
+	return !s.timed || item.Damage != nil || item.Time.Before(s.before)
+}

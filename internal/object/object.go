@@ -38,6 +38,13 @@ type ID [32]byte
 
 func (id ID) String() string { return hex.EncodeToString(id[:]) }
 
+// ParseID accepts exactly what String returns.
+func ParseID(text string) (id ID, ok bool) {
+	raw, err := hex.DecodeString(text)
+	copy(id[:], raw)
+	return id, err == nil && id.String() == text
+}
+
 // Compare orders ids by their bytes.
 func (id ID) Compare(other ID) int { return bytes.Compare(id[:], other[:]) }
 

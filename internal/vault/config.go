@@ -2,7 +2,6 @@ package vault
 
 import (
 	"bytes"
-	"encoding/hex"
 	"encoding/json"
 	"fmt"
 	"slices"
@@ -76,11 +75,11 @@ func parseConfig(data []byte) (c config, id object.ID, err error) {
 	if json.Unmarshal(data, &c) != nil || c.Format != Format || c.Checksum != c.checksum() {
 		return c, id, errConfigCorrupt
 	}
-	raw, err := hex.DecodeString(c.ID)
-	if err != nil || len(raw) != len(id) {
+	id, ok := object.ParseID(c.ID)
+	if !ok {
 		return c, id, errConfigCorrupt
 	}
-	return c, object.ID(raw), nil
+	return c, id, nil
 }
 
 func (c config) settings(master *seal.MasterKey) (Settings, error) {

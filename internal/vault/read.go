@@ -2,8 +2,10 @@ package vault
 
 import (
 	"context"
+	"errors"
 	"fmt"
 
+	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/object"
 )
 
@@ -110,4 +112,25 @@ func (v *Vault) searchCopies(ctx context.Context, ref object.Ref, accept func([]
 		return fmt.Errorf("%s is %w", ref, verdict), nil
 	}
 	return nil, nil
+}
+
+// IsSound is a backend.Sound.
+func (v *Vault) IsSound(o backend.Stored, stored []byte) bool {
+	if o.Kind == object.Segment {
+		return v.keys.Segments.Sum(stored) == o.ID
+	}
+	if o.Size < 1 || o.Size > object.MaxBlockSize {
+		return false
+	}
+	block := make([]byte, o.Size)
+	return v.codec.Decode(block, o.ID, stored) && v.keys.Blocks.Sum(block) == o.ID
+}
+
+// HasSoundCopy looks at every copy of o, if it must.
+func (v *Vault) HasSoundCopy(ctx context.Context, o backend.Stored) (bool, error) {
+	damage, err := v.searchCopies(ctx, o.Ref(), func(stored []byte) bool { return v.IsSound(o, stored) })
+	if errors.Is(err, object.ErrDamaged) {
+		return false, nil
+	}
+	return damage == nil && err == nil, err
 }

@@ -1,11 +1,12 @@
 package local
 
 import (
-	"bufio"
+	"bytes"
 	"context"
 	"errors"
 	"io"
 	"iter"
+	"os"
 	"path"
 	"syscall"
 
@@ -76,43 +77,59 @@ func (x *index) adoptBatch(ctx context.Context, as role, batch *runBatch) error 
 		return x.addPrivateRun(batch.writeTo)
 	}
 	// A pack's writer may have died between naming it and syncing the name.
+	if err := x.disk.syncPackDirs(batch.packs); err != nil {
+		return err
+	}
+	return x.addAndMerge(ctx, batch)
+}
+
+func (d disk) syncPackDirs(packs []pack) error {
 	synced := map[string]bool{}
-	for _, p := range batch.packs {
+	for _, p := range packs {
 		if dir := path.Dir(packPath(p.id)); !synced[dir] {
-			if err := x.disk.syncDir(dir); err != nil {
+			if err := d.syncDir(dir); err != nil {
 				return err
 			}
 			synced[dir] = true
 		}
 	}
-	return x.addAndMerge(ctx, batch)
+	return nil
 }
 
 // addPrivateRun keeps a run outside the repository, which may be read-only.
 func (x *index) addPrivateRun(encode func(io.Writer) error) error {
-	file, err := scratch.New()
-	if err != nil {
+	var encoded bytes.Buffer
+	if err := encode(&encoded); err != nil {
 		return err
 	}
-	r, err := fillRun(file, encode)
+	r, err := parseRun(offload(encoded.Bytes()), int64(encoded.Len()))
 	if err != nil {
-		return errors.Join(err, file.Close())
+		return err
 	}
 	r.private = true
 	x.replace(nil, r)
 	return nil
 }
 
-func fillRun(file *scratch.File, encode func(io.Writer) error) (*run, error) {
-	out := bufio.NewWriter(file)
-	if err := errors.Join(encode(out), out.Flush()); err != nil {
-		return nil, err
+type memoryFile struct{ *bytes.Reader }
+
+func (memoryFile) Close() error { return nil }
+
+// offload falls back on memory, since restores and cleanups must work on a full disk.
+func offload(data []byte) runFile {
+	if file, err := scratch.New(); err == nil {
+		if _, err := file.Write(data); err == nil {
+			return file
+		}
+		_ = file.Close()
 	}
-	size, err := file.Seek(0, io.SeekCurrent)
-	if err != nil {
-		return nil, err
-	}
-	return parseRun(file, size)
+	return memoryFile{bytes.NewReader(data)}
+}
+
+// hasPack is false only for a pack that is surely gone.
+func (d disk) hasPack(p pack) bool {
+	_, err := os.Lstat(d.abs(packPath(p.id)))
+	return !isGone(err)
 }
 
 func (d disk) readPack(id fileID) (pack, []entry, error) {

@@ -11,6 +11,7 @@ import (
 	"slices"
 
 	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/object"
 )
 
 func partitionPath(p backend.Partition) string { return path.Join(string(p.Table), p.ID.String()) }
@@ -40,7 +41,7 @@ func (b *Backend) CreateRecord(ctx context.Context, key backend.RecordKey, data 
 }
 
 func (b *Backend) writeRecord(ctx context.Context, rel string, data []byte) error {
-	f, err := b.disk.newDraft(0)
+	f, err := b.disk.newDraft(lockFree)
 	if err != nil {
 		return err
 	}
@@ -117,4 +118,20 @@ func (b *Backend) DeleteRecord(ctx context.Context, key backend.RecordKey) error
 		return err
 	}
 	return nil
+}
+
+// Partitions implements backend.Upkeep.
+func (b *Backend) Partitions(_ context.Context, table backend.Table) iter.Seq2[backend.Partition, error] {
+	return func(yield func(backend.Partition, error) bool) {
+		names, err := b.disk.list(string(table))
+		if err != nil {
+			yield(backend.Partition{}, err)
+			return
+		}
+		for _, name := range names {
+			if id, ok := object.ParseID(name); ok && !yield(backend.Partition{Table: table, ID: id}, nil) {
+				return
+			}
+		}
+	}
 }

@@ -31,6 +31,7 @@ const (
 	OpRename  Op = "rename"
 	OpLink    Op = "link"
 	OpRemove  Op = "remove"
+	OpPunch   Op = "punch"
 )
 
 // Change is one step of writing. Paths are relative to the repository.
@@ -92,6 +93,10 @@ func syncDir(name string) error {
 		err = nil
 	}
 	return errors.Join(err, dir.Close())
+}
+
+func (d disk) rename(from, to string) error {
+	return d.change(Change{Op: OpRename, Path: to, From: from}, func() error { return os.Rename(d.abs(from), d.abs(to)) })
 }
 
 func (d disk) remove(rel string) error {

@@ -25,8 +25,18 @@ type writerFunc func([]byte) (int, error)
 
 func (f writerFunc) Write(p []byte) (int, error) { return f(p) }
 
-func (d disk) newDraft(bufferSize int) (*draft, error) {
-	f := &draft{disk: d, path: path.Join(tmpDir, newFileID().String())}
+// A draft's name says whether its maker holds the lock.
+const (
+	underLock = ""
+	lockFree  = "record-"
+)
+
+func (d disk) newDraft(prefix string) (*draft, error) {
+	bufferSize := 256 << 10
+	if prefix == lockFree {
+		bufferSize = 0
+	}
+	f := &draft{disk: d, path: path.Join(tmpDir, prefix+newFileID().String())}
 	create := func() (err error) {
 		f.file, err = os.OpenFile(d.abs(f.path), os.O_RDWR|os.O_CREATE|os.O_EXCL, fileMode)
 		return err
@@ -93,11 +103,7 @@ func (f *draft) finish(rel string, place func(rel string) error) error {
 	return f.disk.syncDir(path.Dir(rel))
 }
 
-func (f *draft) rename(rel string) error {
-	return f.disk.change(Change{Op: OpRename, Path: rel, From: f.path}, func() error {
-		return os.Rename(f.disk.abs(f.path), f.disk.abs(rel))
-	})
-}
+func (f *draft) rename(rel string) error { return f.disk.rename(f.path, rel) }
 
 func (f *draft) isAt(rel string) bool {
 	mine, err1 := os.Stat(f.disk.abs(f.path))

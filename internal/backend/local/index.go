@@ -47,13 +47,18 @@ func runPath(id fileID) string { return path.Join(indexDir, id.String()) }
 
 // search offers the places of each id until accept returns true for it.
 func (x *index) search(ctx context.Context, as role, ids []object.ID, accept func(i int, p place) bool) error {
-	const attempts = 10
 	done := make([]bool, len(ids))
+	return x.healing(ctx, as, func() (*run, error) { return x.searchRuns(as, ids, done, accept) })
+}
+
+// healing repeats read, which names the run that failed it, with that run replaced.
+func (x *index) healing(ctx context.Context, as role, read func() (*run, error)) error {
+	const attempts = 100
 	for range attempts {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
-		bad, err := x.searchRuns(as, ids, done, accept)
+		bad, err := read()
 		if bad == nil || (!isRuined(err) && !isGone(err)) {
 			return err
 		}
@@ -146,7 +151,7 @@ func (x *index) openRun(id fileID) (*run, error) {
 
 // writeRun publishes and opens a new run.
 func (x *index) writeRun(encode func(io.Writer) error) (*run, error) {
-	f, err := x.disk.newDraft(256 << 10)
+	f, err := x.disk.newDraft(underLock)
 	if err != nil {
 		return nil, err
 	}

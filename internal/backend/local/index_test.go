@@ -87,9 +87,7 @@ func TestObjectsOfALostPackAreStoredAgain(t *testing.T) {
 	}
 }
 
-type memoryFile struct{ *bytes.Reader }
-
-func (memoryFile) Close() error { return nil }
+func anyPack(pack) bool { return true }
 
 func parseRunBytes(data []byte) (*run, error) {
 	return parseRun(memoryFile{bytes.NewReader(data)}, int64(len(data)))
@@ -125,7 +123,7 @@ func TestMergedRunFindsEveryPlace(t *testing.T) {
 			must(t, err)
 			sources = append(sources, r)
 		}
-		merged, err := parseRunBytes(encodeRun(t, func(out io.Writer) error { return mergeRuns(t.Context(), out, sources) }))
+		merged, err := parseRunBytes(encodeRun(t, func(out io.Writer) error { return mergeRuns(t.Context(), out, sources, anyPack) }))
 		must(t, err)
 		merged.cache = nil
 		for range 3000 {
@@ -169,7 +167,7 @@ func FuzzRun(f *testing.F) {
 					return false
 				})
 			}
-			_ = mergeRuns(t.Context(), io.Discard, []*run{r, r})
+			_ = mergeRuns(t.Context(), io.Discard, []*run{r, r}, anyPack)
 		}
 	})
 }

@@ -21,6 +21,7 @@ const (
 	packsDir   = "packs"
 	indexDir   = "index"
 	tmpDir     = "tmp"
+	damagedDir = "damaged"
 )
 
 // Backend implements backend.Backend on a directory.

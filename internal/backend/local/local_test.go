@@ -9,7 +9,6 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/gofrs/flock"
 	"go.uber.org/goleak"
 
 	"github.com/casstor/casstor/internal/backend"
@@ -63,6 +62,10 @@ func TestConformance(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			dir := create(t)
 			backendtest.Run(t, func(t *testing.T) backend.Backend { return open(t, dir, options...) })
+			backendtest.RunUpkeep(t, func(t *testing.T) backendtest.Open {
+				dir := create(t)
+				return func(t *testing.T) backend.Backend { return open(t, dir, options...) }
+			})
 		})
 	}
 }
@@ -88,22 +91,6 @@ func TestCreateAndOpenRefuse(t *testing.T) {
 	if _, err := Create(dir); err == nil {
 		t.Error("a new config was allowed over old packs")
 	}
-}
-
-func TestWritersAndCleanupExcludeEachOther(t *testing.T) {
-	dir := create(t)
-	w, err := open(t, dir).Begin(t.Context())
-	must(t, err)
-	cleanup := flock.New(filepath.Join(dir, lockFile))
-	if locked, err := cleanup.TryLock(); locked || err != nil {
-		t.Fatalf("exclusive lock beside a writer = %v, %v", locked, err)
-	}
-	must(t, w.Close())
-	must(t, cleanup.Lock())
-	if _, err := open(t, dir).Begin(t.Context()); !errors.Is(err, backend.ErrBusy) {
-		t.Errorf("Begin during a cleanup = %v", err)
-	}
-	must(t, cleanup.Unlock())
 }
 
 func TestLinkThatWorkedButFailedIsOurs(t *testing.T) {

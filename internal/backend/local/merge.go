@@ -26,11 +26,16 @@ func (x *index) merge(ctx context.Context) error {
 	if err := x.refresh(); err != nil {
 		return err
 	}
-	sources := mergeable(x.runs)
-	if sources == nil {
+	return x.rewrite(ctx, mergeable(x.runs))
+}
+
+// rewrite replaces sources by one run, without the packs that are gone. The caller
+// holds upkeep.
+func (x *index) rewrite(ctx context.Context, sources []*run) error {
+	if len(sources) == 0 {
 		return nil
 	}
-	if err := x.addRun(func(out io.Writer) error { return mergeRuns(ctx, out, sources) }); err != nil {
+	if err := x.addRun(func(out io.Writer) error { return mergeRuns(ctx, out, sources, x.disk.hasPack) }); err != nil {
 		return err
 	}
 	x.replace(sources, nil)
@@ -40,6 +45,24 @@ func (x *index) merge(ctx context.Context) error {
 		}
 	}
 	return nil
+}
+
+// prune rewrites the runs that speak of packs that are gone.
+func (x *index) prune(ctx context.Context) error {
+	if err := x.catchUp(ctx, writing); err != nil {
+		return err
+	}
+	x.upkeep.Lock()
+	defer x.upkeep.Unlock()
+	for _, r := range x.runs {
+		if r.private || !slices.ContainsFunc(r.packs, func(p pack) bool { return !x.disk.hasPack(p) }) {
+			continue
+		}
+		if err := x.rewrite(ctx, []*run{r}); err != nil {
+			return err
+		}
+	}
+	return x.merge(ctx)
 }
 
 // mergeable picks the smallest runs, as many as possible while none of them is
@@ -63,79 +86,32 @@ func mergeable(largestFirst []*run) (picked []*run) {
 	return picked
 }
 
-// mergeRuns drops repeated entries, which come of two processes indexing one pack.
-func mergeRuns(ctx context.Context, out io.Writer, sources []*run) error {
+func mergeRuns(ctx context.Context, out io.Writer, sources []*run, wanted func(pack) bool) error {
 	var packs []pack
-	positions := map[pack]uint32{}
-	var cursors []*runCursor
+	positions := map[pack]int{}
 	for _, r := range sources {
-		c := &runCursor{run: r}
 		for _, p := range r.packs {
 			if _, known := positions[p]; !known {
-				positions[p], packs = uint32(len(packs)), append(packs, p)
+				if positions[p] = -1; wanted(p) {
+					positions[p], packs = len(packs), append(packs, p)
+				}
 			}
-			c.renumber = append(c.renumber, positions[p])
-		}
-		if more, err := c.advance(ctx); err != nil {
-			return err
-		} else if more {
-			cursors = append(cursors, c)
 		}
 	}
 	w := runWriter{out: out}
-	var sameID []entry
-	for len(cursors) > 0 {
-		least := 0
-		for i, c := range cursors[1:] {
-			if c.head.id.Compare(cursors[least].head.id) < 0 {
-				least = i + 1
+	_, err := scanRuns(ctx, sources, func(copies []located) error {
+		for _, c := range copies {
+			if position := positions[c.in]; position >= 0 {
+				c.pack = uint32(position)
+				if err := w.add(c.entry); err != nil {
+					return err
+				}
 			}
 		}
-		e := cursors[least].head
-		if len(sameID) == maxMerged || (len(sameID) > 0 && sameID[0].id != e.id) {
-			sameID = sameID[:0]
-		}
-		if !slices.Contains(sameID, e) {
-			sameID = append(sameID, e)
-			if err := w.add(e); err != nil {
-				return err
-			}
-		}
-		if more, err := cursors[least].advance(ctx); err != nil {
-			return err
-		} else if !more {
-			cursors = slices.Delete(cursors, least, least+1)
-		}
+		return nil
+	})
+	if err != nil {
+		return err
 	}
 	return w.finish(packs)
-}
-
-// runCursor reads a run from start to end.
-type runCursor struct {
-	run      *run
-	renumber []uint32
-	buffer   pageBuffer
-	page     page
-	next     int64
-	head     entry
-}
-
-func (c *runCursor) advance(ctx context.Context) (more bool, err error) {
-	if c.next == c.run.entries {
-		return false, nil
-	}
-	if c.next%pageEntries == 0 {
-		if err := ctx.Err(); err != nil {
-			return false, err
-		}
-		if c.page, err = c.run.readPage(c.next/pageEntries, &c.buffer); err != nil {
-			return false, err
-		}
-	}
-	if c.head, err = c.run.checked(c.page, int(c.next%pageEntries)); err != nil {
-		return false, err
-	}
-	c.head.pack = c.renumber[c.head.pack]
-	c.next++
-	return true, nil
 }

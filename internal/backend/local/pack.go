@@ -6,6 +6,7 @@ import (
 	"io"
 	"path"
 
+	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/object"
 )
 
@@ -37,6 +38,10 @@ type entry struct {
 	class uint32
 	// pack is a position in a run's list of packs.
 	pack uint32
+}
+
+func (e entry) stored() backend.Stored {
+	return backend.Stored{ID: e.id, Kind: object.Kind(e.class % 2), Size: int(e.class / 2), Length: int(e.length)}
 }
 
 func checksum(seed uint32, data []byte) uint32 {

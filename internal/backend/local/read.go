@@ -53,7 +53,7 @@ func (c *packCheck) isWhole(d disk, p pack) bool {
 			c.whole = map[pack]bool{}
 		}
 		info, err := os.Stat(d.abs(packPath(p.id)))
-		whole = err == nil && info.Size() == int64(p.size)
+		whole = err == nil && info.Size() == int64(p.size) && !d.isHollow(p.id)
 		c.whole[p] = whole
 	}
 	return whole
@@ -76,10 +76,16 @@ func (b *Backend) Get(ctx context.Context, refs []object.Ref, found func(int, []
 	for i, ref := range refs {
 		ids[i] = ref.ID
 	}
-	requests := make([]request, 0, len(refs))
+	requests, present := make([]request, 0, len(refs)), map[pack]bool{}
 	err := b.index.search(ctx, reading, ids, func(i int, p place) bool {
-		requests = append(requests, request{p, i})
-		return true
+		// Until a cleanup has pruned the index, it also names where objects used to be.
+		if _, known := present[p.pack]; !known {
+			present[p.pack] = b.disk.hasPack(p.pack)
+		}
+		if present[p.pack] {
+			requests = append(requests, request{p, i})
+		}
+		return present[p.pack]
 	})
 	if err != nil {
 		return err

@@ -123,7 +123,7 @@ func (r *run) page(n int64, buffer *pageBuffer) (page, error) {
 // checked returns an entry whose numbers are safe to use.
 func (r *run) checked(p page, i int) (entry, error) {
 	e := p.entry(i)
-	if int64(e.pack) >= int64(len(r.packs)) || e.length > object.MaxStoredSize {
+	if int64(e.pack) >= int64(len(r.packs)) || e.length > object.MaxStoredSize || e.class/2 > object.MaxBlockSize {
 		return e, errRuined
 	}
 	return e, nil

@@ -36,12 +36,6 @@ type writer struct {
 	failure   error
 }
 
-type openPack struct {
-	draft   *draft
-	entries []entry
-	size    int
-}
-
 // Begin implements backend.Backend.
 func (b *Backend) Begin(ctx context.Context) (backend.Writer, error) {
 	lock := b.disk.newLock()
@@ -82,7 +76,7 @@ func (w *writer) Put(ctx context.Context, objects []backend.Object) error {
 	return nil
 }
 
-func (w *writer) put(o backend.Object) error {
+func (w *writer) put(o backend.Object) (err error) {
 	if len(o.Data) > object.MaxStoredSize || o.Size > object.MaxBlockSize {
 		return fmt.Errorf("a %s of %d bytes is past the limit", o.Kind, max(o.Size, len(o.Data)))
 	}
@@ -91,25 +85,18 @@ func (w *writer) put(o backend.Object) error {
 		slot = &w.meta
 	}
 	if *slot == nil {
-		f, err := w.b.disk.newDraft(256 << 10)
-		if err != nil {
+		if *slot, err = w.b.disk.newPack(); err != nil {
 			return err
 		}
-		*slot = &openPack{draft: f}
 	}
 	p := *slot
-	// The draft keeps a failed write's error, so such a pack is never published.
-	if _, err := p.draft.Write(o.Data); err != nil {
+	if err := p.add(o.ID, uint32(o.Size)*2+uint32(o.Kind), o.Data); err != nil {
 		return err
 	}
-	p.entries = append(p.entries, entry{
-		id: o.ID, offset: uint32(p.size), length: uint32(len(o.Data)), class: uint32(o.Size)*2 + uint32(o.Kind),
-	})
-	p.size += len(o.Data)
 	w.mu.Lock()
 	w.unindexed[o.ID] = struct{}{}
 	w.mu.Unlock()
-	if p.size >= w.b.sizes.packBytes || len(p.entries) == maxPackObjects {
+	if p.isFull(w.b.sizes) {
 		w.seal(slot)
 	}
 	return nil
@@ -134,17 +121,12 @@ func (w *writer) seal(slot **openPack) {
 }
 
 func (w *writer) publish(p *openPack) error {
-	defer p.draft.discard()
-	trailer := packTrailer(p.entries)
-	if _, err := p.draft.Write(trailer); err != nil {
-		return err
-	}
-	id := newFileID()
-	if err := p.draft.publish(packPath(id)); err != nil {
+	published, err := p.publish()
+	if err != nil {
 		return err
 	}
 	w.mu.Lock()
-	w.durable.add(pack{id: id, size: uint32(p.size + len(trailer))}, p.entries)
+	w.durable.add(published, p.entries)
 	w.mu.Unlock()
 	return w.indexDurable(w.b.sizes.runEntries)
 }

@@ -1,0 +1,80 @@
+package gc
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/casstor/casstor/internal/catalog"
+	"github.com/casstor/casstor/internal/report"
+	"github.com/casstor/casstor/internal/usage"
+	"github.com/casstor/casstor/internal/vault"
+	"github.com/casstor/casstor/repo"
+)
+
+// CheckOptions say how deep a check goes.
+type CheckOptions struct {
+	// ReadData is the share of files' blocks, from 0 to 1, that is read and verified.
+	// Each check takes another sample. Listings and segments are always read.
+	ReadData float64
+	Events   repo.Events
+}
+
+// CheckResult says what a check covered and found.
+type CheckResult struct {
+	// Blocks counts the distinct blocks of files.
+	Versions, Blocks      int64
+	ReadBlocks, ReadBytes int64
+	// DamagedFiles counts what Events.Problem named, as NAME@VERSION/inside/the/tree.
+	DamagedVersions, DamagedFiles int64
+}
+
+// Check finds out whether all that versions refer to exists. It is in nobody's way.
+// If there is damage, the result comes with an error that wraps repo.ErrDamaged.
+func Check(ctx context.Context, r *repo.Repository, options CheckOptions) (CheckResult, error) {
+	if !(options.ReadData >= 0 && options.ReadData <= 1) {
+		return CheckResult{}, usage.Errorf("the share to read is %v, and not from 0 to 1", options.ReadData)
+	}
+	reporter := report.Start(options.Events)
+	defer reporter.Stop()
+	return check(ctx, (*vault.Vault)(r), reporter, options.ReadData)
+}
+
+func check(ctx context.Context, v *vault.Vault, reporter *report.Reporter, readData float64) (CheckResult, error) {
+	a := newAudit(v, reporter)
+	if readData > 0 {
+		a.reader = newReader(ctx, v, reporter, readData)
+	}
+	if err := a.run(ctx, nil); err != nil {
+		return CheckResult{}, fmt.Errorf("check: %w", err)
+	}
+	if err := checkRecords(ctx, v); errors.Is(err, repo.ErrDamaged) {
+		a.other = err
+	} else if err != nil {
+		return CheckResult{}, fmt.Errorf("check: %w", err)
+	}
+	result := CheckResult{Versions: int64(len(a.versions)), Blocks: a.blocks, DamagedVersions: a.damagedVersions, DamagedFiles: a.damagedFiles}
+	if a.reader != nil {
+		result.ReadBlocks, result.ReadBytes = a.reader.blocks, a.reader.bytes
+	}
+	return result, a.verdict()
+}
+
+// checkRecords covers the folders and the keys.
+func checkRecords(ctx context.Context, v *vault.Vault) error {
+	for _, err := range catalog.Of(v).Below(ctx, "") {
+		if err != nil {
+			return err
+		}
+	}
+	if !v.Encrypted() {
+		return nil
+	}
+	keys, err := v.ListKeys(ctx)
+	for _, key := range keys {
+		if key.Damaged {
+			return fmt.Errorf("key %s is %w; remove it", key.ID, repo.ErrCorrupt)
+		}
+	}
+	return err
+}

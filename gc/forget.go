@@ -1,0 +1,86 @@
+package gc
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/casstor/casstor/internal/catalog"
+	"github.com/casstor/casstor/internal/usage"
+	"github.com/casstor/casstor/internal/vault"
+	"github.com/casstor/casstor/repo"
+)
+
+// ForgetOptions say what Forget keeps.
+type ForgetOptions struct {
+	Policy
+	// DryRun decides, and removes nothing.
+	DryRun bool
+}
+
+// Forget applies a policy to a name, or to each name below a folder, and removes the
+// versions that it does not keep, as repo.Repository.Remove does. A name's newest
+// version, and its newest complete one, always stay. It removes nothing if the rules
+// would keep nothing of some name, if no version has one of the tags, or if a
+// version's record is damaged. The decisions are by name, oldest first.
+func Forget(ctx context.Context, r *repo.Repository, name string, options ForgetOptions) ([]Decision, error) {
+	if err := options.validate(); err != nil {
+		return nil, usage.Mark(err)
+	}
+	c := catalog.Of((*vault.Vault)(r))
+	place, err := c.Locate(ctx, name)
+	if err != nil {
+		return nil, err
+	} else if place.Selects || len(place.Inside) > 0 {
+		return nil, usage.Errorf("%s is not a name or a folder", name)
+	}
+	var all []Decision
+	var doomed []catalog.Item
+	unusedTags := slices.Clone(options.Tags)
+	for name, err := range c.Below(ctx, place.Head.Name) {
+		if err != nil {
+			return nil, err
+		}
+		decisions, items, err := decide(ctx, c, name, options.Policy)
+		if err != nil {
+			return nil, fmt.Errorf("nothing was removed, because %w", err)
+		}
+		for _, d := range slices.Backward(decisions) {
+			unusedTags = slices.DeleteFunc(unusedTags, func(tag string) bool { return slices.Contains(d.Tags, tag) })
+			if all = append(all, d); d.Reasons == nil {
+				doomed = append(doomed, items[d.Version])
+			}
+		}
+	}
+	if len(unusedTags) > 0 {
+		return nil, fmt.Errorf("nothing was removed, because no version has the tag %q", unusedTags[0])
+	}
+	for i := 0; i < len(doomed) && !options.DryRun; i++ {
+		if err := c.Remove(ctx, &doomed[i]); err != nil {
+			return nil, err
+		}
+	}
+	slices.SortStableFunc(all, func(a, b Decision) int { return cmp.Compare(a.Name, b.Name) })
+	return all, nil
+}
+
+func decide(ctx context.Context, c catalog.Catalog, name catalog.Name, p Policy) (decisions []Decision, items map[int64]catalog.Item, err error) {
+	items = map[int64]catalog.Item{}
+	for item, err := range c.Log(ctx, name) {
+		if err = cmp.Or(err, item.Damage); err != nil {
+			return nil, nil, err
+		}
+		if !item.Folder {
+			items[int64(item.Number)] = item
+			decisions = append(decisions, Decision{
+				Name: string(name), Version: int64(item.Number), Time: item.Time, Complete: item.Skipped == 0, Tags: item.Tags,
+			})
+		}
+	}
+	if decisions != nil && !p.apply(decisions, time.Now()) {
+		return nil, nil, fmt.Errorf("the rules keep no version of %s", name)
+	}
+	return decisions, items, nil
+}

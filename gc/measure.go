@@ -1,0 +1,178 @@
+package gc
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/catalog"
+	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/reach"
+	"github.com/casstor/casstor/internal/usage"
+	"github.com/casstor/casstor/internal/vault"
+	"github.com/casstor/casstor/repo"
+)
+
+// A claim is the position, plus one, of the oldest version that refers to an object,
+// and these flags.
+const (
+	// manyVersions and manyNames mean that it is shared.
+	manyVersions reach.Claim = 1 << (31 - iota)
+	manyNames
+	// chosen means that a version under the measured path refers to it.
+	chosen
+	oldestMask = chosen - 1
+)
+
+// meter attributes each object to the versions that need it.
+type meter struct {
+	versions []catalog.Item
+	// shares has each version's, and freeableByName what its name alone needs of what it added.
+	shares         []Share
+	freeableByName []int64
+	claims         *reach.Set
+	stats          Stats
+}
+
+// Measure counts the versions at path: one, a name's, or those below a folder. "" is
+// the whole repository. It is in nobody's way.
+func Measure(ctx context.Context, r *repo.Repository, path string) (Stats, error) {
+	v := (*vault.Vault)(r)
+	isChosen, err := scope(ctx, catalog.Of(v), path)
+	if err != nil {
+		return Stats{}, err
+	}
+	m := &meter{claims: reach.NewSet()}
+	if m.versions, err = liveVersions(ctx, v); err == nil {
+		err = m.claimAll(ctx, v, isChosen)
+	}
+	if err == nil {
+		m.shares, m.freeableByName = make([]Share, len(m.versions)), make([]int64, len(m.versions))
+		err = v.Upkeep().Inventory(ctx, m.attribute)
+	}
+	if err != nil {
+		return Stats{}, fmt.Errorf("measure: %w", err)
+	}
+	m.summarize(isChosen)
+	return m.stats, nil
+}
+
+// scope returns the test for whether a version is at path.
+func scope(ctx context.Context, c catalog.Catalog, path string) (func(*catalog.Item) bool, error) {
+	place, err := c.Locate(ctx, path)
+	if err != nil {
+		return nil, err
+	}
+	top := place.Head.Name
+	if len(place.Inside) > 0 {
+		return nil, usage.Errorf("%s is a path inside %s; give a folder, a name or a version", path, top)
+	}
+	if place.Selects {
+		one, err := c.Select(ctx, place)
+		return func(it *catalog.Item) bool { return it.Name == top && it.Number == one.Number }, err
+	}
+	return func(it *catalog.Item) bool {
+		return top == "" || it.Name == top || strings.HasPrefix(string(it.Name), string(top)+"/")
+	}, nil
+}
+
+func (m *meter) merge(old, added reach.Claim) reach.Claim {
+	if old == 0 {
+		return added
+	}
+	if a, b := old&oldestMask, added&oldestMask; a != b {
+		if old |= manyVersions; m.versions[a-1].Name != m.versions[b-1].Name {
+			old |= manyNames
+		}
+	}
+	return old | added&chosen
+}
+
+func (m *meter) claimAll(ctx context.Context, v *vault.Vault, isChosen func(*catalog.Item) bool) error {
+	errRemoved := errors.New("removed meanwhile")
+	var item *catalog.Item
+	var claim reach.Claim
+	w := reach.Walker{
+		Source: v,
+		Merge:  m.merge,
+		Object: func(ref object.Ref, ofFile bool) error {
+			held := m.claims.Claim(ref.ID)
+			if claim&^*held&chosen != 0 && ofFile && ref.Kind() == object.Block {
+				m.stats.Blocks++
+				m.stats.UniqueBytes += ref.Size
+			}
+			*held = m.merge(*held, claim)
+			return nil
+		},
+		Damage: func(inside string, damage error) error {
+			if live, err := catalog.Of(v).StillLive(ctx, item); err != nil || !live {
+				return cmp.Or(err, errRemoved)
+			}
+			return fmt.Errorf("%s: %w", path.Join(item.String(), inside), damage)
+		},
+	}
+	for i := range m.versions {
+		if item, claim = &m.versions[i], reach.Claim(i+1); isChosen(item) {
+			claim |= chosen
+		}
+		if err := cmp.Or(item.Damage, w.Walk(ctx, &item.Root, claim)); err != nil && !errors.Is(err, errRemoved) {
+			return err
+		}
+	}
+	return nil
+}
+
+func (m *meter) attribute(o backend.Stored) {
+	length := int64(o.Length)
+	m.stats.StoredBytes += length
+	claim, needed := m.claims.Tick(o.ID)
+	if !needed { // it is dead, or a second copy
+		m.stats.ReclaimableBytes += length
+		return
+	}
+	oldest := claim&oldestMask - 1
+	m.shares[oldest].AddedBytes += length
+	if claim&manyVersions == 0 {
+		m.shares[oldest].FreeableBytes += length
+	}
+	if claim&manyNames == 0 {
+		m.freeableByName[oldest] += length
+	}
+	if claim&chosen != 0 {
+		m.stats.UsedBytes += length
+	}
+}
+
+func (m *meter) summarize(isChosen func(*catalog.Item) bool) {
+	names := map[catalog.Name]*NameStats{}
+	for i := range m.versions {
+		item, share := &m.versions[i], m.shares[i]
+		if names[item.Name] == nil {
+			names[item.Name] = &NameStats{Name: string(item.Name)}
+		}
+		n := names[item.Name]
+		n.LogicalBytes += item.Bytes
+		n.AddedBytes += share.AddedBytes
+		n.FreeableBytes += m.freeableByName[i]
+		if item.Skipped == 0 {
+			n.LastSuccess = item.Time
+		}
+		if isChosen(item) {
+			share.LogicalBytes = item.Bytes
+			n.Versions = append(n.Versions, VersionStats{int64(item.Number), item.Time, item.Skipped == 0, share})
+			m.stats.Versions++
+			m.stats.LogicalBytes += item.Bytes
+		}
+	}
+	for _, n := range names {
+		if n.Versions != nil {
+			m.stats.Names = append(m.stats.Names, *n)
+		}
+	}
+	slices.SortFunc(m.stats.Names, func(a, b NameStats) int { return cmp.Compare(a.Name, b.Name) })
+}

@@ -1,0 +1,108 @@
+package gc
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/patience"
+	"github.com/casstor/casstor/internal/report"
+	"github.com/casstor/casstor/internal/vault"
+	"github.com/casstor/casstor/repo"
+)
+
+// maxDropped bounds the memory of one repair.
+const maxDropped = 1 << 20
+
+// RepairOptions say how long a repair waits.
+type RepairOptions struct {
+	// Wait is how long to wait for writers before failing with repo.ErrBusy.
+	Wait   time.Duration
+	Events repo.Events
+}
+
+// RepairResult says what a repair did, and what a check found after it.
+type RepairResult struct {
+	// DroppedBlocks counts the blocks and segments that had no sound copy.
+	DroppedBlocks int64
+	CheckResult
+}
+
+// Repair rebuilds the index, reads everything, and drops what is corrupt, so that the
+// next store of the same data writes it again and heals the older versions too.
+// Writers are refused meanwhile. If versions still lack data, the result comes with
+// an error that wraps repo.ErrDamaged.
+func Repair(ctx context.Context, r *repo.Repository, options RepairOptions) (RepairResult, error) {
+	v, reporter := (*vault.Vault)(r), report.Start(options.Events)
+	defer reporter.Stop()
+	dropped, read, err := dropCorrupt(ctx, v, reporter, options.Wait)
+	if err != nil {
+		return RepairResult{}, fmt.Errorf("repair: %w", err)
+	}
+	result := RepairResult{DroppedBlocks: int64(dropped)}
+	result.CheckResult, err = check(ctx, v, reporter, 0)
+	result.ReadBlocks, result.ReadBytes = read.blocks, read.bytes
+	if err == nil && dropped == maxDropped {
+		err = fmt.Errorf("%w: more is corrupt than one repair drops; run it again", repo.ErrDamaged)
+	}
+	return result, err
+}
+
+func dropCorrupt(ctx context.Context, v *vault.Vault, reporter *report.Reporter, wait time.Duration) (dropped int, read *reader, err error) {
+	cleaner, err := patience.Retry(ctx, wait, reporter.Notef, v.Upkeep().Clean)
+	if err != nil {
+		return 0, nil, err
+	}
+	defer func() { _ = cleaner.Close() }() // a window that fails to close expires
+	if err := cleaner.Reindex(ctx, v.IsSound); err != nil {
+		return 0, nil, err
+	}
+	read = newReader(ctx, v, reporter, 1)
+	isBulk := func(o backend.Stored) bool {
+		return o.Kind == object.Block && o.Ref().Validate() == nil && !o.Ref().IsHole()
+	}
+	err = eachStored(ctx, v, func(o backend.Stored) error {
+		if isBulk(o) {
+			return read.offer(o.Ref())
+		}
+		return nil
+	})
+	if err = cmp.Or(read.wait(), err); err != nil {
+		return 0, nil, err
+	}
+	// Each failure is read a second time, so that a passing fault drops nothing.
+	corrupt := map[object.ID]bool{}
+	err = eachStored(ctx, v, func(o backend.Stored) error {
+		if (isBulk(o) && !read.failed.Has(o.ID)) || len(corrupt) == maxDropped {
+			return nil
+		}
+		sound, err := v.HasSoundCopy(ctx, o)
+		if !sound {
+			corrupt[o.ID] = true
+		}
+		return err
+	})
+	if err != nil {
+		return 0, nil, err
+	}
+	_, err = cleaner.Sweep(ctx, backend.Sweep{Keep: func(id object.ID) bool { return !corrupt[id] }, Sound: v.IsSound, SetAside: true})
+	return len(corrupt), read, err
+}
+
+// eachStored is an inventory that stops at visit's first error.
+func eachStored(ctx context.Context, v *vault.Vault, visit func(backend.Stored) error) error {
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	var failure error
+	err := v.Upkeep().Inventory(ctx, func(o backend.Stored) {
+		if failure == nil {
+			if failure = visit(o); failure != nil {
+				stop()
+			}
+		}
+	})
+	return cmp.Or(failure, err)
+}

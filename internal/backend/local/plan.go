@@ -1,0 +1,156 @@
+package local
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"slices"
+
+	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/object"
+)
+
+const (
+	// Rewriting always pays for a pack that is this dead, or has this little to copy.
+	worthwhileShare = 0.25
+	cheapToCopy     = 1 << 20
+	// maxSpares bounds the spare copies that one sweep keeps track of.
+	maxSpares = 256 << 10
+)
+
+// tally is how much of a pack is dead.
+type tally struct {
+	pack
+	live, dead       int64
+	blocks, segments int64
+	// condemned marks a pack with objects that are not kept, and not only spare copies.
+	condemned, hollow bool
+}
+
+func (t *tally) kill(e entry) {
+	t.live, t.dead = t.live-int64(e.length), t.dead+int64(e.length)
+	if e.stored().Kind == object.Segment {
+		t.segments++
+	} else {
+		t.blocks++
+	}
+}
+
+func (t *tally) share() float64 { return float64(t.dead) / float64(max(t.live+t.dead, 1)) }
+
+// plan decides what a sweep removes.
+type plan struct {
+	b *Backend
+	backend.Sweep
+	result backend.Swept
+
+	tallies map[pack]*tally
+	// spares are copies of kept objects that have a sound one elsewhere.
+	spares   map[place]bool
+	overflow bool
+}
+
+func (p *plan) stays(in pack, e entry) bool { return p.Keep(e.id) && !p.spares[located{e, in}.place()] }
+
+func (p *plan) count(t *tally) {
+	p.result.Blocks += t.blocks
+	p.result.Segments += t.segments
+	p.result.Bytes += t.dead
+}
+
+// survey hands over each pack that is all dead at once, since that needs no room and
+// no further thought.
+func (p *plan) survey(ctx context.Context, allDead func(*tally) error) error {
+	p.tallies = map[pack]*tally{}
+	_, err := p.b.disk.eachPack(ctx, func(in pack, entries []entry) error {
+		t := &tally{pack: in, hollow: p.b.disk.isHollow(in.id)}
+		for _, e := range entries {
+			if t.live += int64(e.length); !p.Keep(e.id) {
+				t.kill(e)
+				t.condemned = true
+			}
+		}
+		if t.blocks+t.segments == int64(len(entries)) {
+			return allDead(t)
+		}
+		p.tallies[in] = t
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	return p.findSpares(ctx)
+}
+
+// findSpares looks for what racing writers, or a sweep that died, stored twice.
+func (p *plan) findSpares(ctx context.Context) error {
+	var spares []located
+	err := p.b.index.scan(ctx, func() { spares = nil }, func(copies []located) error {
+		if len(copies) == 1 || !p.Keep(copies[0].id) {
+			return nil
+		}
+		if copies = slices.DeleteFunc(copies, func(c located) bool { return p.tallies[c.in] == nil }); len(copies) < 2 {
+			return nil
+		}
+		if len(spares) >= maxSpares {
+			p.overflow = true
+			return nil
+		}
+		// The same packs win every time, so that the others can go whole.
+		slices.SortFunc(copies, func(a, b located) int {
+			return cmp.Or(cmp.Compare(p.tallies[a.in].share(), p.tallies[b.in].share()),
+				bytes.Compare(a.in.id[:], b.in.id[:]), cmp.Compare(a.offset, b.offset))
+		})
+		for i, c := range copies {
+			if data, err := p.b.readPlace(c.place()); err == nil && p.Sound(c.stored(), data) {
+				spares = append(append(spares, copies[:i]...), copies[i+1:]...)
+				break
+			}
+		}
+		return nil
+	})
+	p.spares = make(map[place]bool, len(spares))
+	for _, c := range spares {
+		p.spares[c.place()] = true
+		p.tallies[c.in].kill(c.entry)
+	}
+	return err
+}
+
+// toRewrite returns the packs that are worth it, the most dead first.
+func (p *plan) toRewrite() (chosen []*tally) {
+	var wasteful []*tally
+	var total, waste int64
+	for _, t := range p.tallies {
+		if total, waste = total+t.live+t.dead, waste+t.dead; t.dead > 0 || t.hollow {
+			wasteful = append(wasteful, t)
+		}
+	}
+	slices.SortFunc(wasteful, func(a, b *tally) int { return cmp.Compare(b.share(), a.share()) })
+	for _, t := range wasteful {
+		if t.hollow || t.share() >= worthwhileShare || t.live <= cheapToCopy || float64(waste) > p.Waste*float64(total) {
+			chosen, total, waste = append(chosen, t), total-t.dead, waste-t.dead
+		}
+	}
+	return chosen
+}
+
+// Estimate implements backend.Upkeep.
+func (b *Backend) Estimate(ctx context.Context, s backend.Sweep) (backend.Swept, error) {
+	p := &plan{b: b, Sweep: s}
+	err := p.survey(ctx, func(t *tally) error {
+		p.count(t)
+		return nil
+	})
+	if err != nil {
+		return backend.Swept{}, err
+	}
+	for _, t := range p.toRewrite() {
+		p.count(t)
+	}
+	p.result.Freed, p.result.Complete = p.result.Bytes, !p.overflow
+	return p.result, b.disk.eachLitter(func(_ string, size int64) error {
+		p.result.Freed += size
+		return nil
+	})
+}

@@ -1,0 +1,72 @@
+package local
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"github.com/casstor/casstor/internal/backend"
+)
+
+// salvagedAtOnce bounds the entries in memory.
+const salvagedAtOnce = 16
+
+func (c *cleaner) Reindex(ctx context.Context, sound backend.Sound) error {
+	ruined, err := c.b.disk.eachPack(ctx, func(pack, []entry) error { return nil })
+	if err != nil {
+		return err
+	}
+	// The old index goes last: it alone knows what a pack without a table holds.
+	for packs := range slices.Chunk(ruined, salvagedAtOnce) {
+		if err := c.salvage(ctx, packs, sound); err != nil {
+			return err
+		}
+	}
+	if err := c.b.index.erase(); err != nil {
+		return err
+	}
+	return c.b.index.catchUp(ctx, writing)
+}
+
+func (c *cleaner) salvage(ctx context.Context, packs []fileID, sound backend.Sound) error {
+	entries := map[fileID][]entry{}
+	err := c.b.index.scan(ctx, func() { clear(entries) }, func(copies []located) error {
+		for _, l := range copies {
+			if slices.Contains(packs, l.in.id) && len(entries[l.in.id]) < maxPackObjects {
+				entries[l.in.id] = append(entries[l.in.id], l.entry)
+			}
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	out := &repacker{b: c.b}
+	defer out.discard()
+	for _, id := range packs {
+		slices.SortFunc(entries[id], func(a, b entry) int { return cmp.Compare(a.offset, b.offset) })
+		if err := out.copy(pack{id: id}, entries[id], sound); err != nil && !isRuined(err) {
+			return err
+		}
+		if err := out.commit(ctx); err != nil {
+			return err
+		}
+		if err := c.b.disk.setAside(id); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (x *index) erase() error {
+	x.upkeep.Lock()
+	defer x.upkeep.Unlock()
+	x.replace(x.runs, nil)
+	names, err := x.disk.list(indexDir)
+	for _, name := range names {
+		if id, ok := parseFileID(name); ok && err == nil {
+			err = x.disk.remove(runPath(id))
+		}
+	}
+	return err
+}

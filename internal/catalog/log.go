@@ -1,0 +1,183 @@
+package catalog
+
+import (
+	"context"
+	"fmt"
+	"iter"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/vault"
+)
+
+// A record's slot is its number. Undeleting adds a copy, under the number and a
+// random suffix. An empty record under either slot and "d" marks that one removed.
+// So nothing is ever taken back, and a cleanup that was frozen for long can delete
+// only what is still removed.
+const (
+	numberDigits = 19
+	suffixDigits = 16
+	markSuffix   = "d"
+	// maxSlotsPerNumber bounds what one item holds.
+	maxSlotsPerNumber = 4096
+)
+
+func firstSlot(n Number) backend.Slot { return backend.Slot(fmt.Sprintf("%0*d", numberDigits, n)) }
+
+// parseSlot returns 0 for a slot that no writer fills.
+func parseSlot(slot backend.Slot) (n Number, isMark bool) {
+	suffix := len(slot) - numberDigits
+	if isMark = suffix%2 == 1 && strings.HasSuffix(string(slot), markSuffix); isMark {
+		suffix--
+	}
+	if suffix != 0 && suffix != suffixDigits {
+		return 0, false
+	}
+	number, err := strconv.ParseInt(string(slot[:numberDigits]), 10, 64)
+	if err != nil {
+		return 0, false
+	}
+	return Number(number), isMark
+}
+
+func (c Catalog) logKey(name Name, slot backend.Slot) backend.RecordKey {
+	return backend.RecordKey{Partition: c.partition(backend.Versions, name), Slot: slot}
+}
+
+// Item is one number of a name's log. With Damage set, only its Name and Number are known.
+type Item struct {
+	Version
+	Damage error
+
+	log            backend.Partition
+	records, marks []backend.Slot
+	parsed         bool
+}
+
+func (it *Item) isMarked(record backend.Slot) bool {
+	return slices.Contains(it.marks, record+markSuffix)
+}
+
+// IsLive reports whether the item exists for users.
+func (it *Item) IsLive() bool {
+	return slices.ContainsFunc(it.records, func(slot backend.Slot) bool { return !it.isMarked(slot) })
+}
+
+// IsRemoved reports whether the item is removed, and its record not yet purged.
+func (it *Item) IsRemoved() bool { return len(it.records) > 0 && !it.IsLive() }
+
+func (it *Item) add(record vault.Record, isMark bool) {
+	if isMark {
+		it.marks = append(it.marks, record.Slot)
+		return
+	}
+	if it.records = append(it.records, record.Slot); it.parsed {
+		return
+	}
+	v, err := parseVersion(record.Data)
+	if it.parsed = err == nil && record.Err == nil; it.parsed {
+		v.Number = it.Number
+		it.Version, it.Damage = v, nil
+	} else {
+		it.Damage = fmt.Errorf("the record of %s is %w", &it.Version, object.ErrCorrupt)
+	}
+}
+
+// History yields every number that name still has a trace of, from the highest down.
+func (c Catalog) History(ctx context.Context, name Name) iter.Seq2[Item, error] {
+	return c.history(ctx, c.partition(backend.Versions, name), name)
+}
+
+// history takes the name from the records if it is "".
+func (c Catalog) history(ctx context.Context, log backend.Partition, name Name) iter.Seq2[Item, error] {
+	return func(yield func(Item, error) bool) {
+		var item Item
+		flush := func() bool {
+			whole := item
+			if item = (Item{}); name != "" {
+				whole.Name = name
+			}
+			return whole.Number == 0 || yield(whole, nil)
+		}
+		for record, err := range c.vault.Records(ctx, log) {
+			if err == nil && len(item.records)+len(item.marks) > maxSlotsPerNumber {
+				err = fmt.Errorf("version %d is %w", item.Number, object.ErrCorrupt)
+			}
+			if err != nil {
+				yield(Item{}, fmt.Errorf("read the versions of %s: %w", name, err))
+				return
+			}
+			n, isMark := parseSlot(record.Slot)
+			if n == 0 {
+				continue
+			}
+			if n != item.Number {
+				if !flush() {
+					return
+				}
+				item = Item{Version: Version{Name: name, Number: n}, log: log}
+			}
+			// The first record sorts last, so the item is whole without reading on.
+			if item.add(record, isMark); len(record.Slot) == numberDigits && !flush() {
+				return
+			}
+		}
+		flush()
+	}
+}
+
+// Log yields the items of name that are live, newest first.
+func (c Catalog) Log(ctx context.Context, name Name) iter.Seq2[Item, error] {
+	return func(yield func(Item, error) bool) {
+		for item, err := range c.History(ctx, name) {
+			if (err != nil || item.IsLive()) && !yield(item, err) {
+				return
+			}
+		}
+	}
+}
+
+// All yields every item of every name. It does not go by the folders, so damage to
+// those hides nothing from it.
+func (c Catalog) All(ctx context.Context) iter.Seq2[Item, error] {
+	return func(yield func(Item, error) bool) {
+		for log, err := range c.vault.Upkeep().Partitions(ctx, backend.Versions) {
+			if err != nil {
+				yield(Item{}, fmt.Errorf("list the names: %w", err))
+				return
+			}
+			for item, err := range c.history(ctx, log, "") {
+				if err == nil && item.Damage != nil && item.IsLive() {
+					item.Name = c.nameOf(ctx, log)
+					item.Damage = fmt.Errorf("the record of %s is %w", &item.Version, object.ErrCorrupt)
+				}
+				if !yield(item, err) || err != nil {
+					return
+				}
+			}
+		}
+	}
+}
+
+// nameOf is slow, and serves only to name a damaged record.
+func (c Catalog) nameOf(ctx context.Context, log backend.Partition) Name {
+	for name, err := range c.Below(ctx, "") {
+		if err == nil && c.partition(backend.Versions, name) == log {
+			return name
+		}
+	}
+	return Name("versions/" + log.ID.String())
+}
+
+// StillLive reports whether an item that was read earlier has not been removed since.
+func (c Catalog) StillLive(ctx context.Context, it *Item) (bool, error) {
+	for now, err := range c.history(ctx, it.log, "") {
+		if err != nil || now.Number <= it.Number {
+			return now.Number == it.Number && now.IsLive(), err
+		}
+	}
+	return false, nil
+}

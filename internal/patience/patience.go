@@ -1,0 +1,32 @@
+// Package patience waits for writers and cleanups to get out of each other's way.
+package patience
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/casstor/casstor/internal/backend"
+)
+
+const pause = 250 * time.Millisecond
+
+// Retry repeats try while it fails with backend.ErrBusy, for up to wait. It says so once.
+func Retry[T any](ctx context.Context, wait time.Duration, notef func(string, ...any), try func(context.Context) (T, error)) (T, error) {
+	deadline := time.Now().Add(wait)
+	for first := true; ; first = false {
+		value, err := try(ctx)
+		left := time.Until(deadline)
+		if !errors.Is(err, backend.ErrBusy) || left <= 0 {
+			return value, err
+		}
+		if first {
+			notef("%v; waiting for up to %s", err, wait)
+		}
+		select {
+		case <-ctx.Done():
+			return value, ctx.Err()
+		case <-time.After(min(pause, left)):
+		}
+	}
+}
