@@ -16,7 +16,9 @@ type line struct {
 	names   []string
 	flags   []string
 	args    []string
-	// unfinished is a last flag that lacks its value.
+	// loose means that some argument did not stand after a "--".
+	loose bool
+	// unfinished is a flag that lacks its value.
 	unfinished string
 }
 
@@ -48,10 +50,13 @@ func flagsFirst(app *cli.App, words []string) ([]string, error) {
 	switch {
 	case err != nil:
 		return nil, err
+	case l.loose && slices.ContainsFunc(l.flags, func(f string) bool { return strings.HasPrefix(f, "--command=") }):
+		// Or the program's flags would be taken for casstor's, and its -h for success.
+		return nil, usage.Errorf("with --command, write -- before the program; %s", l.helpHint())
 	case has("--help", "-help", "-h"):
 		return append(l.names, "--help"), nil
 	case l.unfinished != "":
-		return nil, usage.Errorf("%s needs a value; %s", l.unfinished, l.helpHint())
+		return nil, usage.Errorf("%s needs a value (join it with = if it looks like a flag); %s", l.unfinished, l.helpHint())
 	case l.command == nil && has("--version", "-version", "-v"):
 		return []string{"--version"}, nil
 	case len(l.choices(app)) > 0:
@@ -67,22 +72,14 @@ func takeApart(app *cli.App, words []string) (l line, err error) {
 			l.args = append(l.args, words[i+1:]...)
 			return l, nil
 		case len(word) > 1 && word[0] == '-':
-			name, value, joined := strings.Cut(strings.TrimPrefix(word[1:], "-"), "=")
-			flag := valueFlag(l.knownFlags(app), name)
-			if flag == nil {
-				l.flags = append(l.flags, word)
-				continue
+			if l.addFlag(l.knownFlags(app), word, words[i+1:]) {
+				i++
 			}
-			if !joined {
-				if i++; i == len(words) {
-					l.unfinished = word
-					return l, nil
-				}
-				value = words[i]
+			if l.unfinished != "" {
+				return l, nil
 			}
-			l.flags = append(l.flags, "--"+flag.Names()[0]+"="+value)
 		case len(choices) == 0:
-			l.args = append(l.args, word)
+			l.args, l.loose = append(l.args, word), true
 		case word == "help":
 			l.flags = append(l.flags, "--help")
 		default:
@@ -96,13 +93,52 @@ func takeApart(app *cli.App, words []string) (l line, err error) {
 	return l, nil
 }
 
-func valueFlag(flags []cli.Flag, name string) cli.Flag {
+// addFlag reports whether the flag took the next word as its value.
+func (l *line) addFlag(known []cli.Flag, word string, next []string) bool {
+	name, value, joined := strings.Cut(strings.TrimPrefix(word[1:], "-"), "=")
+	flag := findFlag(known, name)
+	if flag == nil && word[1] != '-' && len(name) > 1 && !takesValue(findFlag(known, name[:1])) && findFlag(known, name[:1]) != nil &&
+		len(name) <= maxGroup {
+		l.flags = append(l.flags, word[:2])
+		return l.addFlag(known, "-"+word[2:], next)
+	}
+	if !takesValue(flag) {
+		l.flags = append(l.flags, word)
+		return false
+	}
+	if !joined {
+		// After an unset variable the next word may be --dry-run, which must not get lost.
+		if len(next) == 0 || strings.HasPrefix(next[0], "--") || (strings.HasPrefix(next[0], "-") && findFlag(known, next[0][1:]) != nil) {
+			l.unfinished = word
+			return false
+		}
+		value = next[0]
+	}
+	l.flags = append(l.flags, "--"+flag.Names()[0]+"="+value)
+	return !joined
+}
+
+// maxGroup is the most one-letter flags that one word may hold, as in -lR.
+const maxGroup = 4
+
+func findFlag(flags []cli.Flag, name string) cli.Flag {
 	for _, flag := range flags {
-		if _, isSwitch := flag.(*cli.BoolFlag); !isSwitch && slices.Contains(flag.Names(), name) {
+		if slices.Contains(flag.Names(), name) {
 			return flag
 		}
 	}
 	return nil
+}
+
+func takesValue(flag cli.Flag) bool {
+	switch f := flag.(type) {
+	case nil, *cli.BoolFlag:
+		return false
+	case *cli.GenericFlag:
+		_, isOptional := f.Value.(interface{ IsBoolFlag() bool })
+		return !isOptional
+	}
+	return true
 }
 
 func commandNames(commands []*cli.Command) (names []string) {

@@ -4,16 +4,19 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 )
 
 func TestFlagsFirst(t *testing.T) {
 	for typed, want := range map[string]string{
 		"store a --dry-run b":                 "store --dry-run -- a b",
-		"-r R store a --tag --json":           "store --repo=R --tag=--json -- a",
+		"-qr R store a --tag -x":              "store -q --repo=R --tag=-x -- a",
 		"restore a - -r=R":                    "restore --repo=R -- a -",
 		"store -- -dash --json":               "store -- -dash --json",
 		"store --command n -- sh -c x":        "store --command=n -- sh -c x",
 		"key -q remove id":                    "key remove -q -- id",
+		"-r R rm -r a":                        "rm --repo=R -r -- a",
+		"check --read-data -q":                "check --read-data -q --",
 		"ls help":                             "ls -- help",
 		"help key add":                        "key add --help",
 		"restore a b --overwrite --delete -h": "restore --help",
@@ -21,6 +24,30 @@ func TestFlagsFirst(t *testing.T) {
 		got, err := flagsFirst(newProgram(nil, nil, nil).app(), strings.Fields(typed))
 		if err != nil || strings.Join(got, " ") != want {
 			t.Errorf("%s became %q, %v", typed, got, err)
+		}
+	}
+}
+
+func TestFlagsAreNeverTakenForSomethingElse(t *testing.T) {
+	for _, typed := range []string{
+		"restore a b --overwrite --delete --exclude --dry-run", "store a --tag -q", "store --command -- echo hi",
+		"store --command db pg_dump -h host", "store --command db tar c . --exclude keep",
+	} {
+		if got, err := flagsFirst(newProgram(nil, nil, nil).app(), strings.Fields(typed)); exitCode(err) != exitUsage {
+			t.Errorf("%s became %q, %v", typed, got, err)
+		}
+	}
+}
+
+func TestRetention(t *testing.T) {
+	const day = 24 * time.Hour
+	for text, want := range map[string]time.Duration{
+		"30d": 30 * day, "1y2mo1w1d12h": (366+62+8)*day + 12*time.Hour, "90s": 90 * time.Second, "500ms": 500 * time.Millisecond,
+		"6m": -1, "1y6m2d": -1, "7": -1, "": -1, "-1h": -1, "1d\n": -1, "999y": -1,
+	} {
+		var got time.Duration
+		if err := (retention{(*span)(&got)}).Set(text); (err != nil) != (want < 0) || (err == nil && got != want) {
+			t.Errorf("%q gave %v, %v", text, got, err)
 		}
 	}
 }

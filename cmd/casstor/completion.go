@@ -21,13 +21,15 @@ const bashCompletion = `_casstor() {
     local line words
     # COMP_WORDS would be split at @, = and : too.
     read -a words <<<"${COMP_LINE:0:COMP_POINT}_"
+    words[${#words[@]}-1]=${words[${#words[@]}-1]#[\"\']}
     words[${#words[@]}-1]=${words[${#words[@]}-1]%_}
     local typed=${words[${#words[@]}-1]}
     local kept=${typed%"${typed##*[:=]}"}
     [[ $COMP_WORDBREAKS == *@* && ${typed#"$kept"} == *@* ]] && kept=${typed%@*}
     COMPREPLY=()
     while IFS= read -r line; do
-        COMPREPLY+=("$(printf %q "${line#"$kept"}")")
+        [[ ${COMP_WORDS[COMP_CWORD]-} == [\"\']* ]] || printf -v line %q "${line#"$kept"}"
+        COMPREPLY+=("$line")
     done < <("$1" __complete "${words[@]:1}" 2>/dev/null)
     [[ ${COMPREPLY-} == */ ]] && compopt -o nospace 2>/dev/null
     return 0
@@ -90,7 +92,7 @@ func (p *program) complete(ctx context.Context, app *cli.App, words []string) {
 		}
 	case len(l.choices(app)) > 0:
 		offers = commandNames(l.choices(app))
-	case len(l.args) == 0 && slices.Contains([]string{"restore", "ls", "versions"}, l.command.Name):
+	case len(l.args) == 0 && slices.Contains([]string{"restore", "ls", "versions", "rm", "forget", "stats"}, l.command.Name):
 		offers = storedPaths(ctx, l.flags, typed[:strings.LastIndexByte(typed, '/')+1])
 	}
 	for _, offer := range offers {

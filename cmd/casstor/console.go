@@ -44,9 +44,13 @@ func (c *console) erase() {
 	}
 }
 
+func (c *console) messages() repo.Events {
+	return repo.Events{Note: c.note, Problem: func(path string, err error) { c.say(path + ": " + err.Error()) }}
+}
+
 // events shows a run's events under a verb such as "storing", until endProgress.
 func (c *console) events(verb string) repo.Events {
-	events := repo.Events{Note: c.note, Problem: func(path string, err error) { c.say(path + ": " + err.Error()) }}
+	events := c.messages()
 	if !c.quiet && isTerminal(c.file) && os.Getenv("TERM") != "dumb" {
 		events.Progress = func(done, total int64) { c.progress(verb, done, total) }
 	}
@@ -56,7 +60,9 @@ func (c *console) events(verb string) repo.Events {
 func (c *console) progress(verb string, done, total int64) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if total <= 0 {
+	if done == 0 && total <= 0 {
+		return // the source may be asking the user something
+	} else if total <= 0 {
 		total = -1 // a spinner
 	} else {
 		done = min(done, total-1) // a full bar would stop drawing

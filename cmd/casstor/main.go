@@ -79,6 +79,8 @@ func advice(err error) string {
 	switch {
 	case errors.Is(err, repo.ErrNoRepository):
 		return `; check the location, or make one there with "casstor init"`
+	case errors.Is(err, repo.ErrFolder):
+		return "; rm -r removes it with all below it"
 	case errors.Is(err, errNoTerminal):
 		return "; give it in CASSTOR_PASSWORD, or with --password-file or --password-command"
 	case errors.Is(err, repo.ErrBusy):

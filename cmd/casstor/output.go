@@ -94,6 +94,16 @@ func printAll[T, J any](p *program, items iter.Seq2[T, error], asJSON func(T) J,
 	return nil
 }
 
+func each[T any](items []T) iter.Seq2[T, error] {
+	return func(yield func(T, error) bool) {
+		for _, item := range items {
+			if !yield(item, nil) {
+				return
+			}
+		}
+	}
+}
+
 func localTime(t time.Time) string { return t.Local().Format(time.DateTime) }
 func jsonTime(t time.Time) string  { return t.UTC().Format(time.RFC3339Nano) }
 

@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"runtime/debug"
@@ -37,7 +38,7 @@ func (p *program) run(ctx context.Context, args []string) error {
 		err = app.RunContext(ctx, append([]string{app.Name}, args...))
 	}
 	if flushErr := p.out.Flush(); flushErr != nil {
-		return fmt.Errorf("write the result: %w", flushErr)
+		return errors.Join(err, fmt.Errorf("the command has run, but its output is lost: %w", flushErr))
 	}
 	return err
 }
@@ -60,14 +61,14 @@ Exit status: 0 done, 1 failed, 2 wrong usage, 3 done but for the named files,
 		Version: version(),
 		Commands: []*cli.Command{
 			p.initCommand(), p.storeCommand(), p.restoreCommand(), p.lsCommand(), p.versionsCommand(),
-			p.statusCommand(), p.keyCommand(), p.completionCommand(),
+			p.rmCommand(), p.undeleteCommand(), p.forgetCommand(), p.gcCommand(), p.checkCommand(), p.repairCommand(),
+			p.statsCommand(), p.statusCommand(), p.keyCommand(), p.completionCommand(),
 		},
-		Flags:                  globalFlags(),
-		HideHelpCommand:        true,
-		UseShortOptionHandling: true,
-		Writer:                 p.out,
-		OnUsageError:           onUsageError,
-		ExitErrHandler:         func(*cli.Context, error) {},
+		Flags:           globalFlags(),
+		HideHelpCommand: true,
+		Writer:          p.out,
+		OnUsageError:    onUsageError,
+		ExitErrHandler:  func(*cli.Context, error) {},
 	}
 	p.equip(app.Commands)
 	return app
@@ -76,11 +77,15 @@ Exit status: 0 done, 1 failed, 2 wrong usage, 3 done but for the named files,
 // equip gives every command the global flags, so that those work in any position.
 func (p *program) equip(commands []*cli.Command) {
 	for _, c := range commands {
-		c.HideHelpCommand, c.UseShortOptionHandling, c.OnUsageError = true, true, onUsageError
+		c.HideHelpCommand, c.OnUsageError = true, onUsageError
 		if p.equip(c.Subcommands); c.Subcommands != nil {
 			continue
 		}
-		c.Flags = append(c.Flags, globalFlags()...)
+		global := globalFlags()
+		if findFlag(c.Flags, "r") != nil { // as in rm -r
+			global[0].(*cli.StringFlag).Aliases = nil
+		}
+		c.Flags = append(c.Flags, global...)
 		c.Before = func(c *cli.Context) error {
 			p.json, p.console.quiet = c.Bool("json"), c.Bool("quiet")
 			return nil

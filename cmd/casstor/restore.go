@@ -91,7 +91,7 @@ type restoredJSON struct {
 }
 
 func (p *program) printRestored(to io.Writer, r restore.Result, took time.Duration, dryRun bool) {
-	what := fmt.Sprintf("%s@%d: %s", display.Name(r.Name), r.Version, display.Count(r.Files, "file"))
+	what := shownVersion(r.Name, r.Version) + ": " + display.Count(r.Files, "file")
 	summary := fmt.Sprintf("restored %s, %s, %s fetched", what, pace(r.Bytes, took), display.Bytes(r.FetchedBytes))
 	deleted := ", %d deleted"
 	if dryRun {

@@ -40,7 +40,7 @@ Examples:
 			wordsFlag("tag", "label the version with `TAG`", &options.Tags),
 			switchFlag("rehash", "read even the files that look unchanged"),
 			switchFlag("dry-run", "read and count, but write nothing"),
-			&cli.DurationFlag{Name: "wait", Usage: "wait up to `DURATION`, such as 1h, for a cleanup to end", DefaultText: "do not wait"},
+			spanFlag("wait", waitForCleanup, &options.Wait),
 			&cli.StringFlag{Name: "command", Usage: "store the output of PROGRAM under `NAME`"},
 		},
 		Action: func(c *cli.Context) error {
@@ -55,7 +55,7 @@ Examples:
 			}
 			options.Exclude = append(fromFiles, options.Exclude...)
 			options.OneFileSystem, options.Rehash = c.Bool("one-file-system"), c.Bool("rehash")
-			options.DryRun, options.Wait = c.Bool("dry-run"), c.Duration("wait")
+			options.DryRun = c.Bool("dry-run")
 			return p.store(c, options)
 		},
 	}
@@ -136,7 +136,7 @@ type storedJSON struct {
 }
 
 func (p *program) printStored(r store.Result, took time.Duration, dryRun bool) {
-	head, written := fmt.Sprintf("stored %s@%d", display.Name(r.Name), r.Version), "written"
+	head, written := "stored "+shownVersion(r.Name, r.Version), "written"
 	if dryRun {
 		head, written = "would store "+display.Name(r.Name), "to write"
 	}

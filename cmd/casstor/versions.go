@@ -33,7 +33,7 @@ Examples:
 					if v.Skipped > 0 {
 						tags = strings.TrimSpace(fmt.Sprintf("%s (incomplete: %d skipped)", tags, v.Skipped))
 					}
-					t.row(fmt.Sprintf("%s@%d", display.Name(v.Name), v.Number), localTime(v.Time), display.Name(v.Host),
+					t.row(shownVersion(v.Name, v.Number), localTime(v.Time), display.Name(v.Host),
 						humanize.Comma(v.Files), display.Bytes(v.Bytes), display.Bytes(v.StoredBytes), tags)
 				})
 			})

@@ -1,0 +1,91 @@
+package main
+
+import (
+	"strings"
+	"time"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/casstor/casstor/gc"
+	"github.com/casstor/casstor/internal/display"
+	"github.com/casstor/casstor/repo"
+)
+
+func (p *program) forgetCommand() *cli.Command {
+	var options gc.ForgetOptions
+	count := func(name, usage string, value *int) cli.Flag {
+		return &cli.IntFlag{Name: "keep-" + name, Usage: usage, Destination: value, Base: 10, DefaultText: "none"}
+	}
+	return &cli.Command{
+		Name:      "forget",
+		Usage:     "remove the versions that no rule keeps",
+		ArgsUsage: "[NAME]",
+		Description: `The rules apply to each name by itself: to NAME, those below it, or all. A name's
+newest version, and its newest complete one, always stay. Run gc to free the room.
+
+Examples:
+  casstor forget --keep-daily 7 --keep-weekly 5 --keep-monthly 12 --dry-run
+  casstor forget hosts --keep-within 30d --keep-tag release`,
+		Flags: []cli.Flag{
+			count("last", "keep the newest `N`", &options.Last),
+			count("hourly", "keep one from each of the last `N` hours that have one", &options.Hourly),
+			count("daily", "the same for `N` days", &options.Daily),
+			count("weekly", "the same for `N` weeks, which begin on Monday", &options.Weekly),
+			count("monthly", "the same for `N` months", &options.Monthly),
+			count("yearly", "the same for `N` years", &options.Yearly),
+			&cli.GenericFlag{
+				Name: "keep-within", Usage: "keep all within `TIME`, such as 30d or 6mo, of the name's newest",
+				Value: retention{(*span)(&options.Within)},
+			},
+			wordsFlag("keep-tag", "keep all with `TAG`", &options.Tags),
+			&cli.StringFlag{Name: "time-zone", Value: "UTC", Usage: "count days in `ZONE`, such as Europe/Oslo or Local"},
+			switchFlag("dry-run", "decide, but remove nothing"),
+		},
+		Action: func(c *cli.Context) (err error) {
+			if err := wantArgs(c, 0, 1); err != nil {
+				return err
+			}
+			if c.NArg() == 1 && c.Args().First() == "" { // an unset variable must not mean every name
+				return usageError(c, "NAME is empty")
+			}
+			if options.Zone, err = time.LoadLocation(c.String("time-zone")); err != nil {
+				return usageError(c, "%v", err)
+			}
+			options.DryRun = c.Bool("dry-run")
+			return p.withRepo(c, nil, func(r *repo.Repository) error {
+				decisions, err := gc.Forget(c.Context, r, c.Args().First(), options)
+				if err != nil || (p.console.quiet && !p.json) {
+					return err
+				}
+				return p.printDecisions(decisions, options)
+			})
+		},
+	}
+}
+
+type decisionJSON struct {
+	jsonName
+	Version int64    `json:"version"`
+	Time    string   `json:"time"`
+	Keep    bool     `json:"keep"`
+	Reasons []string `json:"reasons"`
+}
+
+func (p *program) printDecisions(decisions []gc.Decision, options gc.ForgetOptions) error {
+	t, removed := p.newTable("VERSION", "TIME", "FATE", "WHY"), 0
+	err := printAll(p, each(decisions), func(d gc.Decision) decisionJSON {
+		return decisionJSON{nameOf(d.Name), d.Version, jsonTime(d.Time), d.Reasons != nil, append([]string{}, d.Reasons...)}
+	}, func(d gc.Decision) {
+		fate := "keep"
+		if d.Reasons == nil {
+			fate = "remove"
+			removed++
+		}
+		t.row(shownVersion(d.Name, d.Version), d.Time.In(options.Zone).Format(time.DateTime), fate, display.Name(strings.Join(d.Reasons, ", ")))
+	})
+	t.end()
+	if verb := map[bool]string{false: "removed", true: "would remove"}[options.DryRun]; !p.json {
+		p.printf("%s %d of %s; times are in %s\n", verb, removed, display.Count(int64(len(decisions)), "version"), options.Zone)
+	}
+	return err
+}

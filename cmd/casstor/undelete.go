@@ -1,0 +1,31 @@
+package main
+
+import (
+	"github.com/urfave/cli/v2"
+
+	"github.com/casstor/casstor/repo"
+)
+
+func (p *program) undeleteCommand() *cli.Command {
+	var options repo.UndeleteOptions
+	return &cli.Command{
+		Name:      "undelete",
+		Usage:     "bring back what rm or forget removed since the last gc",
+		ArgsUsage: "PATH",
+		Description: `PATH is one version, a name, or a folder. Versions keep their numbers.
+
+Examples:
+  casstor undelete Documents@3
+  casstor undelete hosts/web1`,
+		Flags: []cli.Flag{spanFlag("wait", waitForCleanup, &options.Wait)},
+		Action: func(c *cli.Context) error {
+			if err := wantArgs(c, 1, 1); err != nil {
+				return err
+			}
+			return p.withRepo(c, nil, func(r *repo.Repository) error {
+				back, err := r.Undelete(c.Context, c.Args().First(), options)
+				return p.printChanged("undeleted", back, err)
+			})
+		},
+	}
+}
