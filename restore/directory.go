@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"io/fs"
-	"slices"
 	"sync/atomic"
 
 	"github.com/casstor/casstor/internal/fsys"
@@ -65,7 +64,7 @@ func (s *session) makeDirectory(d *directory) error {
 	if err != nil {
 		return err
 	}
-	s.adopt(d, dir, !existed)
+	s.adopt(d, dir, !existed || isEmpty(dir))
 	return nil
 }
 
@@ -75,7 +74,7 @@ func (s *session) makeWayForDirectory(parent *fsys.Dir, name string) (kept bool,
 	switch {
 	case err != nil:
 		return false, err
-	case slices.Contains(s.own, info.Identity):
+	case s.isOwn(info.Identity):
 		return false, errOwnRepository
 	case info.Type == tree.Dir:
 		if s.options.Overwrite {
@@ -98,9 +97,13 @@ func allowOwner(dir fsys.Node, info fsys.Info) {
 	}
 }
 
-func (s *session) adopt(d *directory, dir *fsys.Dir, isEmpty bool) {
-	d.fs, d.fresh, d.keepsMetadata = dir, isEmpty, !isEmpty && !s.options.Overwrite
-	if d.parent == nil && !d.keepsMetadata {
+func isEmpty(dir *fsys.Dir) bool {
+	return dir.Children(func(fsys.Child) error { return fs.ErrExist }) == nil
+}
+
+func (s *session) adopt(d *directory, dir *fsys.Dir, empty bool) {
+	d.fs, d.fresh, d.keepsMetadata = dir, empty, !empty && !s.options.Overwrite
+	if d.inherits() && !d.keepsMetadata {
 		if info, err := dir.Stat(); err == nil {
 			allowOwner(dir.Self(), info)
 		}

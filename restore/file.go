@@ -23,26 +23,6 @@ func partialName(e *tree.Entry) string {
 	return fmt.Sprintf("%s%x", partialPrefix, sum[:12])
 }
 
-// openOld returns nil unless the regular file that was seen at the spot can be read.
-func openOld(at spot) *fsys.File {
-	if at.old.Type != tree.File {
-		return nil
-	}
-	file, err := at.dir.fs.Open(at.entry.Name)
-	if err != nil {
-		return nil
-	}
-	if info, err := file.Stat(); err != nil || info.Identity != at.old.Identity {
-		_ = file.Close()
-		return nil
-	}
-	return file
-}
-
-// mayStay reports whether the old file can be kept if its bytes are right. One with
-// other names cannot: new metadata would reach those, even outside the destination.
-func mayStay(at spot) bool { return at.old.Links == 1 && at.old.Size == at.entry.Content.Size }
-
 // restoreFile writes a file under its partial name, so that it never looks whole
 // before it is, and the old file is not lost if it never gets there.
 func (s *session) restoreFile(ctx context.Context, at spot) error {
@@ -53,15 +33,11 @@ func (s *session) restoreFile(ctx context.Context, at spot) error {
 	var olds []*fetch.Old
 	if old := openOld(at); old != nil {
 		defer func() { _ = old.Close() }()
-		if mayStay(at) && s.holdsContent(ctx, old, at) {
+		if s.mayStay(at) && s.holdsContent(ctx, old, at) {
 			s.report.Done.Add(ref.Size)
 			return s.setMetadata(old.Node(), &at.entry, true)
 		}
-		olds = append(olds, &fetch.Old{File: old})
-		// After an insertion or a deletion, the rest lines up with the end.
-		if shift := at.old.Size - ref.Size; shift != 0 {
-			olds = append(olds, &fetch.Old{File: old, Shift: shift})
-		}
+		olds = []*fetch.Old{{File: old}, s.moved(ctx, old, at.old.Size)}
 	}
 	partial := partialName(&at.entry)
 	err := s.writePartial(ctx, at, partial, olds)
@@ -121,23 +97,4 @@ func (s *session) openPartial(dir *fsys.Dir, name string) (file *fsys.File, resu
 	}
 	file, err = dir.Create(name)
 	return file, false, err
-}
-
-// holdsContent reports whether old has the stored blocks and holes.
-func (s *session) holdsContent(ctx context.Context, old *fsys.File, at spot) bool {
-	differs := errors.New("differs")
-	return nil == s.fetcher.Batches(ctx, at.entry.Content, func(b *fetch.Batch) error {
-		defer s.fetcher.Release(b)
-		s.fetcher.Reuse(b.Parts, &fetch.Old{File: old})
-		for _, p := range b.Parts {
-			if end := p.Offset + p.Size; p.IsHole() {
-				if start, _ := old.NextData(p.Offset, end); start != end {
-					return differs
-				}
-			} else if p.From == nil {
-				return differs
-			}
-		}
-		return nil
-	})
 }

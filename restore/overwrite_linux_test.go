@@ -91,10 +91,11 @@ func TestOnlyDifferingBlocksAreFetched(t *testing.T) {
 		old     []byte
 		lacking int64
 	}{
-		"longer":   {slices.Concat(data, []byte("more")), 0},
-		"shorter":  {data[:1<<20], 2 << 20},
-		"changed":  {slices.Concat(data[:1<<20], []byte("x"), data[1<<20+1:]), 1},
-		"inserted": {slices.Concat(data[:1<<20], []byte("new"), data[1<<20:]), 1},
+		"longer":         {slices.Concat(data, []byte("more")), 0},
+		"shorter":        {data[:1<<20], 2 << 20},
+		"changed":        {slices.Concat(data[:1<<20], []byte("x"), data[1<<20+1:]), 1},
+		"inserted":       {slices.Concat(data[:1<<20], []byte("new"), data[1<<20:]), 1},
+		"twice inserted": {slices.Concat([]byte("a"), data[:3<<20-9], []byte("b"), data[3<<20-9:]), 1},
 	} {
 		dest := filepath.Join(t.TempDir(), name)
 		testkit.Write(t, dest, c.old)

@@ -7,7 +7,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 
+	"github.com/casstor/casstor/internal/fsys"
+	"github.com/casstor/casstor/internal/paths"
 	"github.com/casstor/casstor/internal/tree"
 	"github.com/casstor/casstor/internal/usage"
 	"github.com/casstor/casstor/repo"
@@ -58,6 +61,13 @@ func Path(ctx context.Context, r *repo.Repository, path, dest string, options Op
 		return Result{}, usage.Errorf("the destination is empty")
 	}
 	return run(ctx, r, path, options, func(ctx context.Context, s *session) error {
+		dest, err := paths.Settle(dest)
+		if err != nil {
+			return err
+		}
+		if slices.ContainsFunc(fsys.Identities(paths.Ancestry(dest)), s.isOwn) {
+			return fmt.Errorf("%s is inside the repository", dest)
+		}
 		if s.target.Entry.Type == tree.Dir {
 			return s.restoreTree(ctx, dest)
 		}

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"sync/atomic"
 	"syscall"
 
@@ -34,10 +35,10 @@ type session struct {
 	abort context.CancelCauseFunc
 	// own are the repository's directories, which are never touched.
 	own []fsys.Identity
-	// rootDevice is the file system of the destination, if that existed.
-	rootDevice uint64
-	uid, gid   int
-	links      links
+	// rootMount is where the destination lies, if that existed.
+	rootMount fsys.Mount
+	uid, gid  int
+	links     links
 
 	files, bytes, deleted atomic.Int64
 	// unprivileged counts entries with metadata that only root may set.
@@ -139,3 +140,5 @@ func (s *session) count(e *tree.Entry) {
 	s.files.Add(1)
 	s.bytes.Add(e.Content.Size)
 }
+
+func (s *session) isOwn(dir fsys.Identity) bool { return slices.Contains(s.own, dir) }

@@ -32,7 +32,7 @@ func (s *session) restoreSmall(ctx context.Context, files []spot, batch *fetch.B
 }
 
 func (s *session) writeSmall(ctx context.Context, at spot, part *fetch.Part) error {
-	if part.From != nil && mayStay(at) {
+	if part.From != nil && s.mayStay(at) {
 		if old := openOld(at); old != nil {
 			defer func() { _ = old.Close() }()
 			return s.setMetadata(old.Node(), &at.entry, true)

@@ -8,11 +8,13 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"slices"
 	"sync"
 
 	"github.com/casstor/casstor/internal/fsys"
+	"github.com/casstor/casstor/internal/paths"
+	"github.com/casstor/casstor/internal/pattern"
 	"github.com/casstor/casstor/internal/tree"
+	"github.com/casstor/casstor/internal/usage"
 )
 
 var errNoMatch = errors.New("the include patterns match nothing in it")
@@ -79,13 +81,13 @@ func (s *session) checkRootIsFree(dest string, openErr error) error {
 
 func (s *session) survey(ctx context.Context, dest string, existing *fsys.Dir) error {
 	if existing != nil {
-		info, err := existing.Stat()
-		if err != nil {
-			return fmt.Errorf("%s: %w", dest, err)
-		} else if slices.Contains(s.own, info.Identity) {
-			return fmt.Errorf("%s: %w", dest, errOwnRepository)
+		s.rootMount = existing.Mount()
+	}
+	// Such a pattern protects nothing, and the user relies on it to.
+	if absolute, _ := paths.Absolute(dest); s.options.Overwrite {
+		if err := pattern.CheckRelative(s.options.Exclude, absolute); err != nil {
+			return usage.Mark(err)
 		}
-		s.rootDevice = info.Device
 	}
 	whole := s.target.Inside == "" && s.include.Empty() && s.exclude.Empty()
 	v := &survey{selection: selection{session: s}, dest: dest, totalling: s.options.DryRun || (s.report.WantsProgress() && !whole)}
@@ -126,8 +128,7 @@ func (s *session) openRoot(dest string, exists bool) (*directory, error) {
 		return nil, err
 	}
 	root := newDirectory(nil, &s.target.Entry)
-	isEmpty := dir.Children(func(fsys.Child) error { return fs.ErrExist }) == nil
-	if s.adopt(root, dir, isEmpty); root.keepsMetadata {
+	if s.adopt(root, dir, isEmpty(dir)); root.keepsMetadata {
 		s.report.Notef("%s was not empty, so it keeps its own owner, permissions and time", dest)
 	}
 	return root, nil

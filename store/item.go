@@ -54,9 +54,10 @@ func (s *session) settle(it *item) bool {
 }
 
 // wasDeleted tells a deletion from a name that a network file system lists and then
-// cannot find, which is a file that the version lacks.
+// cannot find, which is a file that the version lacks. A directory may have been
+// renamed, and too much would then be lost in silence.
 func (s *session) wasDeleted(it *item) bool {
-	if !errors.Is(it.problem, fs.ErrNotExist) {
+	if !errors.Is(it.problem, fs.ErrNotExist) || it.child.Type == tree.Dir {
 		return false
 	}
 	info, err := it.dir.Stat()

@@ -41,7 +41,7 @@ func (s *session) readItems(ctx context.Context, feeder *ingest.Feeder, items []
 		return err
 	}
 	for _, it := range unchanged {
-		if !it.pending {
+		if it.pending = it.pending || s.options.Rehash; !it.pending {
 			s.unchanged.Add(1)
 			s.report.Done.Add(it.entry.Content.Size)
 		}
@@ -123,6 +123,7 @@ func (s *session) readFile(ctx context.Context, feeder *ingest.Feeder, it *item)
 
 func (s *session) readUntilStable(feeder *ingest.Feeder, it *item, file *fsys.File, before fsys.Info) error {
 	for attempt := 1; ; attempt++ {
+		file.WatchMappings()
 		content := feeder.NewFile()
 		size, err := s.readContent(content, file, before)
 		if err != nil {

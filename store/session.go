@@ -25,7 +25,7 @@ type session struct {
 	options Options
 	exclude pattern.Set
 	version catalog.Version
-	// previous is nil if every file is to be read.
+	// previous is the last version, if there is one.
 	previous *catalog.Version
 
 	sink   ingest.Sink
@@ -104,9 +104,6 @@ func (s *session) ingest(outer context.Context, read readSource) (err error) {
 	s.version.Time = time.Now()
 	if s.previous, err = catalog.Of(s.vault).Previous(outer, s.version.Name); err != nil {
 		return err
-	}
-	if s.options.Rehash {
-		s.previous = nil
 	}
 	ctx, abort := context.WithCancelCause(outer)
 	defer abort(nil)

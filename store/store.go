@@ -13,6 +13,8 @@ import (
 	"time"
 
 	"github.com/casstor/casstor/internal/fsys"
+	"github.com/casstor/casstor/internal/paths"
+	"github.com/casstor/casstor/internal/pattern"
 	"github.com/casstor/casstor/internal/usage"
 	"github.com/casstor/casstor/repo"
 )
@@ -62,7 +64,10 @@ func Path(ctx context.Context, r *repo.Repository, source, name string, options 
 	if err != nil {
 		return Result{}, fmt.Errorf("store %s: %w", source, fsys.WithoutPath(err))
 	}
-	if options.Source, err = filepath.Abs(source); err != nil {
+	if source, err = paths.Settle(source); err != nil {
+		return Result{}, err
+	}
+	if options.Source, err = paths.Absolute(source); err != nil {
 		return Result{}, err
 	}
 	if name == "" {
@@ -73,7 +78,12 @@ func Path(ctx context.Context, r *repo.Repository, source, name string, options 
 	read := func(ctx context.Context, s *session) error { return s.readDevice(ctx, source) }
 	switch info.Mode().Type() {
 	case os.ModeDir:
-		read = func(ctx context.Context, s *session) error { return s.readTree(ctx, source) }
+		read = func(ctx context.Context, s *session) error {
+			if err := pattern.CheckRelative(options.Exclude, options.Source); err != nil {
+				s.report.Notef("%v", err)
+			}
+			return s.readTree(ctx, source)
+		}
 	case 0:
 		read = func(ctx context.Context, s *session) error { return s.readLoneFile(ctx, source) }
 	case os.ModeDevice, os.ModeNamedPipe:

@@ -10,8 +10,11 @@ import (
 	"runtime"
 	"strings"
 	"sync/atomic"
+	"syscall"
 	"testing"
 	"time"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/object"
@@ -247,5 +250,63 @@ func TestProgressReachesItsTotal(t *testing.T) {
 	storePath(t, r, source, store.Options{Events: repo.Events{Progress: func(d, t int64) { done, total = d, t }}})
 	if done != 1<<30 || total != 1<<30 {
 		t.Errorf("the last progress was %d of %d", done, total)
+	}
+}
+
+func TestCorruptMetadataIsNotBuiltOn(t *testing.T) {
+	t.Parallel()
+	source := t.TempDir()
+	testkit.Write(t, filepath.Join(source, "outer-name", "inner-name", "file-name"), testkit.Bytes(1, 1<<20))
+	settle()
+	for _, rehash := range []bool{false, true} {
+		r, dir := testkit.NewRepoWith(t, repo.InitOptions{Compression: repo.CompressionOff})
+		storePath(t, r, source, store.Options{})
+		testkit.Corrupt(t, dir, []byte("inner-name"))
+		testkit.Corrupt(t, dir, []byte("file-name"))
+		var note string
+		storePath(t, r, source, store.Options{Rehash: rehash, Events: repo.Events{Note: func(n string) { note = n }}})
+		if !strings.Contains(note, "x@1 is damaged") {
+			t.Errorf("the note is %q", note)
+		}
+		wantTree(t, r, "x@2", testkit.Snap(t, source))
+	}
+}
+
+func TestChangeThroughAMapping(t *testing.T) {
+	t.Parallel()
+	r, _ := testkit.NewRepo(t)
+	source := filepath.Join(t.TempDir(), "file")
+	testkit.Write(t, source, []byte("---"))
+	file, err := os.OpenFile(source, os.O_RDWR, 0)
+	testkit.Must(t, err)
+	var disk syscall.Statfs_t
+	if testkit.Must(t, syscall.Statfs(source, &disk)); disk.Type == unix.TMPFS_MAGIC || disk.Type == unix.OVERLAYFS_SUPER_MAGIC {
+		t.Skip("this file system does not write pages back when asked")
+	}
+	mapped, err := syscall.Mmap(int(file.Fd()), 0, 3, syscall.PROT_WRITE, syscall.MAP_SHARED)
+	testkit.Must(t, errors.Join(err, file.Close()))
+	copy(mapped, "old")
+	settle()
+	storePath(t, r, source, store.Options{})
+	copy(mapped, "new")
+	testkit.Must(t, syscall.Munmap(mapped))
+	storePath(t, r, source, store.Options{})
+	wantBytes(t, r, "x", []byte("new"))
+}
+
+func TestDirectoryRenamedDuringTheStoreIsNamed(t *testing.T) {
+	plain, dir := testkit.NewRepo(t)
+	source := t.TempDir()
+	testkit.Write(t, filepath.Join(source, "z", "file"), []byte("x"))
+	storePath(t, plain, source, store.Options{})
+	// The last version's listing is first read when the source's has been.
+	r := testkit.Watch{OnGet: func(context.Context, []object.Ref) error {
+		_ = os.Rename(filepath.Join(source, "z"), filepath.Join(source, "b")) // it works once
+		return nil
+	}}.Over(t, testkit.Open(t, dir))
+	testkit.Write(t, filepath.Join(source, "a"), nil)
+	problems := testkit.Problems{}
+	if _, err := store.Path(t.Context(), r, source, "x", store.Options{Events: problems.Events()}); !errors.Is(err, repo.ErrIncomplete) || problems["z"] == nil {
+		t.Errorf("got %v and the problems %v", err, problems)
 	}
 }

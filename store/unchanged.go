@@ -14,6 +14,7 @@ import (
 // history is a directory's listing in the last version, read in step with the walk.
 // If it cannot be read, the files are.
 type history struct {
+	s       *session
 	listing *tree.Listing
 	head    *tree.Entry
 }
@@ -22,6 +23,7 @@ func (h *history) find(ctx context.Context, name string, t tree.Type) *tree.Entr
 	for h.listing != nil && (h.head == nil || h.head.Name < name) {
 		e, err := h.listing.Next(ctx)
 		if h.head = &e; err != nil {
+			h.s.noticeDamage(err)
 			*h = history{}
 		}
 	}
@@ -37,7 +39,7 @@ func (h *history) enter(ctx context.Context, name string) history {
 		return history{}
 	}
 	h.head = nil
-	return history{listing: h.listing.Enter(ctx, dir)}
+	return history{s: h.s, listing: h.listing.Enter(ctx, dir)}
 }
 
 // looksUnchanged does not trust a file whose change time is close to the last
@@ -68,6 +70,7 @@ func (x *existence) add(ctx context.Context, it *item) error {
 		case errors.Is(err, content.ErrEnd):
 			return nil
 		case errors.Is(err, object.ErrDamaged):
+			x.s.noticeDamage(err)
 			it.pending = true
 		case err != nil:
 			return err

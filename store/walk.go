@@ -37,7 +37,7 @@ func (w *walker) run(ctx context.Context, root *fsys.Dir, info fsys.Info) error 
 		w.s.abort(err) // before the later stages see their input end
 		return err
 	}
-	var last history
+	last := history{s: w.s}
 	if p := w.s.previous; p != nil && p.Root.Type == tree.Dir {
 		last.listing = tree.Open(w.s.vault, p.Root.Content)
 	}

@@ -5,7 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"time"
+	"unicode/utf8"
 
 	"github.com/dustin/go-humanize"
 	"github.com/urfave/cli/v2"
@@ -50,6 +52,9 @@ Examples:
 				patterns, err := pattern.ReadFile(path)
 				if err != nil {
 					return fmt.Errorf("read the exclude file: %w", err)
+				}
+				if i := slices.IndexFunc(patterns, func(text string) bool { return !utf8.ValidString(text) }); i >= 0 {
+					p.console.note(fmt.Sprintf("%s: the pattern %s is not UTF-8, and matches only names with those very bytes", path, patterns[i]))
 				}
 				fromFiles = append(fromFiles, patterns...)
 			}

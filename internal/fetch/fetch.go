@@ -70,11 +70,11 @@ func (f *Fetcher) Parallel() int { return f.parallel }
 // Fetched returns the bytes that have come from the repository.
 func (f *Fetcher) Fetched() int64 { return f.fetched.Load() }
 
-// Old is a file on this machine that may hold wanted blocks, Shift bytes later
-// than where they belong.
+// Old is a file on this machine that may hold wanted blocks.
 type Old struct {
-	File  io.ReaderAt
-	Shift int64
+	File io.ReaderAt
+	// Find, if set, says where a block may be. Otherwise that is where it belongs.
+	Find func(object.ID) (offset int64, found bool)
 }
 
 // Part is a block or a hole.
@@ -145,8 +145,12 @@ func (f *Fetcher) Release(b *Batch) {
 func (f *Fetcher) Reuse(parts []Part, old *Old) {
 	blocks := make([][]byte, len(parts))
 	for i, p := range parts {
-		if p.From == nil && !p.IsHole() && p.Offset+old.Shift >= 0 {
-			if n, _ := old.File.ReadAt(p.Data, p.Offset+old.Shift); n == len(p.Data) {
+		offset, wanted := p.Offset, p.From == nil && !p.IsHole()
+		if wanted && old.Find != nil {
+			offset, wanted = old.Find(p.ID)
+		}
+		if wanted {
+			if n, _ := old.File.ReadAt(p.Data, offset); n == len(p.Data) {
 				blocks[i] = p.Data
 			}
 		}

@@ -44,8 +44,13 @@ func OpenDir(path string) (*Dir, error) {
 }
 
 // OpenDir opens the subdirectory called name.
-func (d *Dir) OpenDir(name string) (*Dir, error) {
-	fd, err := openAt(d.handle, name, unix.O_DIRECTORY|unix.O_NOFOLLOW)
+func (d *Dir) OpenDir(name string) (*Dir, error) { return d.openDir(name, 0) }
+
+// PassInto opens a subdirectory only to reach the names in it, which takes fewer rights.
+func (d *Dir) PassInto(name string) (*Dir, error) { return d.openDir(name, openSearchOnly) }
+
+func (d *Dir) openDir(name string, flags int) (*Dir, error) {
+	fd, err := openAt(d.handle, name, flags|unix.O_DIRECTORY|unix.O_NOFOLLOW)
 	if err != nil {
 		return nil, err
 	}

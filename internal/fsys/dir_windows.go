@@ -44,6 +44,9 @@ func (d *Dir) OpenDir(name string) (*Dir, error) {
 	return &Dir{handle: root, parent: d, name: name}, nil
 }
 
+// PassInto is OpenDir.
+func (d *Dir) PassInto(name string) (*Dir, error) { return d.OpenDir(name) }
+
 func (d *Dir) require(name string, t tree.Type) error {
 	info, err := d.Lstat(name)
 	if err == nil && info.Type != t {

@@ -93,3 +93,8 @@ func (Node) RemoveXattr(string) error { return nil }
 
 // Xattrs finds none.
 func (Node) Xattrs() ([]tree.Xattr, error) { return nil, nil }
+
+// WatchMappings does nothing, for want of a call that is cheap.
+func (*File) WatchMappings() {}
+
+func (*Dir) mountID() uint64 { return 0 }

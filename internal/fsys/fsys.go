@@ -60,6 +60,15 @@ func (d *Dir) Inside(name string) string {
 	return strings.Join(elements, "/")
 }
 
+// Mount tells file systems apart, and also two mounts of one.
+type Mount struct{ device, id uint64 }
+
+// Mount returns where d lies.
+func (d *Dir) Mount() Mount {
+	info, _ := d.Stat()
+	return Mount{info.Device, d.mountID()}
+}
+
 // Child is a name in a directory, with as much of its type as comes free.
 type Child struct {
 	Name string

@@ -30,3 +30,8 @@ func (n Node) setTimes(times [2]unix.Timespec) error { return n.setTimesByName(t
 
 // WidenPipe does nothing, as pipes here size themselves.
 func WidenPipe(*os.File) {}
+
+// WatchMappings does nothing, for want of a call that is cheap.
+func (*File) WatchMappings() {}
+
+func (*Dir) mountID() uint64 { return 0 }

@@ -49,3 +49,18 @@ func WidenPipe(file *os.File) {
 		_ = conn.Control(func(fd uintptr) { _, _ = unix.FcntlInt(fd, unix.F_SETPIPE_SZ, 1<<20) })
 	}
 }
+
+// WatchMappings starts writing f's dirty pages. A write through a shared mapping moves
+// the file's times only if its page was clean, and would otherwise go unseen.
+func (f *File) WatchMappings() {
+	_ = unix.SyncFileRange(f.fd, 0, 0, unix.SYNC_FILE_RANGE_WAIT_BEFORE|unix.SYNC_FILE_RANGE_WRITE)
+}
+
+// mountID is 0 before Linux 5.8.
+func (d *Dir) mountID() uint64 {
+	var st unix.Statx_t
+	if unix.Statx(d.handle, "", unix.AT_EMPTY_PATH, unix.STATX_MNT_ID, &st) != nil || st.Mask&unix.STATX_MNT_ID == 0 {
+		return 0
+	}
+	return st.Mnt_id
+}

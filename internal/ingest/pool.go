@@ -44,6 +44,9 @@ type Pool struct {
 	// claimed holds the ids that some worker is asking about or writing.
 	claimed map[object.ID]struct{}
 
+	// RewriteMeta makes listings and segments count as missing.
+	RewriteMeta atomic.Bool
+
 	// NewBlocks and NewBytes count files' blocks. StoredBytes counts all that is written.
 	NewBlocks, NewBytes, StoredBytes atomic.Int64
 }
@@ -111,7 +114,7 @@ func (p *Pool) process(g *group) error {
 	}
 	missing := objects[:0]
 	for i, o := range objects {
-		if !has[i] {
+		if !has[i] || (o.Meta && p.RewriteMeta.Load()) {
 			missing = append(missing, o)
 		}
 	}

@@ -3,6 +3,7 @@ package pattern
 
 import (
 	"fmt"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -98,4 +99,15 @@ func (s Set) Match(path []byte, isDir, inherited bool) bool {
 		}
 	}
 	return inherited
+}
+
+// CheckRelative finds a pattern that spells out root, the absolute path that patterns
+// are relative to.
+func CheckRelative(patterns []string, root string) error {
+	for _, text := range patterns {
+		if inside, found := strings.CutPrefix(text, filepath.ToSlash(root)+"/"); found {
+			return fmt.Errorf("patterns are relative to %s, so %q does not mean that path; %q does", root, text, "/"+inside)
+		}
+	}
+	return nil
 }

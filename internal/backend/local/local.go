@@ -13,6 +13,7 @@ import (
 
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/paths"
 )
 
 const (
@@ -62,7 +63,7 @@ func newBackend(dir string, options []Option) *Backend {
 // Create prepares dir for a config. It fails with backend.ErrExists if dir has
 // one, and refuses a directory that holds anything else.
 func Create(dir string, options ...Option) (*Backend, error) {
-	dir, err := filepath.Abs(dir)
+	dir, err := paths.Absolute(dir)
 	if err != nil {
 		return nil, err
 	}
@@ -104,7 +105,7 @@ func makeRoot(dir string) error {
 
 // Open opens the repository in dir. It writes nothing there.
 func Open(dir string, options ...Option) (*Backend, error) {
-	dir, err := filepath.Abs(dir)
+	dir, err := paths.Absolute(dir)
 	if err != nil {
 		return nil, err
 	}

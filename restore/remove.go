@@ -1,0 +1,103 @@
+package restore
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/casstor/casstor/internal/fsys"
+	"github.com/casstor/casstor/internal/tree"
+)
+
+var (
+	errMountPoint = errors.New("something is mounted there, and nothing is deleted in it")
+	errProtected  = errors.New("a directory is in its place, and the patterns protect it or something in it")
+)
+
+// removeTree removes a directory that is in a file's way: all of it, or nothing.
+func (s *session) removeTree(ctx context.Context, parent *fsys.Dir, name string) error {
+	x := &selection{session: s}
+	for element := range strings.SplitSeq(parent.Inside(name), "/") {
+		x.path.Push(element)
+	}
+	x.path.Pop()
+	for _, rehearse := range []bool{true, false} {
+		if gone, err := (remover{selection: x, rehearse: rehearse}).remove(ctx, parent, name, true); err != nil || !gone {
+			return cmp.Or(err, errProtected)
+		}
+	}
+	return nil
+}
+
+// remover spares the repository, mounts, and what the patterns leave out.
+type remover struct {
+	*selection
+	// extras means that it removes what the version lacks, and may leave some.
+	extras   bool
+	rehearse bool
+}
+
+func (r remover) remove(ctx context.Context, parent *fsys.Dir, name string, inherited bool) (gone bool, err error) {
+	info, err := parent.Lstat(name)
+	if err != nil {
+		return false, err
+	}
+	r.path.Push(name)
+	defer r.path.Pop()
+	included, relevant := r.judge(info.Type == tree.Dir, inherited)
+	switch {
+	case !relevant:
+		return false, nil
+	case info.Type != tree.Dir:
+		return true, r.unlink(parent, name, parent.Remove)
+	case r.isOwn(info.Identity):
+		return false, r.spare(parent, name, errOwnRepository)
+	}
+	if emptied, err := r.empty(ctx, parent, name, included); err != nil || !emptied || !included {
+		return false, err
+	}
+	return true, r.unlink(parent, name, parent.RemoveDir)
+}
+
+func (r remover) empty(ctx context.Context, parent *fsys.Dir, name string, included bool) (emptied bool, err error) {
+	dir, err := parent.PassInto(name)
+	if err != nil {
+		return false, err
+	}
+	defer dir.Close()
+	if dir.Mount() != parent.Mount() {
+		return false, r.spare(parent, name, errMountPoint)
+	}
+	if info, err := dir.Stat(); err == nil && included && !r.options.DryRun {
+		allowOwner(parent.Node(name), info)
+	}
+	emptied = true
+	err = eachChild(ctx, dir, func(child fsys.Child) error {
+		gone, err := r.remove(ctx, dir, child.Name, included)
+		emptied = emptied && gone
+		return err
+	})
+	return emptied, err
+}
+
+func (r remover) spare(parent *fsys.Dir, name string, why error) error {
+	if !r.extras {
+		return fmt.Errorf("%s: %w", parent.Path(name), why)
+	}
+	r.report.Notef("%s: %v", parent.Path(name), why)
+	return nil
+}
+
+func (r remover) unlink(parent *fsys.Dir, name string, remove func(name string) error) (err error) {
+	if !r.rehearse {
+		err = remove(name)
+	} else if r.extras {
+		r.report.Notef("would delete %s", parent.Path(name))
+	}
+	if err == nil && r.extras {
+		r.deleted.Add(1)
+	}
+	return err
+}

@@ -1,0 +1,100 @@
+package restore
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"sync"
+
+	"github.com/casstor/casstor/internal/fetch"
+	"github.com/casstor/casstor/internal/fsys"
+	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/tree"
+)
+
+// maxIndexed bounds the blocks of one old file that can be found after they have moved.
+const maxIndexed = 256 << 10
+
+// openOld returns nil unless the regular file that was seen at the spot can be read.
+func openOld(at spot) *fsys.File {
+	if at.old.Type != tree.File {
+		return nil
+	}
+	file, err := at.dir.fs.Open(at.entry.Name)
+	if err != nil {
+		return nil
+	}
+	if info, err := file.Stat(); err != nil || info.Identity != at.old.Identity {
+		_ = file.Close()
+		return nil
+	}
+	return file
+}
+
+// mayStay reports whether the old file can be kept if its bytes are right. One with
+// other names cannot: new metadata would reach those, even outside the destination.
+// Nor can one whose metadata is not this user's to set.
+func (s *session) mayStay(at spot) bool {
+	return at.old.Links == 1 && at.old.Size == at.entry.Content.Size && (s.uid <= 0 || int(at.old.UID) == s.uid)
+}
+
+// holdsContent reports whether old has the stored blocks and holes.
+func (s *session) holdsContent(ctx context.Context, old *fsys.File, at spot) bool {
+	differs := errors.New("differs")
+	return nil == s.fetcher.Batches(ctx, at.entry.Content, func(b *fetch.Batch) error {
+		defer s.fetcher.Release(b)
+		s.fetcher.Reuse(b.Parts, &fetch.Old{File: old})
+		for _, p := range b.Parts {
+			if end := p.Offset + p.Size; p.IsHole() {
+				if start, _ := old.NextData(p.Offset, end); start != end {
+					return differs
+				}
+			} else if p.From == nil {
+				return differs
+			}
+		}
+		return nil
+	})
+}
+
+// moved finds the blocks that insertions and deletions have shifted in old. It cuts the
+// file as a store would, once, when the first block is not in its place.
+func (s *session) moved(ctx context.Context, old *fsys.File, size int64) *fetch.Old {
+	offsets := sync.OnceValue(func() map[uint64]int64 {
+		index, buffer := map[uint64]int64{}, make([]byte, 0, max(2<<20, 2*s.vault.Cutter().Params().Max))
+		for at := int64(0); at < size && len(index) < maxIndexed && ctx.Err() == nil; {
+			start, end := old.NextData(at, size)
+			data := buffer[:min(int64(cap(buffer)), end-start)]
+			if n, _ := old.ReadAt(data, start); n == 0 || n < len(data) {
+				break
+			}
+			at = start + s.indexBlocks(index, data, start, start+int64(len(data)) == end)
+		}
+		return index
+	})
+	return &fetch.Old{File: old, Find: func(id object.ID) (int64, bool) {
+		offset, found := offsets()[binary.LittleEndian.Uint64(id[:])]
+		return offset, found
+	}}
+}
+
+// indexBlocks returns how much of data, which lies at start, it has cut.
+func (s *session) indexBlocks(index map[uint64]int64, data []byte, start int64, isLast bool) (cut int64) {
+	var blocks [][]byte
+	for len(data) > 0 {
+		size := s.vault.Cutter().Cut(data)
+		if size == 0 && !isLast {
+			break
+		} else if size == 0 {
+			size = len(data)
+		}
+		blocks, data = append(blocks, data[:size]), data[size:]
+	}
+	ids := make([]object.ID, len(blocks))
+	s.vault.Keys().Blocks.SumAll(ids, blocks)
+	for i, id := range ids {
+		index[binary.LittleEndian.Uint64(id[:])] = start + cut
+		cut += int64(len(blocks[i]))
+	}
+	return cut
+}
