@@ -1,0 +1,64 @@
+package cassandratest
+
+import (
+	"context"
+	"sync/atomic"
+	"testing"
+
+	"github.com/gocql/gocql"
+
+	"github.com/casstor/casstor/internal/backend/cassandra/driver"
+)
+
+// FreezeAt starts run and lets it make so many requests to Cassandra. It returns
+// when run is held at the next one, or has ended, and says which. thaw lets run go
+// on, and returns its result.
+func FreezeAt(t testing.TB, requests int, run func(context.Context) error) (thaw func() error, frozen bool) {
+	var made atomic.Int64
+	var result error
+	held, ended := make(chan struct{}), make(chan struct{})
+	cold, warm := context.WithCancel(t.Context())
+	ctx := driver.WithTrace(t.Context(), func(driver.Request) {
+		before := int(made.Add(1) - 1)
+		if before == requests {
+			close(held)
+		}
+		if before >= requests {
+			<-cold.Done()
+		}
+	})
+	go func() {
+		defer close(ended)
+		result = run(ctx)
+	}()
+	thaw = func() error {
+		warm()
+		<-ended
+		return result
+	}
+	t.Cleanup(func() { _ = thaw() })
+	select {
+	case <-held:
+		return thaw, true
+	case <-ended:
+		return thaw, false
+	}
+}
+
+// ExpireWriters does to the writers' leases in the repository name what a minute
+// without renewal would.
+func ExpireWriters(t testing.TB, session *gocql.Session, name string) {
+	t.Helper()
+	leases := session.Query("SELECT writer FROM " + name + "_meta.leases").Iter()
+	for writer := (gocql.UUID{}); leases.Scan(&writer); {
+		must(t, session.Query("DELETE FROM "+name+"_meta.leases WHERE writer = ?", writer).Exec())
+	}
+	must(t, leases.Close())
+}
+
+// ExpireCleaner does the same to the lease of a cleanup.
+func ExpireCleaner(t testing.TB, session *gocql.Session, name string) {
+	t.Helper()
+	_, err := session.Query("UPDATE " + name + "_meta.control SET cleaner = null WHERE name = 'epoch' IF EXISTS").MapScanCAS(map[string]any{})
+	must(t, err)
+}
