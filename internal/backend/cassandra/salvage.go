@@ -62,6 +62,10 @@ func (b *Backend) Copies(ctx context.Context, ref object.Ref, accept func(stored
 			}
 		}
 	}
+	if driver.IsReadFailure(err) && len(offered) == 0 && b.rottenEverywhere(ctx, s, ref.ID) {
+		accept(nil)
+		return nil
+	}
 	if err != nil {
 		return fmt.Errorf("ask every replica for %s: %w", ref, err)
 	}
