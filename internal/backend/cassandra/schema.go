@@ -37,7 +37,7 @@ func (t tables) definitions() []definition {
 		shortGrace = " AND gc_grace_seconds = 10800"
 	)
 	return []definition{
-		{t.control, "(name text PRIMARY KEY, epoch bigint, mover uuid, cleaner uuid) WITH" + impatient},
+		{t.control, "(name text PRIMARY KEY, epoch bigint, mover uuid, cleaner uuid, swept_to bigint) WITH" + impatient},
 		{t.leases, "(writer uuid PRIMARY KEY, host text, pid int, started timestamp) WITH" + impatient + shortGrace},
 		{t.pins, "(writer uuid PRIMARY KEY, root blob) WITH" + impatient + shortGrace},
 		{t.index, "(block_hash blob PRIMARY KEY, kind tinyint, block_size int, stored_size int, shards blob) WITH" + impatient},

@@ -1,0 +1,107 @@
+package cassandra
+
+import (
+	"context"
+	"fmt"
+	"sync"
+
+	"github.com/gocql/gocql"
+
+	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/backend/cassandra/driver"
+)
+
+// maxPinBytes bounds the pins in memory, each counted with pinOverhead.
+const (
+	maxPinBytes = 64 << 20
+	pinOverhead = 64
+)
+
+// cleaner is an open cleanup window. docs/cassandra-cleanup.md has its protocol.
+type cleaner struct {
+	window
+	stopRenewal context.CancelFunc
+	renewal     sync.WaitGroup
+	ending      sync.Once
+}
+
+// Clean implements backend.Upkeep.
+func (b *Backend) Clean(ctx context.Context) (backend.Cleaner, error) {
+	before, cleaning, err := b.readEpoch(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if cleaning {
+		return nil, errOtherWindow
+	}
+	// This first look turns no writer away. It is at ALL so that a node that is down
+	// shows now, and not after the marking.
+	if err := b.refuseBesideWriters(ctx, gocql.All); err != nil {
+		return nil, err
+	}
+	w, err := b.newWindow(before)
+	if err != nil {
+		return nil, err
+	}
+	// A writer takes its lease and then looks for a cleaner, so one sees the other.
+	if err = w.reserve(ctx); err == nil {
+		err = b.refuseBesideWriters(ctx, gocql.Quorum)
+	}
+	if err == nil {
+		err = w.open(ctx)
+	}
+	if err != nil {
+		w.abandon()
+		return nil, err
+	}
+	c := &cleaner{window: w}
+	ctx, c.stopRenewal = context.WithCancel(context.WithoutCancel(ctx))
+	c.renewal.Go(func() { c.keepLease(ctx) })
+	return c, nil
+}
+
+func (b *Backend) refuseBesideWriters(ctx context.Context, level gocql.Consistency) error {
+	leases := scanner[WriterStatus]{
+		backend: b, level: level, table: b.tables.leases, key: "writer", columns: "host, pid",
+		fields: func(w *WriterStatus) []any { return []any{&w.Host, &w.PID} },
+	}
+	var refusal error
+	err := leases.each(ctx, func(w WriterStatus) bool {
+		refusal = fmt.Errorf("%w: process %d on %.255q", backend.ErrWriters, w.PID, w.Host)
+		return false
+	})
+	if err != nil {
+		return fmt.Errorf("a cleanup needs every node: %w", err)
+	}
+	return refusal
+}
+
+func (c *cleaner) Pins(ctx context.Context) ([][]byte, error) {
+	pins := scanner[driver.Blob]{
+		backend: c.backend, level: gocql.Quorum, table: c.backend.tables.pins, key: "writer", columns: "root",
+		fields: func(root *driver.Blob) []any { return []any{root} },
+	}
+	var roots [][]byte
+	size := 0
+	err := pins.each(ctx, func(root driver.Blob) bool {
+		roots, size = append(roots, append([]byte{}, root...)), size+len(root)+pinOverhead
+		return size <= maxPinBytes
+	})
+	if err != nil {
+		return nil, err
+	}
+	if size > maxPinBytes {
+		return nil, fmt.Errorf("%s holds more than %d MiB; find out what writes there", pins.table, maxPinBytes>>20)
+	}
+	return roots, nil
+}
+
+// Close never fails: a lease that it cannot give up expires.
+func (c *cleaner) Close() error {
+	c.ending.Do(func() {
+		c.stopRenewal()
+		c.renewal.Wait()
+		c.abandon()
+	})
+	return nil
+}

@@ -1,0 +1,98 @@
+package cassandra
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/gocql/gocql"
+
+	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/backend/cassandra/driver"
+	"github.com/casstor/casstor/internal/object"
+)
+
+func (c *cleaner) Reindex(ctx context.Context, sound backend.Sound) error {
+	for part, err := range c.backend.survey(ctx, gocql.All, wholeRing().after) {
+		if err != nil {
+			return err
+		}
+		astray, _ := part.divide(func(object.ID) bool { return true })
+		if err := c.reconcile(ctx, astray, sound); err != nil {
+			return err
+		}
+	}
+	return c.confirm(ctx)
+}
+
+// reconcile gives sound content a true row, and takes the row from content that
+// is gone. It deletes no content.
+func (c *cleaner) reconcile(ctx context.Context, astray []finding, sound backend.Sound) error {
+	if len(astray) == 0 {
+		return nil
+	}
+	if err := c.confirm(ctx); err != nil {
+		return err
+	}
+	falseRows := make(chan finding, len(astray))
+	err := inParallel(ctx, astray, func(ctx context.Context, f finding) error {
+		good, exists, err := c.findSound(ctx, f, sound)
+		switch {
+		case driver.IsReadFailure(err): // nothing is known, so nothing changes
+		case err != nil:
+			return err
+		case good.Data != nil:
+			return c.rewrite(ctx, good)
+		case f.indexed && (!exists || !f.plausible):
+			falseRows <- f
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	close(falseRows)
+	var unfounded []finding
+	for f := range falseRows {
+		unfounded = append(unfounded, f)
+	}
+	return c.unindex(ctx, unfounded)
+}
+
+// findSound asks every replica. good has no Data if no copy is sound.
+func (c *cleaner) findSound(ctx context.Context, f finding, sound backend.Sound) (good backend.Object, exists bool, err error) {
+	ref := object.Ref{ID: f.id}
+	if f.kind() == object.Segment {
+		ref.Depth = 1
+	}
+	err = c.backend.Copies(ctx, ref, func(stored []byte) bool {
+		exists = true
+		sizes := slices.Compact([]int{f.blockSize, f.row.Size}) // either may be the ruined one
+		if ref.Kind() == object.Segment {
+			sizes = []int{len(stored)}
+		}
+		for _, size := range sizes {
+			o := backend.Stored{ID: f.id, Kind: ref.Kind(), Size: size, Length: len(stored)}
+			if len(stored) > 0 && plausibleSize(size) && sound(o, slices.Clone(stored)) {
+				good = backend.Object{ID: o.ID, Kind: o.Kind, Size: size, Data: slices.Clone(stored)}
+				return true
+			}
+		}
+		return false
+	})
+	return good, exists, err
+}
+
+// rewrite stores the content again, and not only its row. An earlier sweep may be
+// frozen just short of deleting it, and only a later timestamp survives that.
+func (c *cleaner) rewrite(ctx context.Context, o backend.Object) error {
+	objects, timestamp := []backend.Object{o}, c.epoch.timestamp(time.Now())
+	content, err := c.backend.contentWrites(objects, timestamp)
+	if err != nil {
+		return err
+	}
+	if err := c.backend.apply(ctx, content); err != nil {
+		return err
+	}
+	return c.backend.apply(ctx, c.backend.indexWrites(objects, timestamp))
+}

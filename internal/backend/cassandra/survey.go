@@ -1,0 +1,144 @@
+package cassandra
+
+import (
+	"context"
+	"iter"
+
+	"github.com/gocql/gocql"
+
+	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/backend/cassandra/driver"
+	"github.com/casstor/casstor/internal/backend/cassandra/ring"
+	"github.com/casstor/casstor/internal/object"
+)
+
+// finding is what the index and the two tables of content have under one id.
+type finding struct {
+	id                 object.ID
+	indexed, plausible bool
+	row                backend.Stored
+
+	inBlocks, inFiles bool
+	blockSize         int
+}
+
+// kind trusts the content over the row.
+func (f finding) kind() object.Kind {
+	if f.inFiles || !f.inBlocks && f.row.Kind == object.Segment {
+		return object.Segment
+	}
+	return object.Block
+}
+
+// agrees reports whether the id has content, and a row that describes it.
+func (f finding) agrees() bool {
+	if f.row.Kind == object.Segment {
+		return f.plausible && f.inFiles
+	}
+	return f.plausible && f.inBlocks && f.blockSize == f.row.Size
+}
+
+// stretch is all findings from where the one before it ended up to last.
+type stretch struct {
+	findings map[object.ID]finding
+	last     ring.Token
+	// final means that the survey is back where it began.
+	final bool
+}
+
+func (s stretch) note(key []byte, change func(*finding)) {
+	if id := asID(key); id != (object.ID{}) {
+		f := s.findings[id]
+		f.id = id
+		change(&f)
+		s.findings[id] = f
+	}
+}
+
+// divide returns the kept objects whose row and content disagree, and the dead.
+func (s stretch) divide(keep func(object.ID) bool) (astray, dead []finding) {
+	for id, f := range s.findings {
+		if !keep(id) {
+			dead = append(dead, f)
+		} else if !f.agrees() {
+			astray = append(astray, f)
+		}
+	}
+	return astray, dead
+}
+
+type contentRow struct {
+	key  driver.Blob
+	size int
+}
+
+// surveyor joins three tables. An id has the same token in each, so a page of
+// each is all that it holds.
+type surveyor struct {
+	index         *scanner[indexRow]
+	blocks, files *scanner[contentRow]
+}
+
+// survey goes once round the ring, from the token after start. What it fails to
+// find may yet be there, on a replica that was not asked or could not read it.
+func (b *Backend) survey(ctx context.Context, indexLevel gocql.Consistency, start ring.Token) iter.Seq2[stretch, error] {
+	return func(yield func(stretch, error) bool) {
+		s := b.newSurveyor(indexLevel)
+		legs := []span{{start, wholeRing().last}, {wholeRing().after, start}}
+		for i, rest := range legs {
+			for !rest.empty() {
+				part, err := s.next(ctx, rest)
+				rest.after = part.last
+				part.final = rest.empty() && (i == 1 || legs[1].empty())
+				if !yield(part, err) || err != nil {
+					return
+				}
+			}
+		}
+	}
+}
+
+func (b *Backend) newSurveyor(indexLevel gocql.Consistency) surveyor {
+	return surveyor{
+		index: b.indexScanner(indexLevel),
+		blocks: &scanner[contentRow]{
+			backend: b, level: gocql.Quorum, table: b.tables.blocks, skipsGaps: true,
+			key: "block_hash", columns: "block_hash, block_size",
+			fields: func(r *contentRow) []any { return []any{&r.key, &r.size} },
+		},
+		files: &scanner[contentRow]{
+			backend: b, level: gocql.Quorum, table: b.tables.files, skipsGaps: true,
+			key: "segment", columns: "segment", distinct: true,
+			fields: func(r *contentRow) []any { return []any{&r.key} },
+		},
+	}
+}
+
+func (s surveyor) next(ctx context.Context, within span) (stretch, error) {
+	rows, last, err := s.index.page(ctx, within)
+	if err != nil {
+		return stretch{}, err
+	}
+	blocks, last, err := s.blocks.page(ctx, span{within.after, last})
+	if err != nil {
+		return stretch{}, err
+	}
+	segments, last, err := s.files.page(ctx, span{within.after, last})
+	if err != nil {
+		return stretch{}, err
+	}
+	part := stretch{findings: make(map[object.ID]finding, len(rows)), last: last}
+	for _, p := range upTo(rows, last) {
+		part.note(p.row.key, func(f *finding) {
+			f.indexed = true
+			f.row, f.plausible = p.row.stored()
+		})
+	}
+	for _, p := range upTo(blocks, last) {
+		part.note(p.row.key, func(f *finding) { f.inBlocks, f.blockSize = true, p.row.size })
+	}
+	for _, p := range segments {
+		part.note(p.row.key, func(f *finding) { f.inFiles = true })
+	}
+	return part, nil
+}

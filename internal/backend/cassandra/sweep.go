@@ -1,0 +1,136 @@
+package cassandra
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/gocql/gocql"
+
+	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/backend/cassandra/driver"
+	"github.com/casstor/casstor/internal/backend/cassandra/ring"
+	"github.com/casstor/casstor/internal/object"
+)
+
+// Sweep deletes rows, shuts the window, and only then deletes content. Stopped
+// anywhere, it leaves at worst content without a row, which the next one finds.
+func (c *cleaner) Sweep(ctx context.Context, s backend.Sweep) (backend.Swept, error) {
+	if overdue(s.Deadline, 0) {
+		return backend.Swept{}, nil
+	}
+	list, err := newCondemned()
+	if err != nil {
+		return backend.Swept{}, err
+	}
+	defer list.close()
+
+	swept, last, err := c.condemn(ctx, s, list)
+	if err != nil {
+		return backend.Swept{}, err
+	}
+	c.stopRenewal()
+	if err := c.shut(ctx, last); err != nil {
+		return backend.Swept{}, err
+	}
+	finished, err := c.deleteContent(ctx, s, list)
+	swept.Complete = swept.Complete && finished
+	return swept, err
+}
+
+// overdue reports whether work that takes so long would end after the deadline.
+func overdue(deadline time.Time, work time.Duration) bool {
+	return !deadline.IsZero() && time.Until(deadline) < work
+}
+
+// condemn goes on from where the latest sweep stopped, and returns how far it got.
+func (c *cleaner) condemn(ctx context.Context, s backend.Sweep, list *condemned) (swept backend.Swept, last ring.Token, err error) {
+	start, err := c.sweptTo(ctx)
+	if err != nil {
+		return swept, 0, err
+	}
+	var deleting time.Duration
+	for part, err := range c.backend.survey(ctx, gocql.All, start) {
+		if err != nil {
+			return swept, 0, err
+		}
+		astray, dead := part.divide(s.Keep)
+		if err := c.reconcile(ctx, astray, s.Sound); err != nil {
+			return swept, 0, err
+		}
+		began := time.Now()
+		if err := c.unindex(ctx, dead); err != nil {
+			return swept, 0, err
+		}
+		deleting += time.Since(began)
+		if err := list.add(dead); err != nil {
+			return swept, 0, err
+		}
+		tally(&swept, dead)
+		if part.final {
+			break
+		}
+		// The content takes as many requests as the rows did. Twice their time is kept for it.
+		if overdue(s.Deadline, 2*deleting) {
+			return swept, part.last, nil
+		}
+	}
+	swept.Complete = true
+	return swept, wholeRing().after, nil
+}
+
+// unindex also covers ids that have no row, as a frozen writer's may yet land.
+func (c *cleaner) unindex(ctx context.Context, findings []finding) error {
+	if len(findings) == 0 {
+		return nil
+	}
+	if err := c.confirm(ctx); err != nil {
+		return err
+	}
+	items := make([]driver.Item, len(findings))
+	for i, f := range findings {
+		items[i].ID = f.id
+	}
+	return c.erase(ctx, c.backend.tables.index, "block_hash", c.backend.meta, items)
+}
+
+// deleteContent does one batch however late it is, so that every sweep gets further.
+func (c *cleaner) deleteContent(ctx context.Context, s backend.Sweep, list *condemned) (finished bool, err error) {
+	for b := c.backend; list.left > 0; {
+		batch, err := list.take(scanPageRows)
+		if err != nil {
+			return false, err
+		}
+		items := map[object.Kind][]driver.Item{}
+		for _, o := range batch {
+			if s.Keep(o.id) { // the list has been on a disk
+				return false, fmt.Errorf("%s %s is needed, but was on the list of the dead; it was left in place", o.kind, o.id)
+			}
+			items[o.kind] = append(items[o.kind], driver.Item{ID: o.id})
+		}
+		if err := c.erase(ctx, b.tables.blocks, "block_hash", b.data, items[object.Block]); err != nil {
+			return false, err
+		}
+		if err := c.erase(ctx, b.tables.files, "segment", b.meta, items[object.Segment]); err != nil {
+			return false, err
+		}
+		if overdue(s.Deadline, 0) {
+			break
+		}
+	}
+	return list.left == 0, nil
+}
+
+// erase deletes partitions on every replica. One that missed a row's deletion
+// could bring it back, and writers would skip content that is gone.
+func (c *cleaner) erase(ctx context.Context, table, key string, placement *driver.Placement, items []driver.Item) error {
+	groups := placement.Group(items, driver.Limit{Items: rowsPerBatch})
+	return inParallel(ctx, groups, func(ctx context.Context, g *driver.Group) error {
+		r := driver.Query(gocql.All, "DELETE FROM "+table+" WHERE "+key+" IN ?", g.Keys())
+		r.Timestamp, r.Route = c.deletionTime(), g.Route
+		if err := c.backend.client.Exec(ctx, r); err != nil {
+			return fmt.Errorf("delete from %s on every replica: %w", table, err)
+		}
+		return nil
+	})
+}

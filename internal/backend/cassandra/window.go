@@ -1,0 +1,142 @@
+package cassandra
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/gocql/gocql"
+
+	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/backend/cassandra/driver"
+	"github.com/casstor/casstor/internal/backend/cassandra/ring"
+)
+
+var (
+	errOtherWindow = fmt.Errorf("%w: another cleanup is at work; try again when it has finished", backend.ErrBusy)
+	errWindowLost  = fmt.Errorf("%w: this cleanup lost its window, by stalling for longer than its lease; run it again", backend.ErrBusy)
+)
+
+// window is one cleanup's dealings with the control row. Each change depends on
+// the cleanup's id or on an epoch, so a late repeat cannot undo another's.
+type window struct {
+	backend *Backend
+	id      gocql.UUID
+	// before is the epoch that the cleanup found, and epoch the odd one it works in.
+	before, epoch epoch
+}
+
+type controlRow struct {
+	epoch          epoch
+	mover, cleaner gocql.UUID
+}
+
+func (b *Backend) newWindow(before epoch) (window, error) {
+	w := window{backend: b, before: before, epoch: before + 1}
+	if before.isCleanup() { // abandoned, and its cleanup may yet wake
+		w.epoch++
+	}
+	if w.epoch >= lastEpoch {
+		return w, fmt.Errorf("the epochs in %s are used up; copy the versions to a new repository", b.tables.control)
+	}
+	var err error
+	w.id, err = gocql.RandomUUID()
+	return w, err
+}
+
+// reserve takes the lease, which turns new writers away and dooms none.
+func (w window) reserve(ctx context.Context) error {
+	return w.change(ctx, errOtherWindow, func(now controlRow) bool { return now.cleaner == w.id },
+		"USING TTL ? SET cleaner = ?"+epochRow+" IF epoch = ? AND cleaner = null", seconds(leaseLife), w.id, int64(w.before))
+}
+
+func (w window) open(ctx context.Context) error {
+	return w.change(ctx, errWindowLost, w.movedTo(w.epoch),
+		"SET epoch = ?, mover = ?"+epochRow+" IF epoch = ? AND cleaner = ?", int64(w.epoch), w.id, int64(w.before), w.id)
+}
+
+// shut returns nil only if this cleanup ended its own epoch. Then no writer has
+// been admitted since the window opened, and none relies on a row deleted in it.
+func (w window) shut(ctx context.Context, sweptTo ring.Token) error {
+	return w.change(ctx, errWindowLost, w.movedTo(w.epoch+1),
+		"SET epoch = ?, mover = ?, cleaner = null, swept_to = ?"+epochRow+" IF epoch = ? AND cleaner = ?",
+		int64(w.epoch+1), w.id, int64(sweptTo), int64(w.epoch), w.id)
+}
+
+func (w window) movedTo(e epoch) func(controlRow) bool {
+	return func(now controlRow) bool { return now.epoch == e && now.mover == w.id }
+}
+
+// change runs a transaction, and returns refusal if it did not apply. Neither an
+// error nor a no is final, since an earlier try may have applied.
+func (w window) change(ctx context.Context, refusal error, took func(controlRow) bool, clauses string, values ...any) error {
+	applied, failure := w.update(ctx, clauses, values...)
+	if applied {
+		return nil
+	}
+	var now controlRow
+	table := w.backend.tables.control
+	r := driver.Query(gocql.Consistency(gocql.Serial), "SELECT epoch, mover, cleaner FROM "+table+epochRow)
+	_, err := readRow(ctx, w.backend.client, r, (*int64)(&now.epoch), &now.mover, &now.cleaner)
+	switch {
+	case err == nil && took(now):
+		return nil
+	case failure != nil:
+		return fmt.Errorf("write to %s: %w", table, failure)
+	case err != nil:
+		return fmt.Errorf("read from %s: %w", table, err)
+	}
+	return refusal
+}
+
+func (w window) update(ctx context.Context, clauses string, values ...any) (applied bool, err error) {
+	return applyIf(ctx, w.backend.client, driver.Query(gocql.Quorum, "UPDATE "+w.backend.tables.control+" "+clauses, values...))
+}
+
+// keepLease ignores failures, as a writer does: shut finds out what came of them.
+func (w window) keepLease(ctx context.Context) {
+	for {
+		select {
+		case <-time.After(renewalPause):
+			_, _ = w.update(ctx, "USING TTL ? SET cleaner = ?"+epochRow+" IF cleaner = ?", seconds(leaseLife), w.id, w.id)
+		case <-w.backend.client.Closed():
+			return
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+// abandon gives up the lease, in whatever state the window is. The next writer
+// or cleanup moves an odd epoch on, and if this fails the lease expires.
+func (w window) abandon() {
+	ctx, cancel := context.WithTimeout(context.Background(), closeTimeout)
+	defer cancel()
+	_, _ = w.update(ctx, "SET cleaner = null"+epochRow+" IF cleaner = ?", w.id)
+}
+
+// confirm stops a cleanup that has lost its window early. Safety does not rest on it.
+func (w window) confirm(ctx context.Context) error {
+	now, leased, err := w.backend.readEpoch(ctx)
+	if err == nil && (now != w.epoch || !leased) {
+		return errWindowLost
+	}
+	return err
+}
+
+// sweptTo returns the token at which the latest sweep stopped.
+func (w window) sweptTo(ctx context.Context) (ring.Token, error) {
+	var token *int64
+	table := w.backend.tables.control
+	if _, err := readRow(ctx, w.backend.client, driver.Query(gocql.Quorum, "SELECT swept_to FROM "+table+epochRow), &token); err != nil {
+		return 0, fmt.Errorf("read from %s: %w", table, err)
+	}
+	if token == nil {
+		return wholeRing().after, nil
+	}
+	return ring.Token(*token), nil
+}
+
+// deletionTime is the epoch's last tick. It beats all that was written up to and
+// in this window, whatever the clocks say, and nothing that is written after it.
+func (w window) deletionTime() int64 { return int64(w.epoch+1)<<clockBits - 1 }
