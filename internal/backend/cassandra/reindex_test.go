@@ -1,0 +1,80 @@
+package cassandra_test
+
+import (
+	"bytes"
+	"os"
+	"slices"
+	"testing"
+
+	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/backend/backendtest"
+	"github.com/casstor/casstor/internal/backend/cassandra/cassandratest"
+	"github.com/casstor/casstor/internal/object"
+)
+
+func TestRepairLetsTheNextStoreHeal(t *testing.T) {
+	y := newYard(t, cassandratest.Shared(t))
+	rowless, gone, misdescribed, corrupt := blocksAndSegment(), blocksAndSegment(), blocksAndSegment(), backendtest.Blocks(2, 3)
+	all := slices.Concat(rowless, gone, misdescribed, corrupt)
+	backendtest.Write(t, y, all)
+	const when = " USING TIMESTAMP ? "
+	y.dropRows(t, rowless)
+	y.tamper(t, "DELETE FROM "+yardBlocks+when+"WHERE block_hash = ?", gone[:2]...)
+	y.tamper(t, "DELETE FROM "+yardFiles+when+"WHERE segment = ?", gone[2])
+	y.tamper(t, "UPDATE "+yardIndex+when+"SET block_size = 7 WHERE block_hash = ?", misdescribed[0])
+	y.tamper(t, "UPDATE "+yardIndex+when+"SET kind = 9 WHERE block_hash = ?", misdescribed[1])
+	y.tamper(t, "UPDATE "+yardIndex+when+"SET kind = 0 WHERE block_hash = ?", misdescribed[2])
+	y.tamper(t, "UPDATE "+yardBlocks+when+"SET content = 0x000000 WHERE block_hash = ?", corrupt...)
+	y.dropRows(t, corrupt[1:])
+
+	visited := 0
+	wantIs(t, y.Inventory(t.Context(), func(backend.Stored) { visited++ }), object.ErrDamaged)
+	if visited != 6 {
+		t.Errorf("the inventory has %d objects beside the ruined row, want 6", visited)
+	}
+
+	c, err := y.Clean(t.Context())
+	must(t, err)
+	s := backendtest.Keeping(all)
+	must(t, c.Reindex(t.Context(), s.Sound))
+	backendtest.WantInventory(t, y.Backend, slices.Concat(rowless, misdescribed, corrupt[:1]))
+	s.Keep = func(id object.ID) bool { return id != corrupt[0].ID }
+	_, err = c.Sweep(t.Context(), s)
+	must(t, err)
+	must(t, c.Close())
+	backendtest.WantInventory(t, y.Backend, slices.Concat(rowless, misdescribed))
+
+	must(t, version{randomKey(), all}.store(t.Context(), y))
+	y.wantExactly(t, all)
+}
+
+func TestRotOnEveryDiskIsDamage(t *testing.T) {
+	cluster := cassandratest.Exclusive(t)
+	y, blocks := newYard(t, cluster.Cluster), backendtest.Blocks(6, 200<<10)
+	backendtest.Write(t, cassandratest.Open(t, y.url+"?write-consistency=all"), blocks)
+	for node := 1; node <= cassandratest.Nodes; node++ {
+		cluster.Nodetool(t, node, "flush", yardName+"_data")
+		path := cluster.Nodetool(t, node, "getsstables", yardName+"_data", "blocks", blocks[0].ID.String())
+		sstable, err := os.ReadFile(path)
+		must(t, err)
+		// The middle of a block shares no checksum with its neighbours.
+		middle := blocks[0].Data[100<<10:]
+		at := max(bytes.Index(sstable, middle[:16]), bytes.Index(sstable, middle[16:32]))
+		file, err := os.OpenFile(path, os.O_WRONLY, 0)
+		must(t, err)
+		_, err = file.WriteAt([]byte("rotten"), int64(at))
+		must(t, err)
+		must(t, file.Close())
+	}
+	copies, err := offers(t, y, blocks[0])
+	if err != nil || len(copies) != 1 || len(copies[0]) != 0 {
+		t.Fatalf("%d copies were offered, with the error %v; want one of no bytes", len(copies), err)
+	}
+
+	y.reindex(t, blocks)
+	backendtest.WantInventory(t, y.Backend, blocks)
+	backendtest.SweepOnce(t, y.Backend, backendtest.Keeping(blocks[1:]))
+	backendtest.WantInventory(t, y.Backend, blocks[1:])
+	must(t, version{randomKey(), blocks}.store(t.Context(), y))
+	backendtest.WantReadable(t, y, blocks)
+}

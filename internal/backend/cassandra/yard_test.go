@@ -1,0 +1,157 @@
+package cassandra_test
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"testing"
+
+	"github.com/gocql/gocql"
+
+	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/backend/backendtest"
+	"github.com/casstor/casstor/internal/backend/cassandra"
+	"github.com/casstor/casstor/internal/backend/cassandra/cassandratest"
+	"github.com/casstor/casstor/internal/object"
+)
+
+const (
+	yardName   = "test_sweep"
+	yardIndex  = yardName + "_meta.existing_blocks"
+	yardFiles  = yardName + "_meta.files"
+	yardBlocks = yardName + "_data.blocks"
+)
+
+// yard is a repository that one test may sweep.
+type yard struct {
+	*cassandra.Backend
+	url     string
+	session *gocql.Session
+}
+
+func newYard(t *testing.T, cluster *cassandratest.Cluster) yard {
+	url := cluster.Empty(t, yardName)
+	y := yard{cassandratest.Open(t, url), url, cluster.Session(t)}
+	cql(t, y.session, "UPDATE "+yardName+"_meta.control SET swept_to = null WHERE name = 'epoch' IF EXISTS")
+	return y
+}
+
+// clear is much quicker than a new yard.
+func (y yard) clear(t *testing.T) { backendtest.SweepOnce(t, y.Backend, backendtest.Keeping(nil)) }
+
+func blocksAndSegment() []backend.Object { return append(backendtest.Blocks(2, 100), newSegment(2)) }
+
+// tamper runs a statement, whose markers are a timestamp and an id, just after
+// each object was written.
+func (y yard) tamper(t *testing.T, statement string, objects ...backend.Object) {
+	t.Helper()
+	for _, o := range objects {
+		written := number(t, y.session, "SELECT WRITETIME(kind) FROM "+yardIndex+" WHERE block_hash = ?", o.ID[:])
+		cql(t, y.session, statement, written+1, o.ID[:])
+	}
+}
+
+func (y yard) dropRows(t *testing.T, objects []backend.Object) {
+	t.Helper()
+	y.tamper(t, "DELETE FROM "+yardIndex+" USING TIMESTAMP ? WHERE block_hash = ?", objects...)
+}
+
+func (y yard) ids(t *testing.T, query string) map[object.ID]bool {
+	t.Helper()
+	ids, rows := map[object.ID]bool{}, y.session.Query(query).Consistency(gocql.All).Iter()
+	for key := []byte(nil); rows.Scan(&key); {
+		ids[object.ID(key)] = true
+	}
+	must(t, rows.Close())
+	return ids
+}
+
+func (y yard) content(t *testing.T) map[object.ID]bool {
+	t.Helper()
+	ids := y.ids(t, "SELECT block_hash FROM "+yardBlocks)
+	for id := range y.ids(t, "SELECT segment FROM "+yardFiles) {
+		ids[id] = true
+	}
+	return ids
+}
+
+// wantTrueRows checks what every writer relies on.
+func (y yard) wantTrueRows(t *testing.T) {
+	t.Helper()
+	content := y.content(t)
+	for id := range y.ids(t, "SELECT block_hash FROM "+yardIndex) {
+		if !content[id] {
+			t.Fatalf("%s has a row and no content", id)
+		}
+	}
+}
+
+func (y yard) wantExactly(t *testing.T, objects []backend.Object) {
+	t.Helper()
+	backendtest.WantInventory(t, y.Backend, objects)
+	backendtest.WantReadable(t, y, objects)
+	if n := len(y.content(t)); n != len(objects) {
+		t.Fatalf("%d objects have content, want %d", n, len(objects))
+	}
+}
+
+// version is objects that a record or a pin keeps alive.
+type version struct {
+	key     backend.RecordKey
+	objects []backend.Object
+}
+
+// store puts only what the repository lacks, as a backup does.
+func (v version) store(ctx context.Context, b backend.Backend) (err error) {
+	w, err := b.Begin(ctx)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, w.Close()) }()
+	has, err := w.Has(ctx, backendtest.IDs(v.objects))
+	if err != nil {
+		return err
+	}
+	var lacking []backend.Object
+	for i, o := range v.objects {
+		if !has[i] {
+			lacking = append(lacking, o)
+		}
+	}
+	if err := w.Put(ctx, lacking); err != nil {
+		return err
+	}
+	if err := w.Pin(ctx, v.key.ID[:]); err != nil {
+		return err
+	}
+	return b.CreateRecord(ctx, v.key, nil)
+}
+
+// collect is a whole cleanup. It keeps live, and v if that is pinned or recorded.
+func collect(ctx context.Context, b *cassandra.Backend, live []backend.Object, v version) (err error) {
+	c, err := b.Clean(ctx)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, c.Close()) }()
+	pins, err := c.Pins(ctx)
+	if err != nil {
+		return err
+	}
+	_, err = b.ReadRecord(ctx, v.key)
+	if err != nil && !errors.Is(err, backend.ErrNoRecord) {
+		return err
+	}
+	if err == nil || slices.ContainsFunc(pins, func(root []byte) bool { return slices.Equal(root, v.key.ID[:]) }) {
+		live = slices.Concat(live, v.objects)
+	}
+	_, err = c.Sweep(ctx, backendtest.Keeping(live))
+	return err
+}
+
+func (y yard) reindex(t *testing.T, sound []backend.Object) {
+	t.Helper()
+	c, err := y.Clean(t.Context())
+	must(t, err)
+	must(t, errors.Join(c.Reindex(t.Context(), backendtest.Keeping(sound).Sound), c.Close()))
+}
