@@ -71,7 +71,7 @@ func (a *audit) run(ctx context.Context, pins [][]byte) (err error) {
 	if err != nil {
 		return err
 	}
-	err = a.vault.Upkeep().Inventory(ctx, func(o backend.Stored) { a.live.Tick(o.ID) })
+	err = a.vault.Backend().Inventory(ctx, func(o backend.Stored) { a.live.Tick(o.ID) })
 	if errors.Is(err, repo.ErrDamaged) {
 		a.other = err
 	} else if err != nil {

@@ -219,7 +219,7 @@ func TestWindowEndsInTimeAndTheNextGoesOn(t *testing.T) {
 			began := time.Now()
 			got, err := gc.Run(t.Context(), r, gc.Options{Window: window})
 			took, now := time.Since(began), measure(t, r, "").ReclaimableBytes
-			if err != nil || took > 3*window || (left > 0 && now >= left) || (got.Complete && (now > 0 || runs < 3)) || runs > 30 {
+			if err != nil || took > window || (left > 0 && got.RemovedBytes == 0) || (got.Complete && (now > 0 || runs < 3)) || runs > 30 {
 				t.Fatalf("run %d took %v, left %d of %d bytes, and gave %+v, %v", runs, took, now, left, got, err)
 			}
 			if left = now; got.Complete {

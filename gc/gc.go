@@ -88,13 +88,13 @@ func (c *cleanup) run(ctx, timed context.Context) (backend.Swept, error) {
 		if err != nil {
 			return backend.Swept{}, err
 		}
-		return c.vault.Upkeep().Estimate(timed, sweep)
+		return c.vault.Backend().Estimate(timed, sweep)
 	}
 	wait := c.options.Wait
 	if c.options.Window > 0 {
 		wait = min(wait, time.Until(c.deadline))
 	}
-	cleaner, err := patience.Retry(ctx, wait, c.report.Notef, c.vault.Upkeep().Clean)
+	cleaner, err := patience.Retry(ctx, wait, c.report.Notef, c.vault.Backend().Clean)
 	if err != nil {
 		return backend.Swept{}, err
 	}

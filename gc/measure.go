@@ -53,7 +53,7 @@ func Measure(ctx context.Context, r *repo.Repository, path string) (Stats, error
 	}
 	if err == nil {
 		m.shares, m.freeableByName = make([]Share, len(m.versions)), make([]int64, len(m.versions))
-		err = v.Upkeep().Inventory(ctx, m.attribute)
+		err = v.Backend().Inventory(ctx, m.attribute)
 	}
 	if err != nil {
 		return Stats{}, fmt.Errorf("measure: %w", err)

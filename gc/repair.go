@@ -52,7 +52,7 @@ func Repair(ctx context.Context, r *repo.Repository, options RepairOptions) (Rep
 }
 
 func dropCorrupt(ctx context.Context, v *vault.Vault, reporter *report.Reporter, wait time.Duration) (dropped int, read *reader, err error) {
-	cleaner, err := patience.Retry(ctx, wait, reporter.Notef, v.Upkeep().Clean)
+	cleaner, err := patience.Retry(ctx, wait, reporter.Notef, v.Backend().Clean)
 	if err != nil {
 		return 0, nil, err
 	}
@@ -97,7 +97,7 @@ func eachStored(ctx context.Context, v *vault.Vault, visit func(backend.Stored) 
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 	var failure error
-	err := v.Upkeep().Inventory(ctx, func(o backend.Stored) {
+	err := v.Backend().Inventory(ctx, func(o backend.Stored) {
 		if failure == nil {
 			if failure = visit(o); failure != nil {
 				stop()

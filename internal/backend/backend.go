@@ -23,6 +23,7 @@ var (
 type Backend interface {
 	Objects
 	Catalog
+	Upkeep
 
 	// Begin admits a writer, or fails with ErrBusy without waiting. Any number
 	// of writers work at once, in any number of processes.

@@ -144,7 +144,7 @@ func (c Catalog) Log(ctx context.Context, name Name) iter.Seq2[Item, error] {
 // those hides nothing from it.
 func (c Catalog) All(ctx context.Context) iter.Seq2[Item, error] {
 	return func(yield func(Item, error) bool) {
-		for log, err := range c.vault.Upkeep().Partitions(ctx, backend.Versions) {
+		for log, err := range c.vault.Backend().Partitions(ctx, backend.Versions) {
 			if err != nil {
 				yield(Item{}, fmt.Errorf("list the names: %w", err))
 				return

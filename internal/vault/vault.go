@@ -109,9 +109,6 @@ func Open(ctx context.Context, b backend.Backend, unlock Unlock) (*Vault, error)
 // Backend returns the storage.
 func (v *Vault) Backend() backend.Backend { return v.backend }
 
-// Upkeep returns what surveys and cleans the storage.
-func (v *Vault) Upkeep() backend.Upkeep { return v.backend.(backend.Upkeep) }
-
 // Keys returns the repository's hashes.
 func (v *Vault) Keys() *seal.Keys { return v.keys }
 

@@ -11,12 +11,6 @@ import (
 	"github.com/casstor/casstor/internal/object"
 )
 
-// Cleanable is a back end with its upkeep.
-type Cleanable interface {
-	backend.Backend
-	backend.Upkeep
-}
-
 // RunUpkeep checks backend.Upkeep. empty returns an Open for storage that holds no
 // objects, and that nothing else uses.
 func RunUpkeep(t *testing.T, empty func(t *testing.T) Open) {
@@ -49,7 +43,7 @@ func Keeping(objects []backend.Object) backend.Sweep {
 // SweepOnce runs s in a window of its own.
 func SweepOnce(t *testing.T, b backend.Backend, s backend.Sweep) backend.Swept {
 	t.Helper()
-	c, err := b.(Cleanable).Clean(t.Context())
+	c, err := b.Clean(t.Context())
 	must(t, err)
 	swept, err := c.Sweep(t.Context(), s)
 	must(t, errors.Join(err, c.Close()))
@@ -60,7 +54,7 @@ func SweepOnce(t *testing.T, b backend.Backend, s backend.Sweep) backend.Swept {
 func WantInventory(t *testing.T, b backend.Backend, objects []backend.Object) {
 	t.Helper()
 	var got, want []backend.Stored
-	must(t, b.(Cleanable).Inventory(t.Context(), func(o backend.Stored) { got = append(got, o) }))
+	must(t, b.Inventory(t.Context(), func(o backend.Stored) { got = append(got, o) }))
 	for _, o := range objects {
 		want = append(want, backend.Stored{ID: o.ID, Kind: o.Kind, Size: o.Size, Length: len(o.Data)})
 	}
@@ -78,7 +72,7 @@ func sweepRemovesOnlyTheDead(t *testing.T, open Open) {
 	Write(t, b, slices.Concat(live[:2000], dead, live[2000:]))
 	WantReadable(t, reader, live[:10])
 	want := backend.Swept{Blocks: 300, Segments: 1, Bytes: int64(300*1000 + len(dead[300].Data)), Complete: true}
-	estimate, err := b.(Cleanable).Estimate(t.Context(), Keeping(live))
+	estimate, err := b.Estimate(t.Context(), Keeping(live))
 	must(t, err)
 	WantInventory(t, b, slices.Concat(live, dead))
 
@@ -105,7 +99,7 @@ func sweepRemovesOnlyTheDead(t *testing.T, open Open) {
 }
 
 func windowAndWritersExcludeEachOther(t *testing.T, open Open) {
-	one, other, objects := open(t).(Cleanable), open(t).(Cleanable), Blocks(3, 10)
+	one, other, objects := open(t), open(t), Blocks(3, 10)
 	Write(t, one, objects)
 	w, err := one.Begin(t.Context())
 	must(t, err)
@@ -150,7 +144,7 @@ func sweepPastItsDeadline(t *testing.T, open Open) {
 func reindexLosesNothing(t *testing.T, open Open) {
 	b, objects := open(t), append(Blocks(50, 100), segment(3))
 	Write(t, b, objects)
-	c, err := b.(Cleanable).Clean(t.Context())
+	c, err := b.Clean(t.Context())
 	must(t, err)
 	must(t, errors.Join(c.Reindex(t.Context(), Keeping(objects).Sound), c.Close()))
 	WantInventory(t, b, objects)
@@ -159,7 +153,7 @@ func reindexLosesNothing(t *testing.T, open Open) {
 }
 
 func partitionsAreListed(t *testing.T, open Open) {
-	b, counts := open(t).(Cleanable), map[backend.Partition]int{}
+	b, counts := open(t), map[backend.Partition]int{}
 	keys := []backend.RecordKey{randomKey(), randomKey(), randomKey()}
 	keys[2].Table = backend.Names
 	for _, key := range keys {

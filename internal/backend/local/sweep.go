@@ -110,7 +110,10 @@ func (s *sweep) rewrite(ctx context.Context, packs []*tally, tight bool) (left [
 		stop := ctx.Err()
 		if err == nil && (tight || stop != nil || i == len(packs)-1 || out.pending >= s.b.sizes.packBytes*3/4) {
 			for err = out.commit(ctx); err == nil && dropped <= i; dropped++ {
-				err = s.drop(packs[dropped])
+				// What is left undropped is all spare or dead, and goes next time.
+				if err = s.drop(packs[dropped]); err == nil && dropped < i {
+					err = ctx.Err()
+				}
 			}
 		}
 		if err = cmp.Or(err, stop); err != nil {
