@@ -3,6 +3,7 @@ package seal
 import (
 	"fmt"
 	"math/bits"
+	"slices"
 
 	"github.com/klauspost/compress/zstd"
 
@@ -31,9 +32,10 @@ const (
 
 // A Codec is safe for concurrent use.
 type Codec struct {
-	keys    *Keys
-	encoder *zstd.Encoder // nil when compression is off
-	decoder *zstd.Decoder
+	keys *Keys
+	// text and other are nil when compression is off.
+	text, other *zstd.Encoder
+	decoder     *zstd.Decoder
 }
 
 // NewCodec returns a Codec that writes blocks of up to maxBlock bytes, and reads any.
@@ -47,16 +49,37 @@ func NewCodec(keys *Keys, compression Compression, maxBlock int) (*Codec, error)
 	if compression == Off {
 		return c, nil
 	}
-	level, known := map[Compression]zstd.EncoderLevel{
-		Fast: zstd.SpeedFastest, Default: zstd.SpeedDefault, Best: zstd.SpeedBestCompression,
+	// Trying harder makes text 5% smaller, and databases and programs hardly at all.
+	levels, known := map[Compression][2]zstd.EncoderLevel{
+		Fast:    {zstd.SpeedFastest, zstd.SpeedFastest},
+		Default: {zstd.SpeedBetterCompression, zstd.SpeedDefault},
+		Best:    {zstd.SpeedBestCompression, zstd.SpeedBestCompression},
 	}[compression]
 	if !known {
 		return nil, fmt.Errorf("compression %q is not one of off, fast, default and best", compression)
 	}
-	// The id checks the content, so frames need no checksum of their own.
-	c.encoder, err = zstd.NewWriter(nil, zstd.WithEncoderLevel(level), zstd.WithEncoderCRC(false),
-		zstd.WithWindowSize(1<<bits.Len(uint(maxBlock-1))), zstd.WithLowerEncoderMem(true))
+	if c.text, err = newEncoder(levels[0], maxBlock); err != nil || levels[0] == levels[1] {
+		c.other = c.text
+		return c, err
+	}
+	c.other, err = newEncoder(levels[1], maxBlock)
 	return c, err
+}
+
+// The id checks the content, so frames need no checksum of their own.
+func newEncoder(level zstd.EncoderLevel, maxBlock int) (*zstd.Encoder, error) {
+	return zstd.NewWriter(nil, zstd.WithEncoderLevel(level), zstd.WithEncoderCRC(false),
+		zstd.WithWindowSize(1<<bits.Len(uint(maxBlock-1))), zstd.WithLowerEncoderMem(true))
+}
+
+// encoderFor takes a block for text if its middle has none of the lowest control characters.
+func (c *Codec) encoderFor(block []byte) *zstd.Encoder {
+	const sample = 1024
+	middle := block[max(len(block)-sample, 0)/2:]
+	if slices.ContainsFunc(middle[:min(len(middle), sample)], func(b byte) bool { return b < '\t' }) {
+		return c.other
+	}
+	return c.text
 }
 
 // Append appends the stored form of block to dst.
@@ -66,10 +89,11 @@ func (c *Codec) Append(dst []byte, id object.ID, block []byte) []byte {
 		dst = append(dst, make([]byte, nonceSize)...)
 	}
 	body := len(dst)
-	if c.encoder != nil {
-		dst = c.encoder.EncodeAll(block, append(dst, codecZstd))
+	encoder := c.encoderFor(block)
+	if encoder != nil {
+		dst = encoder.EncodeAll(block, append(dst, codecZstd))
 	}
-	if c.encoder == nil || len(dst)-body > len(block) {
+	if encoder == nil || len(dst)-body > len(block) {
 		dst = append(append(dst[:body], codecRaw), block...)
 	}
 	if c.keys.aead != nil {
