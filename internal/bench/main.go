@@ -5,12 +5,14 @@
 package main
 
 import (
+	"context"
 	"flag"
 	"fmt"
 	"log"
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 )
 
@@ -33,11 +35,21 @@ func parts() []part {
 		{"database", func(b *bench) error { return b.race("database") }},
 		{"random", func(b *bench) error { return b.race("random") }},
 		{"stream", (*bench).stream},
+		{"blocks", (*bench).blocks},
+		{"prune", (*bench).prune},
+		{"wide", (*bench).wide},
 	}
 }
 
 func main() {
 	log.SetFlags(0)
+	if len(os.Args) == 4 && os.Args[1] == fillCommand {
+		count, _ := strconv.Atoi(os.Args[3])
+		if err := fill(context.Background(), os.Args[2], count); err != nil {
+			log.Fatal(err)
+		}
+		return
+	}
 	var b bench
 	var names []string
 	for _, p := range parts() {

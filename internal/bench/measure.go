@@ -66,3 +66,23 @@ func sizeMB(dir string) (total float64, err error) {
 	})
 	return total, err
 }
+
+func (b *bench) repeat(take func(run int) (sample, error)) (samples []sample, err error) {
+	for run := 0; run < b.runs && err == nil; run++ {
+		var s sample
+		s, err = take(run)
+		samples = append(samples, s)
+	}
+	return samples, err
+}
+
+func peakMemory(samples []sample) (peak float64) {
+	for _, s := range samples {
+		peak = max(peak, s.memoryMiB)
+	}
+	return peak
+}
+
+func timeAndMemory(samples []sample) string {
+	return fmt.Sprintf("%.2f (%.0f)", median(samples, seconds), peakMemory(samples))
+}

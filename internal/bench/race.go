@@ -103,9 +103,7 @@ func (r results) print(tools []tool) {
 			if row = append(row, fmt.Sprintf("%.2f", times[i])); step != "restore" {
 				row[i+1] += fmt.Sprintf(" (%.1f)", median(samples, addedMB))
 			}
-			for _, s := range samples {
-				memory[i] = max(memory[i], s.memoryMiB)
-			}
+			memory[i] = max(memory[i], peakMemory(samples))
 		}
 		if len(times) > 1 {
 			printRow(append(row, fmt.Sprintf("%.2f", slices.Min(times[1:])/times[0]))...)

@@ -11,6 +11,8 @@ import (
 	"strings"
 )
 
+const password = "benchmark"
+
 // tool is a backup program with encryption and zstd. Its commands run in a home of
 // their own, on ./repo and ./data, and restore to ./out/data.
 type tool struct {
@@ -62,7 +64,7 @@ func (t tool) command(home string, args ...string) *exec.Cmd {
 	}
 	command.Env = []string{"PATH=" + os.Getenv("PATH"), "HOME=" + home, "KOPIA_CHECK_FOR_UPDATES=false"}
 	for _, name := range []string{"CASSTOR_PASSWORD", "RESTIC_PASSWORD", "KOPIA_PASSWORD", "BORG_PASSPHRASE"} {
-		command.Env = append(command.Env, name+"=benchmark")
+		command.Env = append(command.Env, name+"="+password)
 	}
 	for _, name := range []string{"CASSTOR_REPO", "RESTIC_REPOSITORY", "BORG_REPO"} {
 		command.Env = append(command.Env, name+"="+filepath.Join(home, "repo"))
