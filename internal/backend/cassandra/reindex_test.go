@@ -78,3 +78,14 @@ func TestRotOnEveryDiskIsDamage(t *testing.T) {
 	must(t, version{randomKey(), blocks}.store(t.Context(), y))
 	backendtest.WantReadable(t, y, blocks)
 }
+
+func TestWhatWasSetAsideComesBackIfSound(t *testing.T) {
+	y, objects := newYard(t, cassandratest.Shared(t)), blocksAndSegment()
+	backendtest.Write(t, y, objects)
+	s := backendtest.Keeping(nil)
+	s.SetAside = true
+	backendtest.SweepOnce(t, y.Backend, s)
+	backendtest.WantHas(t, y, objects, false)
+	backendtest.SweepOnce(t, y.Backend, backendtest.Keeping(objects))
+	y.wantExactly(t, objects)
+}

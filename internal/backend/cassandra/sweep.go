@@ -63,8 +63,11 @@ func (c *cleaner) condemn(ctx context.Context, s backend.Sweep, list *condemned)
 			return swept, 0, err
 		}
 		deleting += time.Since(began)
-		if err := list.add(dead); err != nil {
-			return swept, 0, err
+		// Content without a row is out of use, and gets its row back if it proves sound.
+		if !s.SetAside {
+			if err := list.add(dead); err != nil {
+				return swept, 0, err
+			}
 		}
 		tally(&swept, dead)
 		if part.final {
