@@ -49,11 +49,22 @@ func FreezeAt(t testing.TB, requests int, run func(context.Context) error) (thaw
 // without renewal would.
 func ExpireWriters(t testing.TB, session *gocql.Session, name string) {
 	t.Helper()
-	leases := session.Query("SELECT writer FROM " + name + "_meta.leases").Iter()
-	for writer := (gocql.UUID{}); leases.Scan(&writer); {
-		must(t, session.Query("DELETE FROM "+name+"_meta.leases WHERE writer = ?", writer).Exec())
+	expire(t, session, name+"_meta.leases")
+}
+
+// ExpirePins does the same to the pins, which last for weeks.
+func ExpirePins(t testing.TB, session *gocql.Session, name string) {
+	t.Helper()
+	expire(t, session, name+"_meta.pins")
+}
+
+func expire(t testing.TB, session *gocql.Session, table string) {
+	t.Helper()
+	rows := session.Query("SELECT writer FROM " + table).Iter()
+	for writer := (gocql.UUID{}); rows.Scan(&writer); {
+		must(t, session.Query("DELETE FROM "+table+" WHERE writer = ?", writer).Exec())
 	}
-	must(t, leases.Close())
+	must(t, rows.Close())
 }
 
 // ExpireCleaner does the same to the lease of a cleanup.
