@@ -8,9 +8,11 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
+	"github.com/gocql/gocql"
 	"github.com/gofrs/flock"
 
 	"github.com/casstor/casstor/internal/backend/cassandra"
@@ -28,6 +30,8 @@ const Nodes = 3
 type Cluster struct {
 	// server is the URL up to the repository's name.
 	server string
+	// owned holds the repository names that each test has locked.
+	owned sync.Map
 }
 
 // Shared returns the cluster with all nodes up, beside other tests. If there is
@@ -78,7 +82,7 @@ func (c *Cluster) Reused(t testing.TB) string {
 // name costs seconds, so use few.
 func (c *Cluster) Empty(t testing.TB, name string) string {
 	t.Helper()
-	lock(t, "keyspace-"+name, (*flock.Flock).Lock)
+	c.own(t, name)
 	url, session := c.create(t, name), c.Session(t)
 	for _, table := range []string{"meta.catalog", "meta.existing_blocks", "meta.files", "meta.leases", "meta.pins", "data.blocks"} {
 		must(t, session.Query("TRUNCATE "+name+"_"+table).Exec())
@@ -87,6 +91,30 @@ func (c *Cluster) Empty(t testing.TB, name string) string {
 		MapScanCAS(map[string]any{})
 	must(t, err)
 	return url
+}
+
+// Drop removes a repository's keyspaces, if they exist, and returns its URL. The
+// name is the test's alone until it ends.
+func (c *Cluster) Drop(t testing.TB, name string) string {
+	t.Helper()
+	c.own(t, name)
+	drop(t, c.Session(t), name)
+	return c.URL(name)
+}
+
+func drop(t testing.TB, session *gocql.Session, name string) {
+	t.Helper()
+	for _, suffix := range []string{"_meta", "_data"} {
+		must(t, session.Query("DROP KEYSPACE IF EXISTS "+name+suffix).Exec())
+	}
+}
+
+// own waits until no other test has name. One test may ask again and again.
+func (c *Cluster) own(t testing.TB, name string) {
+	t.Helper()
+	if _, has := c.owned.LoadOrStore([2]string{t.Name(), name}, true); !has {
+		lock(t, "keyspace-"+name, (*flock.Flock).Lock)
+	}
 }
 
 func (c *Cluster) create(t testing.TB, name string) string {

@@ -91,6 +91,18 @@ func (f *Faulty) Heal(t testing.TB) {
 	}
 }
 
+// Join adds a node to the ring, and returns when it has its share of the data.
+// The cluster is replaced by a new, empty one when the test ends.
+func (f *Faulty) Join(t testing.TB, node int) {
+	t.Helper()
+	t.Cleanup(func() {
+		script(t, "start", strconv.Itoa(Nodes))
+		clear(f.killed)
+		clear(f.frozen)
+	})
+	script(t, "up", strconv.Itoa(node))
+}
+
 // Nodetool runs nodetool against a node and returns its output.
 func (f *Faulty) Nodetool(t testing.TB, node int, args ...string) string {
 	t.Helper()

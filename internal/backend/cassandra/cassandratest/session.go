@@ -4,10 +4,13 @@ import (
 	"fmt"
 	"io"
 	"log"
+	"net/url"
 	"testing"
 	"time"
 
 	"github.com/gocql/gocql"
+
+	"github.com/casstor/casstor/internal/textfile"
 )
 
 // Address returns the address of a node.
@@ -23,6 +26,27 @@ func (c *Cluster) Session(t testing.TB) *gocql.Session {
 	must(t, err)
 	t.Cleanup(session.Close)
 	return session
+}
+
+// DropSecure is Drop on the node of Secure. The URL is that of Secure, with name.
+func (c *Cluster) DropSecure(t testing.TB, name string) *url.URL {
+	t.Helper()
+	location, err := url.Parse(c.Secure(t))
+	must(t, err)
+	options := location.Query()
+	password, err := textfile.ReadSecret(options.Get("password-file"))
+	must(t, err)
+	config := sessionConfig(location.Host)
+	config.Authenticator = gocql.PasswordAuthenticator{Username: location.User.Username(), Password: password}
+	config.SslOpts = &gocql.SslOptions{
+		CaPath: options.Get("tls-ca"), CertPath: options.Get("tls-cert"), KeyPath: options.Get("tls-key"), EnableHostVerification: true,
+	}
+	session, err := config.CreateSession()
+	must(t, err)
+	defer session.Close()
+	drop(t, session, name)
+	location.Path = "/" + name
+	return location
 }
 
 func sessionConfig(hosts ...string) *gocql.ClusterConfig {

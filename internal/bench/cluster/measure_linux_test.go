@@ -1,0 +1,50 @@
+package cluster
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/casstor/casstor/internal/testkit"
+)
+
+// timings are the seconds that each round of one step took.
+type timings []float64
+
+// add times all clients doing their part at once.
+func (t *timings) add(b *testing.B, clients int, do func(client int) error) {
+	b.Helper()
+	began := time.Now()
+	testkit.Must(b, inParallel(clients, clients, do))
+	*t = append(*t, time.Since(began).Seconds())
+}
+
+// median discounts the rounds that met a flush or a long pause in a node.
+func (t timings) median() float64 {
+	sorted := slices.Sorted(slices.Values(t))
+	return (sorted[(len(t)-1)/2] + sorted[len(t)/2]) / 2
+}
+
+// alternate swaps the order from round to round, since each side leaves the
+// nodes work that slows the next.
+func alternate(round int, first, second func()) {
+	if round%2 == 1 {
+		first, second = second, first
+	}
+	first()
+	second()
+}
+
+// bytesWritten counts all that this process has written, to sockets too.
+func bytesWritten(b *testing.B) (written int64) {
+	var read int64
+	_, err := fmt.Sscanf(string(testkit.Read(b, "/proc/self/io")), "rchar: %d\nwchar: %d", &read, &written)
+	testkit.Must(b, err)
+	return written
+}
+
+func printHeader(cells ...string) {
+	fmt.Printf("\n| %s |\n|%s\n", strings.Join(cells, " | "), strings.Repeat(" --- |", len(cells)))
+}

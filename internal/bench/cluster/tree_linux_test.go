@@ -1,0 +1,55 @@
+package cluster
+
+import (
+	"flag"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"testing"
+
+	"github.com/casstor/casstor/internal/backend/cassandra/cassandratest"
+	"github.com/casstor/casstor/internal/testkit"
+	"github.com/casstor/casstor/store"
+)
+
+var (
+	tree       = flag.String("tree", "", "the absolute path of the kernel tree that scripts/corpus makes")
+	treeRounds = flag.Int("tree-rounds", 2, "how many times to store the tree and its tar")
+)
+
+const mostTreeOverTar = 3
+
+func BenchmarkTree(b *testing.B) {
+	if *tree == "" {
+		b.Fatal("name the kernel tree with -tree")
+	}
+	// Beside the tree, since the usual temporary directory may be in memory.
+	scratch, err := os.MkdirTemp(filepath.Dir(*tree), "scratch-") //nolint:usetesting // see above
+	testkit.Must(b, err)
+	defer func() { _ = os.RemoveAll(scratch) }()
+	archive := filepath.Join(scratch, "tree.tar")
+	if out, err := exec.Command("tar", "-cf", archive, "-C", *tree, ".").CombinedOutput(); err != nil {
+		b.Fatalf("tar: %v\n%s", err, out)
+	}
+
+	cluster := cassandratest.Exclusive(b)
+	defer cluster.Drop(b, ourName)
+	var asTree, asTar timings
+	storeFirst := func(t *timings, source string) {
+		r := open(b, newRepository(b, cluster))
+		t.add(b, 1, func(int) error {
+			_, err := store.Path(b.Context(), r, source, "kernel", store.Options{})
+			return err
+		})
+	}
+	for round := range *treeRounds {
+		alternate(round, func() { storeFirst(&asTree, *tree) }, func() { storeFirst(&asTar, archive) })
+	}
+	ratio := asTree.median() / asTar.median()
+	printHeader("Kernel tree, s", "Its tar, s", "Ratio")
+	fmt.Printf("| %.1f | %.1f | %.2f |\n", asTree.median(), asTar.median(), ratio)
+	if ratio > mostTreeOverTar {
+		b.Errorf("the tree took over %d times as long as its tar", mostTreeOverTar)
+	}
+}
