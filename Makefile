@@ -3,8 +3,9 @@ GOLANGCI_LINT ?= bin/golangci-lint-$(GOLANGCI_LINT_VERSION)
 PREFIX ?= /usr/local
 FUZZTIME ?= 10s
 BENCH_DIR ?= build/bench
+NODES ?= 3
 
-.PHONY: build install test lint cross fuzz bench
+.PHONY: build install test lint cross fuzz bench cluster cluster-stop test-ring bench-cassandra
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o bin/casstor ./cmd/casstor
@@ -36,3 +37,17 @@ fuzz:
 bench: build
 	scripts/corpus $(BENCH_DIR)
 	go run ./internal/bench -casstor bin/casstor -dir $(BENCH_DIR) $(BENCHFLAGS)
+
+cluster:
+	@scripts/cluster start $(NODES)
+
+cluster-stop:
+	@scripts/cluster stop
+
+test-ring:
+	scripts/cluster with go test ./cmd/casstor -v -count=1 -timeout=30m -run '^TestCassandraRingChanges$$' -ring
+
+bench-cassandra:
+	scripts/corpus $(BENCH_DIR)
+	scripts/cluster with go test ./internal/bench/cluster -v -timeout=1h -bench . -benchtime=1x \
+		-tree $(abspath $(BENCH_DIR))/tree-1 $(BENCHFLAGS)
