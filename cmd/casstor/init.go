@@ -2,7 +2,9 @@ package main
 
 import (
 	"fmt"
+	"maps"
 	"math"
+	"slices"
 	"strings"
 
 	"github.com/dustin/go-humanize"
@@ -72,7 +74,7 @@ func (p *program) initRepo(c *cli.Context) error {
 	if s.Nodes != nil {
 		summary += "\ncopies: " + describeCopies(s)
 		if options.Copies == "" {
-			summary += fmt.Sprintf(" (the default is 3, or as many as there are nodes: here %d)", len(s.Nodes))
+			summary += " (" + explainDefaultCopies(s) + ")"
 		}
 	}
 	conclude(p, p.out, struct {
@@ -81,6 +83,28 @@ func (p *program) initRepo(c *cli.Context) error {
 		copiesJSON
 	}{where, r.Encrypted(), copiesAsJSON(s)}, summary)
 	return nil
+}
+
+// explainDefaultCopies says why there are so many copies, when no number was asked for.
+func explainDefaultCopies(s repo.Status) string {
+	const usual = 3
+	nodes := map[string]int{}
+	for _, n := range s.Nodes {
+		nodes[n.Datacenter]++
+	}
+	var small []string
+	for _, datacenter := range slices.Sorted(maps.Keys(nodes)) {
+		switch n := nodes[datacenter]; {
+		case s.Copies[datacenter] != min(n, usual):
+			return "as the existing keyspaces have it"
+		case n < usual:
+			small = append(small, display.Name(datacenter)+" has only "+display.Count(int64(n), "node"))
+		}
+	}
+	if small == nil {
+		return "the default"
+	}
+	return fmt.Sprintf("the default is %d, but %s", usual, strings.Join(small, " and "))
 }
 
 func createdMessage(where string, r *repo.Repository) string {
