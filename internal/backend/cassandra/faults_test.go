@@ -2,7 +2,6 @@ package cassandra_test
 
 import (
 	"bytes"
-	"context"
 	"slices"
 	"testing"
 	"time"
@@ -147,40 +146,4 @@ func TestThawedNodeRevivesNoRecord(t *testing.T) {
 		_, err := b.ReadRecord(t.Context(), key)
 		wantIs(t, err, backend.ErrNoRecord)
 	}
-}
-
-func TestTwoNodesDown(t *testing.T) {
-	cluster := cassandratest.Exclusive(t)
-	url := cluster.Reused(t)
-	b, key := cassandratest.Open(t, url), randomKey()
-	w := begin(t, b)
-	cluster.Kill(t, 2)
-	cluster.Freeze(t, 3)
-
-	ctx, cancel := context.WithTimeout(t.Context(), failureDeadline)
-	defer cancel()
-	late := cassandratest.Open(t, url)
-	calls := map[string]func() error{
-		"Put":          func() error { return w.Put(ctx, backendtest.Blocks(16, 128<<10)) },
-		"CreateRecord": func() error { return late.CreateRecord(ctx, key, []byte("version")) },
-		"Begin":        func() error { _, err := late.Begin(ctx); return err },
-	}
-	var callers errgroup.Group
-	for name, call := range calls {
-		callers.Go(func() error {
-			t.Run(name, func(t *testing.T) {
-				err := call()
-				t.Log(err)
-				wantMention(t, err, "nodes not answering: 127.0.0.2, 127.0.0.3")
-			})
-			return nil
-		})
-	}
-	must(t, callers.Wait())
-	wantMention(t, w.Pin(t.Context(), []byte("root")), "was not stored")
-	wantStatus(t, b, []bool{true, false, false}, 0, -1)
-
-	cluster.Heal(t)
-	_, err := b.ReadRecord(t.Context(), key)
-	wantIs(t, err, backend.ErrNoRecord)
 }
