@@ -37,6 +37,12 @@ func alternate(round int, first, second func()) {
 	second()
 }
 
+func sentBy(b *testing.B, step func()) int64 {
+	before := bytesWritten(b)
+	step()
+	return bytesWritten(b) - before
+}
+
 // bytesWritten counts all that this process has written, to sockets too.
 func bytesWritten(b *testing.B) (written int64) {
 	var read int64

@@ -38,7 +38,8 @@ type contest struct {
 	bare []*bareClient
 
 	fresh, duplicate, restored, bareWrite, bareRead timings
-	duplicateSent                                   int64
+	// The bytes sent in all rounds. For new data, what exceeds its size is repeats.
+	freshSent, duplicateSent int64
 }
 
 func BenchmarkRates(b *testing.B) {
@@ -57,7 +58,8 @@ func BenchmarkRates(b *testing.B) {
 		return c
 	}
 	race(1, *warmUps)
-	printHeader("Clients", "New, MB/s", "Bare write", "Share", "Restore, MB/s", "Bare read", "Share", "Duplicate, MB/s", "Times new", "Sent")
+	printHeader("Clients", "New, MB/s", "Bare write", "Share", "Sent",
+		"Restore, MB/s", "Bare read", "Share", "Duplicate, MB/s", "Times new", "Sent")
 	for _, clients := range []int{1, 3, 16} {
 		if *only == 0 || *only == clients {
 			race(clients, *rounds).report(b)
@@ -106,25 +108,24 @@ func (c *contest) play(b *testing.B, round int) {
 	}
 
 	alternate(round,
-		func() { c.fresh.add(b, clients, storeAll(true)) },
+		func() { c.freshSent += sentBy(b, func() { c.fresh.add(b, clients, storeAll(true)) }) },
 		func() { c.bareWrite.add(b, clients, func(i int) error { return c.bare[i].write(ctx) }) })
 	for read := range readsPerRound {
 		alternate(round+read,
 			func() { c.restored.add(b, clients, restoreAll) },
 			func() { c.bareRead.add(b, clients, func(i int) error { return c.bare[i].read(ctx) }) })
 	}
-	before := bytesWritten(b)
-	c.duplicate.add(b, clients, storeAll(false))
-	c.duplicateSent = max(c.duplicateSent, bytesWritten(b)-before)
+	c.duplicateSent += sentBy(b, func() { c.duplicate.add(b, clients, storeAll(false)) })
 }
 
 func (c *contest) report(b *testing.B) {
 	rate := func(t timings) float64 { return float64(*roundMB) / t.median() }
 	writeShare, readShare := rate(c.fresh)/rate(c.bareWrite), rate(c.restored)/rate(c.bareRead)
-	speedUp, sent := rate(c.duplicate)/rate(c.fresh), float64(c.duplicateSent)/float64(*roundMB*1e6)
-	fmt.Printf("| %d | %.1f | %.1f | %.0f%% | %.0f | %.0f | %.0f%% | %.0f | %.1f | %.3f%% |\n", len(c.ours),
-		rate(c.fresh), rate(c.bareWrite), 100*writeShare, rate(c.restored), rate(c.bareRead), 100*readShare,
-		rate(c.duplicate), speedUp, 100*sent)
+	total := float64(len(c.fresh)) * float64(*roundMB) * 1e6
+	speedUp, sent := rate(c.duplicate)/rate(c.fresh), float64(c.duplicateSent)/total
+	fmt.Printf("| %d | %.1f | %.1f | %.0f%% | %.0f%% | %.0f | %.0f | %.0f%% | %.0f | %.1f | %.3f%% |\n", len(c.ours),
+		rate(c.fresh), rate(c.bareWrite), 100*writeShare, 100*float64(c.freshSent)/total,
+		rate(c.restored), rate(c.bareRead), 100*readShare, rate(c.duplicate), speedUp, 100*sent)
 	if min(writeShare, readShare) < leastShareOfBare {
 		b.Errorf("%d clients: below %.0f%% of the bare loop", len(c.ours), 100*leastShareOfBare)
 	}
