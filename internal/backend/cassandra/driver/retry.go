@@ -107,14 +107,16 @@ func (c *Client) try(ctx context.Context, r Request, tried *[]*Node) (*gocql.Ite
 			}
 			failure = a.err
 		case <-slow.C:
-			if first.Answers() == heard {
+			silent := first.Answers() == heard
+			if silent {
 				c.shun(first)
 				if failure != nil {
 					return nil, failure
 				}
 			}
 			heard = first.Answers()
-			if second := c.best(nodes, r.Route, *tried); !hedged && second != first && second.Responsive() {
+			second := c.best(nodes, r.Route, *tried)
+			if !hedged && second != first && second.Responsive() && (silent || c.window.spareHedge()) {
 				hedged = true
 				ask(second)
 			}

@@ -12,6 +12,9 @@ const (
 	maxWindow   = 64
 
 	minHedgeDelay = 400 * time.Millisecond
+	// When all nodes are busy, second requests only add to the load.
+	answersPerHedge = 32
+	maxSavedHedges  = 8
 	// One overload fails many requests at once, and counts once.
 	shrinkInterval = 500 * time.Millisecond
 )
@@ -29,6 +32,8 @@ type window struct {
 	prompt   int
 	shrunkAt time.Time
 	latency  time.Duration // a moving average
+	// earned counts the answers that no second request has yet been charged to.
+	earned int
 }
 
 func newWindow(timeout time.Duration) *window {
@@ -68,6 +73,7 @@ func (w *window) answered(took time.Duration) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.latency += (took - w.latency) / 16
+	w.earned = min(w.earned+1, maxSavedHedges*answersPerHedge)
 	if took > w.timeout/8 {
 		w.halve()
 		return
@@ -104,4 +110,15 @@ func (w *window) hedgeDelay() time.Duration {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	return min(max(4*w.latency, minHedgeDelay), w.timeout/4)
+}
+
+// spareHedge rations the second requests for nodes that are slow but answering.
+func (w *window) spareHedge() bool {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.earned < answersPerHedge {
+		return false
+	}
+	w.earned -= answersPerHedge
+	return true
 }

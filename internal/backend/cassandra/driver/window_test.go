@@ -75,3 +75,19 @@ func TestHedgeDelayFollowsLatency(t *testing.T) {
 		}
 	}
 }
+
+func TestHedgesAreRationed(t *testing.T) {
+	w := newWindow(10 * time.Second)
+	for _, c := range []struct{ answers, want int }{{answersPerHedge - 1, 0}, {1, 1}, {1000 * answersPerHedge, maxSavedHedges}} {
+		for range c.answers {
+			w.answered(time.Millisecond)
+		}
+		hedges := 0
+		for w.spareHedge() {
+			hedges++
+		}
+		if hedges != c.want {
+			t.Errorf("%d more answers allow %d second requests, want %d", c.answers, hedges, c.want)
+		}
+	}
+}
