@@ -39,7 +39,7 @@ type Backend interface {
 // Dirs returns where b keeps files on this machine, if it has a method that says.
 // A store must not take them in, and a restore must not touch them.
 func Dirs(b Backend) []string {
-	if onDisk, ok := b.(interface{ Dirs() []string }); ok {
+	if onDisk, ok := Find[interface{ Dirs() []string }](b); ok {
 		return onDisk.Dirs()
 	}
 	return nil

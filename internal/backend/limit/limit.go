@@ -44,7 +44,7 @@ type limited struct {
 	upload, download valve
 }
 
-func (l limited) Dirs() []string { return backend.Dirs(l.Backend) }
+func (l limited) Unwrap() backend.Backend { return l.Backend }
 
 // Get pays afterwards, when the size is known.
 func (l limited) Get(ctx context.Context, refs []object.Ref, found func(int, []byte)) error {

@@ -1,0 +1,93 @@
+package backend
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/casstor/casstor/internal/object"
+)
+
+// Layout is a Reed-Solomon code: any Data of the Data+Parity shards give the bytes
+// back. The zero Layout means whole copies.
+type Layout struct{ Data, Parity int }
+
+// Shards returns how many places the layout needs.
+func (l Layout) Shards() int { return l.Data + l.Parity }
+
+func (l Layout) String() string { return fmt.Sprintf("%d+%d", l.Data, l.Parity) }
+
+// Place is a disk's directory or a node's address.
+type Place string
+
+// Striped is a back end that spreads shards over places. Its Get and Copies give whole
+// objects. One with too many shards known to be lost is offered as no bytes.
+type Striped interface {
+	Layout() Layout
+	// Shortfall says how writes since opening got less than full protection, or is "".
+	Shortfall() string
+	// Assess surveys the shards. It changes nothing, and is in nobody's way.
+	Assess(ctx context.Context, a Assess) (Protection, error)
+	// Rebuild writes lost, corrupt and misplaced shards anew, for the weakest objects
+	// first. It may be killed at any point, and the next call goes on. No Cleaner of
+	// the caller's is open meanwhile. It fails with ErrBusy if it cannot start yet.
+	Rebuild(ctx context.Context, r Rebuild) (Rebuilt, error)
+}
+
+// Assess says how deep a survey goes.
+type Assess struct {
+	// Counts, if set, tells the objects whose safety matters.
+	Counts func(object.ID) bool
+	// Verify reads every shard. Otherwise one that is there counts as sound.
+	Verify bool
+}
+
+// Protection is what a survey found.
+type Protection struct {
+	// Margin is how many more places, whichever they are, the weakest object or record
+	// can lose. It is negative if one cannot be read now.
+	Margin int
+	// Weak counts the objects that survive fewer losses than the layout's Parity.
+	Weak int64
+	// Away lists the places that could not be asked.
+	Away []Place
+	// RawBytes is the room that all shards and copies of content take together.
+	RawBytes int64
+}
+
+// Rebuild says what to restore to full protection.
+type Rebuild struct {
+	// Evict lists the places to empty, and never to use again. The shards of any other
+	// place that is away stay where they are.
+	Evict []Place
+	// Replacements are new disks, to take the shards of the evicted ones.
+	Replacements []Place
+	// Pace is called with the bytes that are about to be read or written. It waits as
+	// the rate limit demands, and its error ends the rebuild.
+	Pace func(ctx context.Context, bytes int) error
+}
+
+// Rebuilt is what a rebuild did.
+type Rebuilt struct {
+	// Shards were written, and had Bytes as their lengths.
+	Shards, Bytes int64
+}
+
+// Find returns b, or a back end that it wraps, as a T.
+func Find[T any](b Backend) (found T, ok bool) {
+	for {
+		if found, ok = b.(T); ok {
+			return found, true
+		}
+		wrapper, wraps := b.(interface{ Unwrap() Backend })
+		if !wraps {
+			return found, false
+		}
+		b = wrapper.Unwrap()
+	}
+}
+
+// Stripes returns b's shards, unless it keeps whole copies.
+func Stripes(b Backend) (Striped, bool) {
+	s, ok := Find[Striped](b)
+	return s, ok && s.Layout() != Layout{}
+}
