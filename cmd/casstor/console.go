@@ -60,11 +60,12 @@ func (c *console) events(verb string) repo.Events {
 func (c *console) progress(verb string, done, total int64) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if done == 0 && total <= 0 {
+	switch {
+	case done == 0 && total <= 0:
 		return // the source may be asking the user something
-	} else if total <= 0 {
+	case total <= 0:
 		total = -1 // a spinner
-	} else {
+	default:
 		done = min(done, total-1) // a full bar would stop drawing
 	}
 	if c.bar == nil || total != c.total {

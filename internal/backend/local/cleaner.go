@@ -70,11 +70,12 @@ func (d disk) eachPack(ctx context.Context, visit func(pack, []entry) error) (ru
 			return nil, err
 		}
 		p, entries, err := d.readPack(id)
-		if err == nil {
+		switch {
+		case err == nil:
 			err = visit(p, entries)
-		} else if isRuined(err) {
+		case isRuined(err):
 			ruined, err = append(ruined, id), nil
-		} else if isGone(err) {
+		case isGone(err):
 			err = nil
 		}
 		if err != nil {
