@@ -108,9 +108,9 @@ func (a *audit) mark(ctx context.Context, pins [][]byte) error {
 	}
 	// A pin that lacks content is no damage: its writer was fenced off, and cannot commit.
 	for _, pin := range pins {
-		root, err := catalog.Of(a.vault).OpenPin(pin)
-		if err == nil {
-			err = w.Walk(ctx, &root, 0)
+		roots, err := catalog.Of(a.vault).OpenPin(pin)
+		for i := 0; i < len(roots) && err == nil; i++ {
+			err = w.Walk(ctx, &roots[i], 0)
 		}
 		if err != nil {
 			return err

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"path"
 	"slices"
-	"strings"
 
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/catalog"
@@ -76,9 +75,7 @@ func scope(ctx context.Context, c catalog.Catalog, path string) (func(*catalog.I
 		one, err := c.Select(ctx, place)
 		return func(it *catalog.Item) bool { return it.Name == top && it.Number == one.Number }, err
 	}
-	return func(it *catalog.Item) bool {
-		return top == "" || it.Name == top || strings.HasPrefix(string(it.Name), string(top)+"/")
-	}, nil
+	return func(it *catalog.Item) bool { return top.Holds(it.Name) }, nil
 }
 
 func (m *meter) merge(old, added reach.Claim) reach.Claim {

@@ -55,7 +55,10 @@ func (r *Repository) undelete(ctx context.Context, item *catalog.Item, wait time
 	if err := r.checkStored(ctx, w, item); err != nil {
 		return err
 	}
-	return r.catalog().Undelete(ctx, w, item)
+	if err := r.catalog().Pin(ctx, w, item.Root); err != nil {
+		return err
+	}
+	return r.catalog().Undelete(ctx, item)
 }
 
 func (r *Repository) checkStored(ctx context.Context, w backend.Writer, item *catalog.Item) error {

@@ -11,6 +11,7 @@ import (
 	"github.com/casstor/casstor/internal/catalog"
 	"github.com/casstor/casstor/internal/display"
 	"github.com/casstor/casstor/internal/ingest"
+	"github.com/casstor/casstor/internal/owners"
 	"github.com/casstor/casstor/internal/patience"
 	"github.com/casstor/casstor/internal/pattern"
 	"github.com/casstor/casstor/internal/report"
@@ -34,7 +35,7 @@ type session struct {
 	// abort ends the store for a cause that is no single file's fault.
 	abort context.CancelCauseFunc
 
-	owners owners
+	owners owners.Names
 	links  linkCache
 	// rootDevice is the file system of the source.
 	rootDevice uint64

@@ -10,6 +10,7 @@ import (
 	"github.com/casstor/casstor/internal/abandon"
 	"github.com/casstor/casstor/internal/fsys"
 	"github.com/casstor/casstor/internal/ingest"
+	"github.com/casstor/casstor/internal/owners"
 	"github.com/casstor/casstor/internal/tree"
 )
 
@@ -34,11 +35,7 @@ func (s *session) readStream(ctx context.Context, source io.Reader) error {
 		fsys.WidenPipe(file)
 	}
 	root := &s.version.Root
-	*root = tree.Entry{
-		Type: tree.File, Mode: 0o600, ModTime: tree.TimeOf(s.version.Time),
-		UID: uint32(max(os.Geteuid(), 0)), GID: uint32(max(os.Getegid(), 0)),
-	}
-	s.owners.name(root)
+	*root = *owners.NewEntry(tree.File, 0o600, s.version.Time)
 	feeder := s.pool.NewFeeder()
 	file := feeder.NewFile()
 	size, err := file.ReadFrom(&stream{ctx: ctx, source: counted{source, &s.report.Done}})

@@ -52,7 +52,7 @@ func (s *session) looksUnchanged(old *tree.Entry, now fsys.Info) bool {
 	return old != nil && now.Type == tree.File && now.ChangeTime != tree.Time{} &&
 		old.ChangeTime == now.ChangeTime && old.ModTime == now.ModTime &&
 		old.Inode == now.Inode && old.Content.Size == now.Size &&
-		now.ChangeTime.Go().Before(s.previous.Time.Add(-margin))
+		now.ChangeTime.Go().Before(s.previous.ReadSince().Add(-margin))
 }
 
 // existence asks in batches whether the content of unchanged files is still

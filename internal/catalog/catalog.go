@@ -8,6 +8,8 @@ import (
 	"iter"
 	"slices"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/object"
 	"github.com/casstor/casstor/internal/tree"
@@ -69,14 +71,35 @@ func (c Catalog) head(ctx context.Context, name Name) (head *Item, top Number, e
 // is unreadable has its folder's name, and Damage.
 func (c Catalog) Children(ctx context.Context, folder Name) ([]Item, error) {
 	var children []Item
-	for child, err := range c.children(ctx, folder, c.Head) {
+	for child, err := range c.children(ctx, folder, nameOnly) {
 		if err != nil {
 			return nil, err
 		}
 		children = append(children, *child)
 	}
+	readers, reading := errgroup.WithContext(ctx)
+	readers.SetLimit(2 * c.vault.Backend().Parallelism())
+	for i := range children {
+		if child := &children[i]; child.Damage == nil {
+			readers.Go(func() error {
+				head, err := c.Head(reading, child.Name)
+				if *child = (Item{}); head != nil {
+					*child = *head
+				}
+				return err
+			})
+		}
+	}
+	if err := readers.Wait(); err != nil {
+		return nil, fmt.Errorf("read the folder /%s: %w", folder, err)
+	}
+	children = slices.DeleteFunc(children, func(child Item) bool { return child.Name == "" && child.Damage == nil })
 	slices.SortFunc(children, func(a, b Item) int { return cmp.Compare(a.Name, b.Name) })
 	return children, nil
+}
+
+func nameOnly(_ context.Context, name Name) (*Item, error) {
+	return &Item{Version: Version{Name: name}}, nil
 }
 
 // children yields what look finds for each name that was ever in folder, unless nil.
@@ -132,8 +155,7 @@ func (c Catalog) Below(ctx context.Context, folder Name) iter.Seq2[Name, error] 
 }
 
 func (c Catalog) below(ctx context.Context, name Name, yield func(Name, error) bool) bool {
-	itself := func(_ context.Context, name Name) (*Item, error) { return &Item{Version: Version{Name: name}}, nil }
-	for child, err := range c.children(ctx, name, itself) {
+	for child, err := range c.children(ctx, name, nameOnly) {
 		switch {
 		case err != nil:
 			yield("", err)

@@ -8,7 +8,13 @@ import (
 	"time"
 
 	"github.com/casstor/casstor/internal/backend"
-	"github.com/casstor/casstor/internal/tree"
+)
+
+var (
+	// ErrBelowVersion is wrapped when a name cannot exist, because one above it has versions.
+	ErrBelowVersion = errors.New("has versions of its own, so it cannot hold other names")
+	// ErrOvertaken means that another writer changed the name first, and nothing was recorded.
+	ErrOvertaken = errors.New("another writer changed it meanwhile")
 )
 
 // Previous returns the newest sound version of name, or nil. It fails if name
@@ -21,6 +27,9 @@ func (c Catalog) Previous(ctx context.Context, name Name) (*Version, error) {
 		}
 		if err := checkKind(head, n != name); err != nil {
 			return nil, err
+		}
+		if head != nil { // so all above it are folders
+			break
 		}
 	}
 	for item, err := range c.Log(ctx, name) {
@@ -39,38 +48,75 @@ func checkKind(head *Item, folder bool) error {
 	case head == nil || head.Folder == folder:
 		return nil
 	case folder:
-		return fmt.Errorf("%s has versions of its own, so it cannot hold other names", head.Name)
+		return fmt.Errorf("%s %w", head.Name, ErrBelowVersion)
 	}
 	return fmt.Errorf("%s is a folder; store under a name inside it", head.Name)
 }
 
 // Commit makes w's content durable, and then records v under the next number.
 func (c Catalog) Commit(ctx context.Context, w backend.Writer, v *Version) error {
-	if err := c.pin(ctx, w, &v.Root); err != nil {
+	if err := c.Pin(ctx, w, v.Root); err != nil {
 		return err
 	}
-	return c.record(ctx, v)
+	return c.Record(ctx, v, nil)
 }
 
-const pinLabel = "pin"
+// Condition is given what a name is, or nil, at the instant when a record would land.
+// Its error keeps the record out.
+type Condition func(head *Item) error
 
-func (c Catalog) pin(ctx context.Context, w backend.Writer, root *tree.Entry) error {
-	return w.Pin(ctx, c.vault.Keys().SealRecord(pinLabel, root.Encode(nil)))
-}
-
-// OpenPin returns the root that a writer has pinned.
-func (c Catalog) OpenPin(pin []byte) (tree.Entry, error) {
-	data, err := c.vault.Keys().OpenRecord(pinLabel, pin)
-	if err != nil {
-		return tree.Entry{}, fmt.Errorf("a writer's pin is %w", err)
+// OnTopOf is the condition that a name is still base, which may be nil.
+func OnTopOf(base *Item) Condition {
+	return func(head *Item) error {
+		if (head == nil) != (base == nil) || (head != nil && (head.Number != base.Number || head.shown != base.shown)) {
+			return ErrOvertaken
+		}
+		return nil
 	}
-	return tree.ParseEntry(data)
+}
+
+// Record adds v to its name's log, under v.Number if that is above all that the name
+// has had, and else under the next. Unless v is a folder, its root has been pinned.
+// A folder that exists is left as it is. The condition may be nil.
+func (c Catalog) Record(ctx context.Context, v *Version, condition Condition) error {
+	data, err := v.encodeChecked()
+	if err != nil {
+		return err
+	}
+	if err := c.list(ctx, v.Name); err != nil {
+		return err
+	}
+	// Each lost race is another writer's success, so the loop makes progress.
+	for tried := max(v.Number-1, 0); ; tried = v.Number {
+		head, top, err := c.head(ctx, v.Name)
+		if err == nil && condition != nil {
+			err = condition(head)
+		}
+		if err != nil {
+			return err
+		}
+		if err := checkKind(head, v.Folder); err != nil || (head != nil && v.Folder) {
+			return err
+		}
+		if max(tried, top) == math.MaxInt64 {
+			return fmt.Errorf("%s has no version numbers left", v.Name)
+		}
+		v.Number = max(tried, top) + 1
+		if err := c.vault.CreateRecord(ctx, c.logKey(v.Name, firstSlot(v.Number)), data); !errors.Is(err, backend.ErrExists) {
+			return err
+		}
+	}
+}
+
+// MakeFolder makes name a folder, with those above it. The condition may be nil.
+func (c Catalog) MakeFolder(ctx context.Context, name Name, condition Condition) error {
+	return c.Record(ctx, &Version{Name: name, Folder: true, Time: time.Now()}, condition)
 }
 
 // list makes name's folders, and enters it in the last of them.
 func (c Catalog) list(ctx context.Context, name Name) error {
 	if parent := name.Parent(); parent != "" {
-		if err := c.record(ctx, &Version{Name: parent, Folder: true, Time: time.Now()}); err != nil {
+		if err := c.MakeFolder(ctx, parent, nil); err != nil {
 			return err
 		}
 	}
@@ -78,32 +124,4 @@ func (c Catalog) list(ctx context.Context, name Name) error {
 		return err
 	}
 	return nil
-}
-
-func (c Catalog) record(ctx context.Context, v *Version) error {
-	data := v.encode()
-	// A record that does not parse would be a backup that does not restore.
-	if _, err := parseVersion(data); err != nil {
-		return fmt.Errorf("the version's record is past a limit: %s", err.Error())
-	}
-	if err := c.list(ctx, v.Name); err != nil {
-		return err
-	}
-	// Each lost race is another writer's success, so the loop makes progress.
-	for v.Number = 0; ; {
-		head, top, err := c.head(ctx, v.Name)
-		if err != nil {
-			return err
-		}
-		if err := checkKind(head, v.Folder); err != nil || (head != nil && v.Folder) {
-			return err
-		}
-		if v.Number = max(v.Number, top); v.Number == math.MaxInt64 {
-			return fmt.Errorf("%s has no version numbers left", v.Name)
-		}
-		v.Number++
-		if err := c.vault.CreateRecord(ctx, c.logKey(v.Name, firstSlot(v.Number)), data); !errors.Is(err, backend.ErrExists) {
-			return err
-		}
-	}
 }

@@ -5,47 +5,11 @@ import (
 	"fmt"
 	"iter"
 	"slices"
-	"strconv"
-	"strings"
 
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/object"
 	"github.com/casstor/casstor/internal/vault"
 )
-
-// A record's slot is its number. Undeleting adds a copy, under the number and a
-// random suffix. An empty record under either slot and "d" marks that one removed.
-// So nothing is ever taken back, and a cleanup that was frozen for long can delete
-// only what is still removed.
-const (
-	numberDigits = 19
-	suffixDigits = 16
-	markSuffix   = "d"
-	// maxSlotsPerNumber bounds what one item holds.
-	maxSlotsPerNumber = 4096
-)
-
-func firstSlot(n Number) backend.Slot { return backend.Slot(fmt.Sprintf("%0*d", numberDigits, n)) }
-
-// parseSlot returns 0 for a slot that no writer fills.
-func parseSlot(slot backend.Slot) (n Number, isMark bool) {
-	suffix := len(slot) - numberDigits
-	if isMark = suffix%2 == 1 && strings.HasSuffix(string(slot), markSuffix); isMark {
-		suffix--
-	}
-	if suffix != 0 && suffix != suffixDigits {
-		return 0, false
-	}
-	number, err := strconv.ParseInt(string(slot[:numberDigits]), 10, 64)
-	if err != nil {
-		return 0, false
-	}
-	return Number(number), isMark
-}
-
-func (c Catalog) logKey(name Name, slot backend.Slot) backend.RecordKey {
-	return backend.RecordKey{Partition: c.partition(backend.Versions, name), Slot: slot}
-}
 
 // Item is one number of a name's log. With Damage set, only its Name and Number are known.
 type Item struct {
@@ -54,7 +18,8 @@ type Item struct {
 
 	log            backend.Partition
 	records, marks []backend.Slot
-	parsed         bool
+	// shown is the record that counts: the highest that is not marked, or else the highest.
+	shown backend.Slot
 }
 
 func (it *Item) isMarked(record backend.Slot) bool {
@@ -74,14 +39,15 @@ func (it *Item) add(record vault.Record, isMark bool) {
 		it.marks = append(it.marks, record.Slot)
 		return
 	}
-	if it.records = append(it.records, record.Slot); it.parsed {
+	if it.records = append(it.records, record.Slot); it.shown != "" && (!it.isMarked(it.shown) || it.isMarked(record.Slot)) {
 		return
 	}
-	v, err := parseVersion(record.Data)
-	if it.parsed = err == nil && record.Err == nil; it.parsed {
+	it.shown = record.Slot
+	if v, err := parseVersion(record.Data); err == nil && record.Err == nil {
 		v.Number = it.Number
 		it.Version, it.Damage = v, nil
 	} else {
+		it.Version = Version{Name: it.Name, Number: it.Number}
 		it.Damage = fmt.Errorf("the record of %s is %w", &it.Version, object.ErrCorrupt)
 	}
 }
@@ -172,11 +138,12 @@ func (c Catalog) nameOf(ctx context.Context, log backend.Partition) Name {
 	return Name("versions/" + log.ID.String())
 }
 
-// StillLive reports whether an item that was read earlier has not been removed since.
+// StillLive reports whether an item that was read earlier has been neither removed
+// nor rewritten since.
 func (c Catalog) StillLive(ctx context.Context, it *Item) (bool, error) {
 	for now, err := range c.history(ctx, it.log, "") {
 		if err != nil || now.Number <= it.Number {
-			return now.Number == it.Number && now.IsLive(), err
+			return now.Number == it.Number && now.IsLive() && now.shown == it.shown, err
 		}
 	}
 	return false, nil

@@ -60,6 +60,11 @@ func (n Name) Child(element string) Name {
 	return n + "/" + Name(element)
 }
 
+// Holds reports whether other is n, or below it.
+func (n Name) Holds(other Name) bool {
+	return n == "" || other == n || strings.HasPrefix(string(other), string(n)+"/")
+}
+
 // Parent returns the folder that holds n.
 func (n Name) Parent() Name { return n[:max(strings.LastIndexByte(string(n), '/'), 0)] }
 

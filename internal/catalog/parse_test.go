@@ -6,7 +6,9 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"github.com/casstor/casstor/internal/object"
 	"github.com/casstor/casstor/internal/tree"
+	"github.com/casstor/casstor/internal/wire"
 )
 
 func TestSelectors(t *testing.T) {
@@ -52,7 +54,7 @@ func FuzzName(f *testing.F) {
 func FuzzVersion(f *testing.F) {
 	v := Version{
 		Name: "a/b", Time: time.Unix(-1, 2), Root: tree.Entry{Type: tree.Dir}, Host: "h", Source: "s", Tags: []string{"x", "y"},
-		Files: 1, Bytes: 2, Skipped: 3, NewBytes: 4, StoredBytes: 5,
+		Files: 1, Bytes: 2, Skipped: 3, NewBytes: 4, StoredBytes: 5, Inherited: time.Unix(-6, 7),
 	}
 	if got, err := parseVersion(v.encode()); err != nil || !cmp.Equal(got, v) {
 		f.Fatalf("got %+v, %v", got, err)
@@ -65,6 +67,20 @@ func FuzzVersion(f *testing.F) {
 		}
 		if again, err := parseVersion(v.encode()); err != nil || !cmp.Equal(again, v) {
 			t.Errorf("%+v came back as %+v, %v", v, again, err)
+		}
+	})
+}
+
+func FuzzPin(f *testing.F) {
+	var pin wire.Record
+	pin.Bytes(fieldPinned, (&tree.Entry{Type: tree.File, Content: object.Ref{ID: object.ID{1}, Size: 1}}).Encode(nil))
+	f.Add([]byte(pin))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		roots, _ := parsePin(data)
+		for _, root := range roots {
+			if root.Content.Validate() != nil || len(roots) > MaxPinned {
+				t.Errorf("%d roots, among them %+v", len(roots), root)
+			}
 		}
 	})
 }

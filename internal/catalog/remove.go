@@ -2,8 +2,6 @@ package catalog
 
 import (
 	"context"
-	"crypto/rand"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"slices"
@@ -12,9 +10,10 @@ import (
 	"github.com/casstor/casstor/internal/backend"
 )
 
-// Remove hides an item. The marks are empty, so that a full disk takes them.
+// Remove hides an item. The marks are empty, so that a full disk takes them. The oldest
+// edition goes first, here and in Purge, so that a crash never leaves it to count.
 func (c Catalog) Remove(ctx context.Context, it *Item) error {
-	for _, slot := range it.records {
+	for _, slot := range slices.Backward(it.records) {
 		if it.isMarked(slot) {
 			continue
 		}
@@ -24,26 +23,6 @@ func (c Catalog) Remove(ctx context.Context, it *Item) error {
 		}
 	}
 	return nil
-}
-
-// Undelete brings back a removed version, all of whose content w has found stored.
-func (c Catalog) Undelete(ctx context.Context, w backend.Writer, it *Item) error {
-	if err := c.pin(ctx, w, &it.Root); err != nil {
-		return err
-	}
-	head, err := c.Head(ctx, it.Name)
-	if err != nil {
-		return err
-	}
-	if head != nil && head.Folder {
-		return fmt.Errorf("%s is a folder now", it.Name)
-	}
-	if err := c.list(ctx, it.Name); err != nil {
-		return err
-	}
-	var suffix [suffixDigits / 2]byte
-	_, _ = rand.Read(suffix[:]) // never fails
-	return c.vault.CreateRecord(ctx, c.logKey(it.Name, firstSlot(it.Number)+backend.Slot(hex.EncodeToString(suffix[:]))), it.encode())
 }
 
 // FindRemoved returns the removed versions at a path: one, a name's, or a folder's.
@@ -89,19 +68,15 @@ func (c Catalog) Purge(ctx context.Context, more func() bool) (finished bool, er
 		}
 		isTop := item.log != log
 		log = item.log
-		for _, mark := range item.marks {
-			// Without its mark the record would be live again, so it goes first.
-			doomed := []backend.Slot{mark[:len(mark)-len(markSuffix)]}
-			if !slices.Contains(item.records, doomed[0]) {
-				doomed = nil
-			}
-			if !isTop || mark != item.marks[0] {
-				doomed = append(doomed, mark)
-			}
-			for _, slot := range doomed {
-				if err := c.vault.Backend().DeleteRecord(ctx, backend.RecordKey{Partition: log, Slot: slot}); err != nil {
-					return false, fmt.Errorf("purge a removed version: %w", err)
-				}
+		// Without its mark a record would be live again, so the records go first.
+		doomed := slices.DeleteFunc(slices.Clone(item.records), func(slot backend.Slot) bool { return !item.isMarked(slot) })
+		slices.Reverse(doomed)
+		if isTop && len(item.marks) > 0 {
+			item.marks = item.marks[1:]
+		}
+		for _, slot := range append(doomed, item.marks...) {
+			if err := c.vault.Backend().DeleteRecord(ctx, backend.RecordKey{Partition: log, Slot: slot}); err != nil {
+				return false, fmt.Errorf("purge a removed version: %w", err)
 			}
 		}
 	}

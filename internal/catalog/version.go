@@ -28,7 +28,9 @@ type Version struct {
 	// Folder marks a record that makes Name a folder, and has only Time besides.
 	Folder bool
 	// Time is when the store began, before it read anything.
-	Time         time.Time
+	Time time.Time
+	// Inherited, unless zero, is when the oldest store began that Root has entries from.
+	Inherited    time.Time
 	Root         tree.Entry
 	Host, Source string
 	Tags         []string
@@ -40,6 +42,21 @@ type Version struct {
 }
 
 func (v *Version) String() string { return fmt.Sprintf("%s@%d", v.Name, v.Number) }
+
+// ReadSince returns a time before which none of v's files was read.
+func (v *Version) ReadSince() time.Time {
+	if !v.Inherited.IsZero() && v.Inherited.Before(v.Time) {
+		return v.Inherited
+	}
+	return v.Time
+}
+
+// Inherit notes that v has entries of from.
+func (v *Version) Inherit(from *Version) {
+	if since := from.ReadSince(); v.Inherited.IsZero() || since.Before(v.Inherited) {
+		v.Inherited = since
+	}
+}
 
 // CleanTags returns tags sorted and without repeats, or says what is wrong.
 func CleanTags(tags []string) ([]string, error) {
@@ -69,7 +86,19 @@ const (
 	fieldSkipped
 	fieldNewBytes
 	fieldStoredBytes
+	fieldInheritedSec
+	fieldInheritedNsec
 )
+
+// encodeChecked refuses a record that would not parse, and so would be a backup that
+// does not restore.
+func (v *Version) encodeChecked() ([]byte, error) {
+	data := v.encode()
+	if _, err := parseVersion(data); err != nil {
+		return nil, fmt.Errorf("the version's record is past a limit: %s", err.Error())
+	}
+	return data, nil
+}
 
 // encode leaves the number to the slot, which the seal covers.
 func (v *Version) encode() []byte {
@@ -89,11 +118,15 @@ func (v *Version) encode() []byte {
 	r.Uint(fieldSkipped, uint64(v.Skipped))
 	r.Uint(fieldNewBytes, uint64(v.NewBytes))
 	r.Uint(fieldStoredBytes, uint64(v.StoredBytes))
+	if !v.Inherited.IsZero() {
+		r.Int(fieldInheritedSec, v.Inherited.Unix())
+		r.Uint(fieldInheritedNsec, uint64(v.Inherited.Nanosecond()))
+	}
 	return r
 }
 
 func parseVersion(data []byte) (v Version, err error) {
-	var began tree.Time
+	var began, inherited tree.Time
 	var root []byte
 	r := wire.NewReader(data)
 	for r.Next() {
@@ -125,9 +158,15 @@ func parseVersion(data []byte) (v Version, err error) {
 			v.NewBytes = r.Count()
 		case fieldStoredBytes:
 			v.StoredBytes = r.Count()
+		case fieldInheritedSec:
+			inherited.Sec = r.Int()
+		case fieldInheritedNsec:
+			inherited.Nsec = uint32(r.Uint(uint64(time.Second - 1)))
 		}
 	}
-	v.Time = began.Go()
+	if v.Time = began.Go(); inherited != (tree.Time{}) {
+		v.Inherited = inherited.Go()
+	}
 	if err := r.Err(); err != nil || v.Folder {
 		return v, err
 	}

@@ -1,6 +1,7 @@
 package ingest
 
 import (
+	"context"
 	"io"
 
 	"github.com/casstor/casstor/internal/content"
@@ -18,6 +19,17 @@ type File struct {
 
 // NewFile starts the next file.
 func (f *Feeder) NewFile() *File { return &File{feeder: f, builder: content.NewBuilder(f.putSegment)} }
+
+// Resume starts a new File with the content at root, and returns the bytes at its end
+// that have to be cut again. They come first in the next ReadFrom.
+func (file *File) Resume(ctx context.Context, root object.Ref) (tail []byte, err error) {
+	v := file.feeder.pool.vault
+	last, err := file.builder.Resume(ctx, v, root)
+	if err != nil || last.Size == 0 {
+		return nil, err
+	}
+	return v.ReadBlock(ctx, last)
+}
 
 // ReadFrom adds all of r. Only io.EOF itself is its end: io.ErrUnexpectedEOF, or
 // an error that wraps either, means that the source was cut off.

@@ -3,6 +3,7 @@
 package vault
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -65,6 +66,9 @@ func Create(ctx context.Context, b backend.Backend, s Settings, password string)
 	}
 	// The key goes first, so that no config is ever without one.
 	if v.master != nil {
+		if _, err := b.ReadRecord(ctx, backend.ConfigKey()); !errors.Is(err, backend.ErrNoRecord) {
+			return nil, cmp.Or(err, backend.ErrExists)
+		}
 		if v.slot, err = v.AddKey(ctx, password); err != nil {
 			return nil, err
 		}

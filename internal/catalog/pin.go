@@ -1,0 +1,52 @@
+package catalog
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/tree"
+	"github.com/casstor/casstor/internal/wire"
+)
+
+// MaxPinned bounds the roots of one pin, which then stays under 64 KiB.
+const MaxPinned = 1024
+
+const (
+	pinLabel                = "pin"
+	fieldPinned wire.Number = 1
+)
+
+// Pin makes w's content durable, and keeps cleanups off what roots reach.
+func (c Catalog) Pin(ctx context.Context, w backend.Writer, roots ...tree.Entry) error {
+	var r wire.Record
+	for _, root := range roots {
+		bare := tree.Entry{Type: root.Type, Content: root.Content}
+		r.Bytes(fieldPinned, bare.Encode(nil))
+	}
+	return w.Pin(ctx, c.vault.Keys().SealRecord(pinLabel, r))
+}
+
+// OpenPin returns the roots that a writer has pinned.
+func (c Catalog) OpenPin(pin []byte) (roots []tree.Entry, err error) {
+	data, err := c.vault.Keys().OpenRecord(pinLabel, pin)
+	if err == nil {
+		roots, err = parsePin(data)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("a writer's pin: %w", err)
+	}
+	return roots, nil
+}
+
+func parsePin(data []byte) (roots []tree.Entry, err error) {
+	r := wire.NewReader(data)
+	for r.Next() && r.Require(r.Number() == fieldPinned && len(roots) < MaxPinned) {
+		root, err := tree.ParseEntry(r.Bytes(tree.MaxEntrySize))
+		if err != nil {
+			return nil, err
+		}
+		roots = append(roots, root)
+	}
+	return roots, r.Err()
+}

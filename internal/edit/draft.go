@@ -1,0 +1,102 @@
+package edit
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"time"
+
+	"github.com/casstor/casstor/internal/catalog"
+	"github.com/casstor/casstor/internal/content"
+	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/tree"
+)
+
+// Draft is a version in the making.
+type Draft struct {
+	catalog.Version
+	job  *Job
+	base *catalog.Item
+	// keepTimes leaves directories' times alone when their names change.
+	keepTimes bool
+}
+
+// NewDraft starts the next version of a spot's name, as a copy of the last. Source says
+// what made it.
+func (j *Job) NewDraft(at catalog.Spot, source string) (*Draft, error) {
+	switch {
+	case at.IsFolder():
+		return nil, fmt.Errorf("/%s %w", at.Name, ErrFolder)
+	case at.Old:
+		return nil, fmt.Errorf("%s is not the latest version, and cannot be written to", &at.Base.Version)
+	}
+	d := &Draft{job: j, base: at.Base}
+	d.Name, d.Time, d.Source = at.Name, time.Now(), source[:min(len(source), catalog.MaxTextSize)]
+	d.Host, _ = os.Hostname() // a change matters more than its label
+	if b := at.Base; b != nil {
+		d.Root, d.Files, d.Bytes, d.Skipped = b.Root, b.Files, b.Bytes, b.Skipped
+		d.Inherit(&b.Version)
+	}
+	return d, nil
+}
+
+// Commit records the draft, unless its name has changed since the draft began.
+func (d *Draft) Commit(ctx context.Context) error {
+	if err := d.job.pin(ctx, d.Root); err != nil {
+		return err
+	}
+	d.NewBytes += d.job.Pool.NewBytes.Load()
+	d.StoredBytes += d.job.Pool.StoredBytes.Load()
+	return d.job.catalog().Record(ctx, &d.Version, catalog.OnTopOf(d.base))
+}
+
+// totals are what an entry counts for in a version.
+type totals struct {
+	files, bytes int64
+	// levels counts the directories on the longest way down, the entry's own included.
+	levels int
+}
+
+func (j *Job) measure(ctx context.Context, e *tree.Entry, open func() *tree.Listing) (totals, error) {
+	if e.Type != tree.Dir {
+		return totals{files: 1, bytes: e.Content.Size}, nil
+	}
+	sum := totals{levels: 1}
+	var damage error
+	for listing := open(); ; {
+		child, err := listing.Next(ctx)
+		if errors.Is(err, content.ErrEnd) {
+			return sum, errors.Join(damage, ctx.Err())
+		} else if err != nil {
+			return sum, err
+		}
+		child.Xattrs = nil // or a deep tree would keep them all
+		part, err := j.measure(ctx, &child, func() *tree.Listing { return listing.Enter(ctx, &child) })
+		sum = totals{sum.files + part.files, sum.bytes + part.bytes, max(sum.levels, part.levels+1)}
+		if errors.Is(err, object.ErrDamaged) {
+			damage = err
+		} else if err != nil {
+			return sum, err
+		}
+	}
+}
+
+// count adds an entry that will stand depth levels below the root.
+func (d *Draft) count(ctx context.Context, e *tree.Entry, depth int) error {
+	t, err := d.job.measure(ctx, e, func() *tree.Listing { return tree.Open(d.job.Vault, e.Content) })
+	if err == nil && depth+t.levels > tree.MaxDepth {
+		err = fmt.Errorf("the tree would be past the limit of %d levels", tree.MaxDepth)
+	}
+	d.Files, d.Bytes = d.Files+t.files, d.Bytes+t.bytes
+	return err
+}
+
+// discount takes off what can be read of an entry: damage must not keep it from going.
+func (d *Draft) discount(ctx context.Context, e *tree.Entry) error {
+	t, err := d.job.measure(ctx, e, func() *tree.Listing { return tree.Open(d.job.Vault, e.Content) })
+	if d.Files, d.Bytes = max(d.Files-t.files, 0), max(d.Bytes-t.bytes, 0); errors.Is(err, object.ErrDamaged) {
+		return nil
+	}
+	return err
+}

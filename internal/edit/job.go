@@ -1,0 +1,94 @@
+// Package edit makes versions out of stored ones. It writes only the listings on the way
+// to a change, and shares all else.
+package edit
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"math/rand/v2"
+	"time"
+
+	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/catalog"
+	"github.com/casstor/casstor/internal/ingest"
+	"github.com/casstor/casstor/internal/patience"
+	"github.com/casstor/casstor/internal/tree"
+	"github.com/casstor/casstor/internal/vault"
+)
+
+// Editor changes one repository.
+type Editor struct {
+	Vault *vault.Vault
+	// Wait is how long to wait for a cleanup, and Notef, if set, says that it does.
+	Wait  time.Duration
+	Notef func(format string, args ...any)
+}
+
+func (e Editor) catalog() catalog.Catalog { return catalog.Of(e.Vault) }
+
+// Job is one try at a change. It may share the content of the versions that it has itself
+// found live, since no cleanup can have passed between that and its pin.
+type Job struct {
+	Editor
+	Pool   *ingest.Pool
+	Feeder *ingest.Feeder
+
+	writer backend.Writer
+}
+
+// Run repeats work, each time in a new Job, while it fails with catalog.ErrOvertaken.
+// What the first try pinned stays readable for the later ones.
+func (e Editor) Run(ctx context.Context, work func(context.Context, *Job) error) error {
+	if e.Notef == nil {
+		e.Notef = func(string, ...any) {}
+	}
+	for tries := 1; ; tries++ {
+		began := time.Now()
+		writer, err := patience.Retry(ctx, e.Wait, e.Notef, e.Vault.Backend().Begin)
+		if err != nil {
+			return err
+		}
+		// A lock or lease that fails to end expires.
+		release := func() { _ = writer.Close() }
+		err = e.try(ctx, writer, work)
+		if tries == 1 {
+			defer release()
+			// A cleanup that finds the first try in its way refuses writers for a moment.
+			e.Wait = max(e.Wait, 10*time.Second)
+		} else {
+			release()
+		}
+		if !errors.Is(err, catalog.ErrOvertaken) {
+			return err
+		}
+		// Rivals that all try again at once would all but one lose again.
+		select {
+		case <-time.After(rand.N(min(time.Since(began)<<min(tries, 4), 5*time.Second) + 1)):
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+}
+
+func (e Editor) try(outer context.Context, writer backend.Writer, work func(context.Context, *Job) error) error {
+	ctx, abort := context.WithCancelCause(outer)
+	defer abort(nil)
+	j := &Job{Editor: e, Pool: ingest.NewPool(ctx, abort, e.Vault, writer), writer: writer}
+	j.Feeder = j.Pool.NewFeeder()
+	err := work(ctx, j)
+	if err == nil {
+		return nil
+	}
+	abort(err)
+	_ = j.Pool.Wait() // its failure is the cause
+	return cmp.Or(outer.Err(), context.Cause(ctx))
+}
+
+// pin ends the job's writing.
+func (j *Job) pin(ctx context.Context, roots ...tree.Entry) error {
+	if err := cmp.Or(j.Feeder.Close(), j.Pool.Wait()); err != nil {
+		return err
+	}
+	return j.catalog().Pin(ctx, j.writer, roots...)
+}

@@ -1,0 +1,128 @@
+package edit
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/casstor/casstor/internal/catalog"
+	"github.com/casstor/casstor/internal/tree"
+)
+
+// Removal takes paths, none of which is empty, out of the tree that a name holds.
+type Removal struct {
+	Name  catalog.Name
+	Paths [][]string
+	// Recursive allows directories.
+	Recursive bool
+}
+
+// changes returns the paths that the version has.
+func (e Editor) changes(ctx context.Context, r Removal, version *catalog.Item) (changes []Change, err error) {
+	// In this order, what is below a path comes right after it.
+	for _, path := range slices.SortedFunc(slices.Values(r.Paths), slices.Compare) {
+		if n := len(changes); n > 0 && isWithin(path, changes[n-1].Path) {
+			continue
+		}
+		at := catalog.Spot{Name: r.Name, Base: version, Entry: &version.Root}
+		for i := 0; i < len(path) && err == nil; i++ {
+			at, err = e.catalog().Step(ctx, at, path[i])
+		}
+		switch {
+		case errors.Is(err, catalog.ErrNotDirectory):
+			err = nil
+		case err != nil:
+			return nil, err
+		case at.IsDir() && !r.Recursive:
+			return nil, fmt.Errorf("%s %w", at, ErrFolder)
+		case at.Exists():
+			changes = append(changes, Change{Path: path})
+		}
+	}
+	return changes, nil
+}
+
+func isWithin(path, dir []string) bool {
+	return len(path) >= len(dir) && slices.Equal(path[:len(dir)], dir)
+}
+
+// Remove makes a version without the paths.
+func (e Editor) Remove(ctx context.Context, r Removal) (made *catalog.Version, err error) {
+	err = e.Run(ctx, func(ctx context.Context, j *Job) error {
+		at, err := e.catalog().FindExisting(ctx, string(r.Name))
+		if err != nil {
+			return err
+		}
+		d, err := j.NewDraft(at, "rm")
+		if err != nil {
+			return err
+		}
+		changes, err := e.changes(ctx, r, at.Base)
+		if err == nil && changes == nil {
+			err = fmt.Errorf("what was to be removed was %w in %s", catalog.ErrNotFound, &at.Base.Version)
+		}
+		if err == nil {
+			made, err = d.commitWith(ctx, changes...)
+		}
+		return err
+	})
+	return made, err
+}
+
+// Affected is a version that has some of a Removal's paths.
+type Affected struct {
+	catalog.Item
+	changes []Change
+}
+
+// FindAffected returns such versions, newest first, and at most limit.
+func (e Editor) FindAffected(ctx context.Context, r Removal, limit int) (found []Affected, err error) {
+	for item, err := range e.catalog().Log(ctx, r.Name) {
+		if err = errors.Join(err, item.Damage); err != nil {
+			return nil, err
+		}
+		if item.Folder {
+			continue
+		}
+		changes, err := e.changes(ctx, r, &item)
+		if err != nil {
+			return nil, err
+		}
+		if changes != nil {
+			if found = append(found, Affected{item, changes}); len(found) == limit {
+				break
+			}
+		}
+	}
+	return found, nil
+}
+
+// Expunge takes the paths out of every version, under its old number. It looks again
+// until none has them, since a writer may meanwhile build on one that did.
+func (e Editor) Expunge(ctx context.Context, r Removal) (rewritten []catalog.Version, err error) {
+	for more := true; more && err == nil; {
+		err = e.Run(ctx, func(ctx context.Context, j *Job) error {
+			found, err := e.FindAffected(ctx, r, catalog.MaxPinned)
+			if more = found != nil; !more {
+				return err
+			}
+			drafts, roots := make([]Draft, len(found)), make([]tree.Entry, len(found))
+			for i := range found {
+				drafts[i] = Draft{Version: found[i].Version, job: j, base: &found[i].Item, keepTimes: true}
+				if err := drafts[i].Apply(ctx, found[i].changes...); err != nil {
+					return fmt.Errorf("rewrite %s: %w", &found[i].Version, err)
+				}
+				roots[i] = drafts[i].Root
+			}
+			err = j.pin(ctx, roots...)
+			for i := 0; i < len(drafts) && err == nil; i++ {
+				if err = e.catalog().Rewrite(ctx, drafts[i].base, &drafts[i].Version); err == nil {
+					rewritten = append(rewritten, drafts[i].Version)
+				}
+			}
+			return err
+		})
+	}
+	return rewritten, err
+}
