@@ -1,0 +1,85 @@
+// Package browse reads stored trees in any order: a name here, a range there. It
+// keeps what it has read lately in memory, within fixed bounds.
+package browse
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"sync/atomic"
+
+	"golang.org/x/sync/semaphore"
+
+	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/seal"
+	"github.com/casstor/casstor/internal/vault"
+)
+
+const (
+	blockMemory   = 96 << 20
+	segmentMemory = 16 << 20
+	indexMemory   = 16 << 20
+	// segmentWeight is what the rows of a full segment take when parsed.
+	segmentWeight = object.MaxRows * 48
+)
+
+// A Browser is safe for concurrent use.
+type Browser struct {
+	memory
+	indexes *memo[*index]
+	// streams counts the open files that have read ahead, which share aheadBytes.
+	streams atomic.Int64
+	loaders *semaphore.Weighted
+}
+
+// New returns a Browser that has read nothing yet.
+func New(v *vault.Vault) *Browser {
+	return &Browser{
+		memory:  memory{vault: v, blocks: newMemo[[]byte](blockMemory), segments: newMemo[[]object.Ref](segmentMemory)},
+		indexes: newMemo[*index](indexMemory),
+		loaders: semaphore.NewWeighted(aheadBytes / batchBytes),
+	}
+}
+
+// memory is a tree.Source whose results are shared, and must not be changed.
+type memory struct {
+	vault    *vault.Vault
+	blocks   *memo[[]byte]
+	segments *memo[[]object.Ref]
+}
+
+func (m memory) ReadSegment(ctx context.Context, ref object.Ref) ([]object.Ref, error) {
+	return m.segments.get(ctx, ref, segmentWeight, func() ([]object.Ref, error) { return m.vault.ReadSegment(ctx, ref) })
+}
+
+func (m memory) ReadBlock(ctx context.Context, ref object.Ref) ([]byte, error) {
+	return m.blocks.get(ctx, ref, ref.Size, func() ([]byte, error) {
+		block, err := m.vault.ReadBlock(ctx, ref)
+		return slices.Clip(block), err
+	})
+}
+
+func (m memory) ReadBlocks(ctx context.Context, blocks []vault.Block) error {
+	return m.vault.ReadBlocks(ctx, blocks)
+}
+
+// load fetches in one request those of refs that nobody has or is fetching. It
+// leaves damage for the reader of that block to meet.
+func (m memory) load(ctx context.Context, refs []object.Ref) error {
+	var cells []*cell[[]byte]
+	var blocks []vault.Block
+	for _, ref := range refs {
+		if ref.IsHole() {
+			continue
+		}
+		if c, isNew := m.blocks.claim(ref, ref.Size); isNew {
+			cells = append(cells, c)
+			blocks = append(blocks, vault.Block{Ref: ref, Data: make([]byte, ref.Size, ref.Size+seal.Slack)})
+		}
+	}
+	err := m.vault.ReadBlocks(ctx, blocks)
+	for i, c := range cells {
+		m.blocks.settle(c, slices.Clip(blocks[i].Data), cmp.Or(err, blocks[i].Err))
+	}
+	return err
+}
