@@ -1,7 +1,6 @@
 package restore
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,7 +9,6 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/casstor/casstor/internal/fetch"
 	"github.com/casstor/casstor/internal/fsys"
 	"github.com/casstor/casstor/internal/tree"
 	"github.com/casstor/casstor/internal/usage"
@@ -128,19 +126,5 @@ func (s *session) copyTo(ctx context.Context, dest io.Writer) error {
 	if file, ok := dest.(*os.File); ok {
 		fsys.WidenPipe(file)
 	}
-	zeros := make([]byte, 256<<10)
-	return s.fetcher.Stream(ctx, e.Content, nil, func(p *fetch.Part) error {
-		for left := p.Size; left > 0; {
-			data := p.Data
-			if p.IsHole() {
-				data = zeros[:min(left, int64(len(zeros)))]
-			}
-			if _, err := dest.Write(data); err != nil || ctx.Err() != nil {
-				return cmp.Or(err, ctx.Err())
-			}
-			left -= int64(len(data))
-			s.report.Done.Add(int64(len(data)))
-		}
-		return nil
-	})
+	return s.fetcher.Copy(ctx, dest, e.Content, 0, e.Content.Size, func(n int64) { s.report.Done.Add(n) })
 }

@@ -92,7 +92,8 @@ func (p *program) complete(ctx context.Context, app *cli.App, words []string) {
 		}
 	case len(l.choices(app)) > 0:
 		offers = commandNames(l.choices(app))
-	case len(l.args) == 0 && slices.Contains([]string{"restore", "ls", "versions", "rm", "forget", "stats"}, l.command.Name):
+	case l.command.Name == "cat",
+		len(l.args) == 0 && slices.Contains([]string{"restore", "ls", "versions", "rm", "forget", "stats"}, l.command.Name):
 		offers = storedPaths(ctx, l.flags, typed[:strings.LastIndexByte(typed, '/')+1])
 	}
 	for _, offer := range offers {

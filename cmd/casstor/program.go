@@ -61,6 +61,7 @@ Exit status: 0 done, 1 failed, 2 wrong usage, 3 done but for the named files,
 		Version: version(),
 		Commands: []*cli.Command{
 			p.initCommand(), p.storeCommand(), p.restoreCommand(), p.lsCommand(), p.versionsCommand(),
+			p.catCommand(),
 			p.rmCommand(), p.undeleteCommand(), p.forgetCommand(), p.gcCommand(), p.checkCommand(), p.repairCommand(),
 			p.statsCommand(), p.statusCommand(), p.keyCommand(), p.completionCommand(),
 		},

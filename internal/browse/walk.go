@@ -13,6 +13,8 @@ import (
 // maxLinks is how many symbolic links Linux follows in one path.
 const maxLinks = 40
 
+var errLoop = fmt.Errorf("it leads through more than %d symbolic links, and is %w", maxLinks, ErrNoFile)
+
 // absence says why a path leads nowhere.
 type absence string
 
@@ -57,7 +59,7 @@ func (b *Browser) walk(ctx context.Context, root tree.Entry, path []string, foll
 		case strings.HasPrefix(e.Target, "/"):
 			return e, absence(fmt.Sprintf("%s is a link to %s, which is outside the tree", name, e.Target))
 		case links == maxLinks:
-			return e, fmt.Errorf("the path leads through more than %d symbolic links", maxLinks)
+			return e, errLoop
 		default:
 			links++
 			path = append(strings.Split(e.Target, "/"), path...)

@@ -37,6 +37,11 @@ func (q *queue) Pop() any {
 // Batches take their room in the window in order and keep it until they are
 // emitted, so a slow one stops the reading ahead, and never lacks room itself.
 func (f *Fetcher) Stream(ctx context.Context, root object.Ref, olds []*Old, emit func(*Part) error) error {
+	return f.stream(ctx, root, 0, root.Size, olds, emit)
+}
+
+// stream is Stream for the parts that overlap a range.
+func (f *Fetcher) stream(ctx context.Context, root object.Ref, from, to int64, olds []*Old, emit func(*Part) error) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	arrivals := make(chan loaded, f.parallel)
@@ -45,7 +50,7 @@ func (f *Fetcher) Stream(ctx context.Context, root object.Ref, olds []*Old, emit
 		defer close(arrivals)
 		var loaders errgroup.Group
 		loaders.SetLimit(f.parallel)
-		planErr = f.Batches(ctx, root, func(b *Batch) error {
+		planErr = f.batches(ctx, root, from, to, func(b *Batch) error {
 			loaders.Go(func() error {
 				for _, old := range olds {
 					f.Reuse(b.Parts, old)
@@ -59,11 +64,11 @@ func (f *Fetcher) Stream(ctx context.Context, root object.Ref, olds []*Old, emit
 	}()
 
 	var waiting queue
-	var offset int64
+	offset := from
 	var err error
 	for arrival := range arrivals {
 		heap.Push(&waiting, arrival)
-		for len(waiting) > 0 && (err != nil || waiting[0].Parts[0].Offset == offset) {
+		for len(waiting) > 0 && (err != nil || waiting[0].Parts[0].Offset <= offset) {
 			next := heap.Pop(&waiting).(loaded)
 			if err == nil {
 				if offset, err = next.emit(emit); err != nil {
@@ -99,9 +104,17 @@ func (l loaded) emit(emit func(*Part) error) (end int64, err error) {
 // Batches gives take the parts of root in order, allocated but not filled. Take
 // releases each batch, now or later.
 func (f *Fetcher) Batches(ctx context.Context, root object.Ref, take func(*Batch) error) error {
+	return f.batches(ctx, root, 0, root.Size, take)
+}
+
+func (f *Fetcher) batches(ctx context.Context, root object.Ref, from, to int64, take func(*Batch) error) error {
 	b := &Batch{}
-	for cursor := content.NewCursor(f.source, root, 0); ; {
-		e, err := cursor.Next(ctx)
+	for cursor := content.NewCursor(f.source, root, from); ; {
+		e, err := content.Extent{}, content.ErrEnd
+		if from < to {
+			e, err = cursor.Next(ctx)
+			from = e.Offset + e.Size
+		}
 		if len(b.Parts) > 0 && (err != nil || !b.Fits(e.Ref)) {
 			if err := f.Allocate(ctx, b); err != nil {
 				return err
