@@ -57,7 +57,7 @@ func (c onCluster) expireLeases(t *testing.T) {
 	cassandratest.ExpireCleaner(t, c.session, clusterRepo)
 }
 
-func TestModelOnCassandra(t *testing.T) { testModel(t, newOnCluster(t).storage(), 1, 30) }
+func TestModelOnCassandra(t *testing.T) { testModel(t, newOnCluster(t).storage(), 1, 40) }
 
 func storeStream(ctx context.Context, r *repo.Repository, data []byte) error {
 	_, err := store.Stream(ctx, r, bytes.NewReader(data), "stream", store.Options{})

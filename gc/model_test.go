@@ -54,8 +54,11 @@ func wantFiles(t *testing.T, r *repo.Repository, path string, want files) {
 	dest := t.TempDir()
 	result, err := restore.Path(t.Context(), r, path, dest, restore.Options{})
 	testkit.Must(t, err)
+	if result.Files != int64(len(want)) {
+		t.Fatalf("%s has %d files, want %d", path, result.Files, len(want))
+	}
 	for name, data := range want {
-		if got := testkit.Read(t, filepath.Join(dest, name)); !slices.Equal(got, data) || result.Files != int64(len(want)) {
+		if got := testkit.Read(t, filepath.Join(dest, name)); !slices.Equal(got, data) {
 			t.Fatalf("%s/%s is not what was stored", path, name)
 		}
 	}
@@ -64,9 +67,9 @@ func wantFiles(t *testing.T, r *repo.Repository, path string, want files) {
 
 func remove(t *testing.T, r *repo.Repository, paths ...string) []repo.Version {
 	t.Helper()
-	removed, err := r.Remove(t.Context(), paths, repo.RemoveOptions{Recursive: true})
+	result, err := r.Remove(t.Context(), paths, repo.RemoveOptions{Recursive: true})
 	testkit.Must(t, err)
-	return removed
+	return result.Removed
 }
 
 func clean(t *testing.T, r *repo.Repository) gc.Result {
@@ -115,7 +118,10 @@ func testModel(t *testing.T, s storage, seed uint64, steps int) {
 		t: t, storage: s, r: s.open(t), random: rand.New(rand.NewPCG(seed, 0)),
 		live: map[string]files{}, removed: map[string]files{}, doubtful: map[string]bool{}, used: map[string]bool{},
 	}
-	operations := []func(){m.store, m.store, m.store, m.remove, m.remove, m.undelete, m.clean, m.crashedStore, m.crashedCleanup}
+	operations := []func(){
+		m.store, m.store, m.store, m.remove, m.remove, m.undelete, m.clean, m.crashedStore, m.crashedCleanup,
+		m.edit, m.edit, m.expunge, m.rename,
+	}
 	for step := range steps {
 		operations[m.random.IntN(len(operations))]()
 		if got, want := slices.Sorted(slices.Values(listed(t, m.r))), slices.Sorted(maps.Keys(m.live)); !slices.Equal(got, want) {
@@ -249,6 +255,7 @@ func (m *model) verify() {
 	for path, f := range m.live {
 		wantFiles(m.t, m.r, path, f)
 	}
+	m.verifyTotals()
 	_, err := gc.Check(m.t.Context(), m.r, gc.CheckOptions{ReadData: 1})
 	testkit.Must(m.t, err)
 }
@@ -281,7 +288,7 @@ func TestModel(t *testing.T) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			t.Parallel()
 			s, _ := localStorage(t)
-			testModel(t, s, seed, 60)
+			testModel(t, s, seed, 85)
 		})
 	}
 }

@@ -5,6 +5,7 @@ import (
 
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/catalog"
+	"github.com/casstor/casstor/internal/edit"
 	"github.com/casstor/casstor/internal/object"
 	"github.com/casstor/casstor/internal/usage"
 	"github.com/casstor/casstor/internal/vault"
@@ -22,8 +23,8 @@ var (
 	ErrPassword = vault.ErrPassword
 	// ErrNotFound means that a name, a version or a path within one does not exist.
 	ErrNotFound = catalog.ErrNotFound
-	// ErrFolder means that a path names a folder, and the call was not recursive.
-	ErrFolder = errors.New("is a folder")
+	// ErrFolder means that a path names a folder or a directory, and the call was not recursive.
+	ErrFolder = edit.ErrFolder
 	// ErrBusy means that a cleanup, or for a cleanup a writer, is in the way. Trying later can succeed.
 	ErrBusy = backend.ErrBusy
 	// ErrIncomplete means that the work was done, but for the files that

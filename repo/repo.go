@@ -56,7 +56,9 @@ type InitOptions struct {
 	// Password, unless empty, makes the repository encrypted.
 	Password string
 	// BlockSize is the average size of a block: a power of two from 4 KiB to 4 MiB.
-	BlockSize   int
+	BlockSize int
+	// Like, in place of BlockSize, takes over where another repository cuts files.
+	Like        *Repository
 	Compression Compression
 	// Copies and MetaCopies are for a cluster: a number for each datacenter, such as
 	// "3", or a list such as "dc1=3,dc2=1". The default is 3, or as many as there are nodes.
@@ -71,10 +73,19 @@ func (o InitOptions) settings() (s vault.Settings, err error) {
 		}
 	}
 	s.Compression = seal.Compression(cmp.Or(o.Compression, CompressionDefault))
-	if s.Chunking, err = chunking.ForBlockSize(cmp.Or(o.BlockSize, chunking.DefaultBlockSize), polynomial); err == nil {
-		err = s.Validate()
+	if s.Chunking, err = chunking.ForBlockSize(cmp.Or(o.BlockSize, chunking.DefaultBlockSize), polynomial); err != nil {
+		return s, usage.Mark(err)
 	}
-	return s, usage.Mark(err)
+	switch {
+	case o.Like == nil:
+	case o.BlockSize != 0:
+		return s, usage.Errorf("a block size was given beside a repository to be like")
+	case o.Like.Encrypted() && o.Password == "":
+		return s, usage.Errorf("where an encrypted repository cuts is secret, so one like it must be encrypted too")
+	default:
+		s.Chunking = o.Like.inner().Cutter().Params()
+	}
+	return s, usage.Mark(s.Validate())
 }
 
 // Init makes a repository and opens it. The location is a new or empty directory,

@@ -4,14 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
-	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/catalog"
-	"github.com/casstor/casstor/internal/object"
-	"github.com/casstor/casstor/internal/patience"
-	"github.com/casstor/casstor/internal/reach"
+	"github.com/casstor/casstor/internal/edit"
 )
 
 // UndeleteOptions say how long Undelete waits.
@@ -47,48 +43,16 @@ func (r *Repository) Undelete(ctx context.Context, path string, options Undelete
 
 // undelete is a writer like any other, so the same fence keeps cleanups off.
 func (r *Repository) undelete(ctx context.Context, item *catalog.Item, wait time.Duration) error {
-	w, err := patience.Retry(ctx, wait, func(string, ...any) {}, r.inner().Backend().Begin)
-	if err != nil {
-		return err
-	}
-	defer func() { _ = w.Close() }()
-	if err := r.checkStored(ctx, w, item); err != nil {
-		return err
-	}
-	if err := r.catalog().Pin(ctx, w, item.Root); err != nil {
-		return err
-	}
-	return r.catalog().Undelete(ctx, item)
-}
-
-func (r *Repository) checkStored(ctx context.Context, w backend.Writer, item *catalog.Item) error {
-	const batchIDs = 512
-	gone := fmt.Errorf("some of its content was %w; a cleanup has freed it", ErrNotFound)
-	var ids []object.ID
-	ask := func() error {
-		has, err := w.Has(ctx, ids)
-		if ids = ids[:0]; err == nil && slices.Contains(has, false) {
-			return gone
-		}
-		return err
-	}
-	walker := reach.Walker{
-		Source: r.inner(),
-		Object: func(ref object.Ref, _ bool) error {
-			if ids = append(ids, ref.ID); len(ids) == batchIDs {
-				return ask()
-			}
-			return nil
-		},
-		Damage: func(_ string, err error) error {
-			if errors.Is(err, ErrMissing) {
-				return gone
-			}
+	return r.editor(wait).Run(ctx, func(ctx context.Context, j *edit.Job) error {
+		err := j.CheckStored(ctx, &item.Root)
+		if errors.Is(err, ErrMissing) {
+			return fmt.Errorf("some of its content was %w; a cleanup has freed it", ErrNotFound)
+		} else if err != nil {
 			return err
-		},
-	}
-	if err := walker.Walk(ctx, &item.Root, 0); err != nil || len(ids) == 0 {
-		return err
-	}
-	return ask()
+		}
+		if err := j.Pin(ctx, item.Root); err != nil {
+			return err
+		}
+		return r.catalog().Undelete(ctx, item)
+	})
 }

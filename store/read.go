@@ -156,7 +156,7 @@ func sameState(a, b fsys.Info) bool {
 // the store. It returns less if the file ends early.
 func (s *session) readContent(content *ingest.File, file *fsys.File, info fsys.Info) (int64, error) {
 	if info.Size == 0 { // which files under /proc claim
-		return content.ReadFrom(counted{io.NewSectionReader(file, 0, math.MaxInt64), &s.report.Done})
+		return content.ReadFrom(s.report.Count(io.NewSectionReader(file, 0, math.MaxInt64)))
 	}
 	for offset := int64(0); offset < info.Size; {
 		start, end := offset, info.Size
@@ -165,7 +165,7 @@ func (s *session) readContent(content *ingest.File, file *fsys.File, info fsys.I
 			content.AddHole(start - offset)
 			s.report.Done.Add(start - offset)
 		}
-		n, err := content.ReadFrom(counted{io.NewSectionReader(file, start, end-start), &s.report.Done})
+		n, err := content.ReadFrom(s.report.Count(io.NewSectionReader(file, start, end-start)))
 		if offset = start + n; err != nil || offset < end {
 			return offset, err
 		}

@@ -3,6 +3,7 @@ package store
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"sync/atomic"
@@ -28,6 +29,9 @@ type session struct {
 	version catalog.Version
 	// previous is the last version, if there is one.
 	previous *catalog.Version
+	// isInside means that the name is a path inside a stored tree. Previous then has what
+	// is at that path as its root.
+	isInside bool
 
 	sink   ingest.Sink
 	pool   *ingest.Pool
@@ -98,12 +102,18 @@ func (s *session) ingestAndCommit(ctx context.Context, read readSource) error {
 	if err := s.ingest(ctx, read); err != nil {
 		return err
 	}
+	if s.isInside {
+		return s.graft(ctx, writer)
+	}
 	return catalog.Of(s.vault).Commit(ctx, writer, &s.version)
 }
 
 func (s *session) ingest(outer context.Context, read readSource) (err error) {
 	s.version.Time = time.Now()
-	if s.previous, err = catalog.Of(s.vault).Previous(outer, s.version.Name); err != nil {
+	if s.previous, err = catalog.Of(s.vault).Previous(outer, s.version.Name); errors.Is(err, catalog.ErrBelowVersion) {
+		err = s.findInside(outer)
+	}
+	if err != nil {
 		return err
 	}
 	ctx, abort := context.WithCancelCause(outer)

@@ -2,6 +2,8 @@
 // name. A version appears at once and whole, after all its content is durable.
 // A call that fails or is cancelled leaves none, and the next call does not write
 // again what this one had written.
+//
+// A name that runs on into a stored tree makes a new version of that tree.
 package store
 
 import (

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"sync/atomic"
 
 	"github.com/casstor/casstor/internal/abandon"
 	"github.com/casstor/casstor/internal/fsys"
@@ -38,7 +37,7 @@ func (s *session) readStream(ctx context.Context, source io.Reader) error {
 	*root = *owners.NewEntry(tree.File, 0o600, s.version.Time)
 	feeder := s.pool.NewFeeder()
 	file := feeder.NewFile()
-	size, err := file.ReadFrom(&stream{ctx: ctx, source: counted{source, &s.report.Done}})
+	size, err := file.ReadFrom(&stream{ctx: ctx, source: s.report.Count(source)})
 	if err != nil {
 		return fmt.Errorf("read the source: %w", err)
 	}
@@ -51,18 +50,6 @@ func (s *session) count(size, blocks int64) {
 	s.files.Add(1)
 	s.bytes.Add(size)
 	s.blocks.Add(blocks)
-}
-
-// counted adds what is read to a total.
-type counted struct {
-	io.Reader
-	total *atomic.Int64
-}
-
-func (c counted) Read(p []byte) (int, error) {
-	n, err := c.Reader.Read(p)
-	c.total.Add(int64(n))
-	return n, err
 }
 
 // stream reads a source that may block for ever. A read that it abandons keeps

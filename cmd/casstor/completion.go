@@ -92,8 +92,9 @@ func (p *program) complete(ctx context.Context, app *cli.App, words []string) {
 		}
 	case len(l.choices(app)) > 0:
 		offers = commandNames(l.choices(app))
-	case l.command.Name == "cat",
-		len(l.args) == 0 && slices.Contains([]string{"restore", "ls", "versions", "rm", "forget", "stats"}, l.command.Name):
+	case slices.Contains([]string{"cat", "rm", "mkdir", "cp", "mv", "diff", "copy"}, l.command.Name),
+		len(l.args) == 1 && l.command.Name == "append",
+		len(l.args) == 0 && slices.Contains([]string{"restore", "ls", "versions", "forget", "stats"}, l.command.Name):
 		offers = storedPaths(ctx, l.flags, typed[:strings.LastIndexByte(typed, '/')+1])
 	}
 	for _, offer := range offers {
@@ -105,8 +106,7 @@ func (p *program) complete(ctx context.Context, app *cli.App, words []string) {
 
 // storedPaths never asks for a password, and gives up on a slow repository.
 func storedPaths(ctx context.Context, flags []string, dir string) (paths []string) {
-	const maxOffers = 5000
-	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
+	ctx, cancel := context.WithTimeout(ctx, completionTimeout)
 	defer cancel()
 	where, _, _ := locationFromEnv()
 	for _, flag := range flags {
@@ -119,13 +119,24 @@ func storedPaths(ctx context.Context, flags []string, dir string) (paths []strin
 		return nil
 	}
 	defer func() { _ = r.Close() }()
-	for e, err := range r.List(ctx, dir, repo.ListOptions{}) {
-		if err != nil || len(paths) == maxOffers {
-			break
-		}
-		if paths = append(paths, dir+e.Name); e.Mode.IsDir() {
-			paths[len(paths)-1] += "/"
-		}
+	for _, name := range namesIn(ctx, r, dir) {
+		paths = append(paths, dir+name)
 	}
 	return paths
+}
+
+const completionTimeout = 2 * time.Second
+
+// namesIn ends those of folders and directories with a slash.
+func namesIn(ctx context.Context, r *repo.Repository, dir string) (names []string) {
+	const maxOffers = 5000
+	for e, err := range r.List(ctx, dir, repo.ListOptions{}) {
+		if err != nil || len(names) == maxOffers {
+			break
+		}
+		if names = append(names, e.Name); e.Mode.IsDir() {
+			names[len(names)-1] += "/"
+		}
+	}
+	return names
 }

@@ -25,13 +25,13 @@ Examples:
   casstor --repo /mnt/backup init --encrypt
   casstor --repo /mnt/backup init --block-size 1MiB --compression best
   casstor --repo cassandra://db1,db2/backups init --copies dc1=3,dc2=1`,
-		Flags: []cli.Flag{
+		Flags: append([]cli.Flag{
 			switchFlag("encrypt", "encrypt with a password; without it nothing can be restored"),
 			&cli.StringFlag{Name: "block-size", Value: "128KiB", Usage: "the average `SIZE` of a block: a power of two from 4KiB to 4MiB"},
 			&cli.StringFlag{Name: "compression", Value: "default", Usage: "the `LEVEL`: off, fast, default or best"},
 			&cli.StringFlag{Name: "copies", Usage: "on a cluster, the `COUNT` of copies in each datacenter, or dc1=3,dc2=1 (default: 3, or the number of nodes)"},
 			&cli.StringFlag{Name: "meta-copies", Usage: "the same `COUNT` for the metadata (default: no fewer than of the data)"},
-		},
+		}, otherRepoFlags("like", "cut files as `REPO` does, in place of --block-size")...),
 		Action: p.initRepo,
 	}
 }
@@ -49,6 +49,16 @@ func (p *program) initRepo(c *cli.Context) error {
 	}
 	if options.BlockSize, err = parseBlockSize(c.String("block-size")); err != nil {
 		return usageError(c, "%v", err)
+	}
+	if c.IsSet("like") {
+		if c.IsSet("block-size") {
+			return usageError(c, "--like and --block-size exclude each other")
+		}
+		if options.Like, err = p.openOther(c, "like"); err != nil {
+			return err
+		}
+		defer func() { _ = options.Like.Close() }()
+		options.BlockSize = 0
 	}
 	if options.Password, err = givenPassword(c); err != nil {
 		return err

@@ -40,17 +40,18 @@ type whenAbsent func(ctx context.Context, where string, options repo.Options) (*
 
 // withRepo opens the repository for the length of use. absent may be nil.
 func (p *program) withRepo(c *cli.Context, absent whenAbsent, use func(*repo.Repository) error) error {
+	if p.opened != nil {
+		return use(p.opened)
+	}
 	where, isDefault, err := location(c)
 	if err != nil {
 		return err
 	}
-	options := repo.Options{AskPassword: func(ctx context.Context) (string, error) { return p.ask(ctx, "Password") }}
-	if options.LimitUpload, err = rateFlag(c, "limit-upload"); err != nil {
+	options, err := limitOptions(c)
+	if err != nil {
 		return err
 	}
-	if options.LimitDownload, err = rateFlag(c, "limit-download"); err != nil {
-		return err
-	}
+	options.AskPassword = func(ctx context.Context) (string, error) { return p.ask(ctx, "Password") }
 	if options.Password, err = givenPassword(c); err != nil {
 		return err
 	}

@@ -17,16 +17,18 @@ import (
 )
 
 // givenPassword returns "" if the user gave none.
-func givenPassword(c *cli.Context) (string, error) {
-	switch file, command := c.IsSet("password-file"), c.IsSet("password-command"); {
-	case file && command:
-		return "", usageError(c, "--password-file and --password-command exclude each other")
-	case file:
-		return readPasswordFile(c.String("password-file"))
-	case command:
-		return runPasswordCommand(c.Context, c.String("password-command"))
+func givenPassword(c *cli.Context) (string, error) { return passwordFrom(c, "", "CASSTOR_PASSWORD") }
+
+func passwordFrom(c *cli.Context, flagPrefix, variable string) (string, error) {
+	switch file, command := flagPrefix+"password-file", flagPrefix+"password-command"; {
+	case c.IsSet(file) && c.IsSet(command):
+		return "", usageError(c, "--%s and --%s exclude each other", file, command)
+	case c.IsSet(file):
+		return readPasswordFile(c.String(file))
+	case c.IsSet(command):
+		return runPasswordCommand(c.Context, c.String(command))
 	}
-	return os.Getenv("CASSTOR_PASSWORD"), nil
+	return os.Getenv(variable), nil
 }
 
 func readPasswordFile(path string) (string, error) {

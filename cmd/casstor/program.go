@@ -13,6 +13,7 @@ import (
 
 	"github.com/casstor/casstor/internal/usage"
 	"github.com/casstor/casstor/internal/vault"
+	"github.com/casstor/casstor/repo"
 )
 
 // program is one run of the command line.
@@ -23,6 +24,8 @@ type program struct {
 	console *console
 
 	json bool
+	// opened is the repository of a shell, for the commands that it runs.
+	opened *repo.Repository
 }
 
 func newProgram(stdin, stdout, stderr *os.File) *program {
@@ -62,6 +65,7 @@ Exit status: 0 done, 1 failed, 2 wrong usage, 3 done but for the named files,
 		Commands: []*cli.Command{
 			p.initCommand(), p.storeCommand(), p.restoreCommand(), p.lsCommand(), p.versionsCommand(),
 			p.catCommand(),
+			p.diffCommand(), p.mkdirCommand(), p.appendCommand(), p.cpCommand(), p.mvCommand(), p.shellCommand(), p.copyCommand(),
 			p.rmCommand(), p.undeleteCommand(), p.forgetCommand(), p.gcCommand(), p.checkCommand(), p.repairCommand(),
 			p.statsCommand(), p.statusCommand(), p.keyCommand(), p.completionCommand(),
 		},

@@ -154,8 +154,12 @@ func (p *program) printStored(r store.Result, took time.Duration, dryRun bool) {
 	if r.StoredBytes > 0 {
 		summary += fmt.Sprintf(", ratio %.1f:1", float64(r.Bytes)/float64(r.StoredBytes))
 	}
-	conclude(p, p.out, storedJSON{
+	conclude(p, p.out, storedAsJSON(r, took), summary)
+}
+
+func storedAsJSON(r store.Result, took time.Duration) storedJSON {
+	return storedJSON{
 		nameOf(r.Name), r.Version, r.Files, r.UnchangedFiles, r.Skipped, r.Bytes, r.Blocks,
 		r.NewBlocks, r.NewBytes, r.StoredBytes, took.Seconds(),
-	}, summary)
+	}
 }

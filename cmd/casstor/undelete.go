@@ -24,7 +24,7 @@ Examples:
 			}
 			return p.withRepo(c, nil, func(r *repo.Repository) error {
 				back, err := r.Undelete(c.Context, c.Args().First(), options)
-				return p.printChanged("undeleted", back, err)
+				return p.printChanged(err, changes{undeleted: back})
 			})
 		},
 	}

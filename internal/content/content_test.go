@@ -86,3 +86,24 @@ func TestInsertionChangesAboutOneSegmentALevel(t *testing.T) {
 		t.Errorf("%d insertions under %d levels made %d segments", insertions, root.Depth, added)
 	}
 }
+
+func TestResumeEndsLikeOneBuild(t *testing.T) {
+	random := rand.New(rand.NewPCG(2, 2))
+	ending, hole := object.Ref{ID: object.ID{31: endMask}, Size: 7}, object.Ref{Size: 1 << 40}
+	for _, blocks := range [][]object.Ref{someBlocks(30_000), slices.Repeat([]object.Ref{ending}, 600), slices.Repeat([]object.Ref{hole, ending}, 300)} {
+		for _, had := range append(random.Perm(600)[:100], 0, 1, 2, minRows, minRows+1, minRows*minRows+1, len(blocks)-1, len(blocks)) {
+			m, all := memory{}, blocks[:min(had+random.IntN(40), len(blocks))]
+			b := NewBuilder(m.put)
+			last, err := b.Resume(t.Context(), m, m.build(all[:had]))
+			if last.Size > 0 {
+				b.Add(last.ID, last.Size)
+			}
+			for _, block := range all[had:] {
+				b.Add(block.ID, block.Size)
+			}
+			if got, want := b.Finish(), m.build(all); err != nil || got != want {
+				t.Fatalf("%d blocks and then %d gave %+v, %v, want %+v", had, len(all)-had, got, err, want)
+			}
+		}
+	}
+}

@@ -3,7 +3,6 @@ package edit
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 
@@ -11,9 +10,6 @@ import (
 	"github.com/casstor/casstor/internal/owners"
 	"github.com/casstor/casstor/internal/tree"
 )
-
-// ErrFolder is wrapped when a folder or a directory is where a call needs something else.
-var ErrFolder = errors.New("is a folder")
 
 // Change says what is to be at a path in a version.
 type Change struct {
@@ -24,9 +20,9 @@ type Change struct {
 	Merge bool
 }
 
-// Apply makes changes, none of which is below another, and the directories that they
-// need. A draft takes one call, as what it writes cannot be read before Commit.
-func (d *Draft) Apply(ctx context.Context, changes ...Change) error {
+// apply makes changes, none of which is below another, and the directories that they
+// need. A draft takes one call, as what it writes cannot be read before it is pinned.
+func (d *Draft) apply(ctx context.Context, changes ...Change) error {
 	var root *tree.Entry
 	if d.base != nil {
 		root = &d.Root
@@ -160,11 +156,18 @@ func (d *Draft) rewrite(ctx context.Context, dir tree.Entry, next func() (name s
 	}
 }
 
-func (d *Draft) commitWith(ctx context.Context, changes ...Change) (*catalog.Version, error) {
-	if err := d.Apply(ctx, changes...); err != nil {
+// CommitWith applies changes and records the draft, unless its name has changed since the
+// draft began.
+func (d *Draft) CommitWith(ctx context.Context, changes ...Change) (*catalog.Version, error) {
+	if err := d.apply(ctx, changes...); err != nil {
 		return nil, err
 	}
-	if err := d.Commit(ctx); err != nil {
+	if err := d.job.Pin(ctx, d.Root); err != nil {
+		return nil, err
+	}
+	d.NewBytes += d.job.Pool.NewBytes.Load()
+	d.StoredBytes += d.job.Pool.StoredBytes.Load()
+	if err := d.job.catalog().Record(ctx, &d.Version, catalog.OnTopOf(d.base)); err != nil {
 		return nil, err
 	}
 	return &d.Version, nil

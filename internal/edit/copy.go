@@ -150,7 +150,7 @@ func (e Editor) copyEntry(ctx context.Context, source, target catalog.Spot, verb
 			d.Skipped = max(d.Skipped, from.Base.Skipped)
 		}
 		entry.Links, entry.Volume = 0, 0
-		made, err = d.commitWith(ctx, Change{Path: to.Inside, Entry: &entry, Merge: !isWhole})
+		made, err = d.CommitWith(ctx, Change{Path: to.Inside, Entry: &entry, Merge: !isWhole})
 		return err
 	})
 	return made, from, err

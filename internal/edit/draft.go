@@ -27,7 +27,7 @@ type Draft struct {
 func (j *Job) NewDraft(at catalog.Spot, source string) (*Draft, error) {
 	switch {
 	case at.IsFolder():
-		return nil, fmt.Errorf("/%s %w", at.Name, ErrFolder)
+		return nil, fmt.Errorf("/%s is a folder of names", at.Name)
 	case at.Old:
 		return nil, fmt.Errorf("%s is not the latest version, and cannot be written to", &at.Base.Version)
 	}
@@ -39,16 +39,6 @@ func (j *Job) NewDraft(at catalog.Spot, source string) (*Draft, error) {
 		d.Inherit(&b.Version)
 	}
 	return d, nil
-}
-
-// Commit records the draft, unless its name has changed since the draft began.
-func (d *Draft) Commit(ctx context.Context) error {
-	if err := d.job.pin(ctx, d.Root); err != nil {
-		return err
-	}
-	d.NewBytes += d.job.Pool.NewBytes.Load()
-	d.StoredBytes += d.job.Pool.StoredBytes.Load()
-	return d.job.catalog().Record(ctx, &d.Version, catalog.OnTopOf(d.base))
 }
 
 // totals are what an entry counts for in a version.

@@ -17,6 +17,10 @@ import (
 	"github.com/casstor/casstor/internal/vault"
 )
 
+// NestedWait is for a job whose caller is a writer already. A cleanup that finds that
+// one in its way may refuse new writers for a moment.
+const NestedWait = 10 * time.Second
+
 // Editor changes one repository.
 type Editor struct {
 	Vault *vault.Vault
@@ -54,8 +58,7 @@ func (e Editor) Run(ctx context.Context, work func(context.Context, *Job) error)
 		err = e.try(ctx, writer, work)
 		if tries == 1 {
 			defer release()
-			// A cleanup that finds the first try in its way refuses writers for a moment.
-			e.Wait = max(e.Wait, 10*time.Second)
+			e.Wait = max(e.Wait, NestedWait)
 		} else {
 			release()
 		}
@@ -85,8 +88,8 @@ func (e Editor) try(outer context.Context, writer backend.Writer, work func(cont
 	return cmp.Or(outer.Err(), context.Cause(ctx))
 }
 
-// pin ends the job's writing.
-func (j *Job) pin(ctx context.Context, roots ...tree.Entry) error {
+// Pin ends the job's writing. After it, versions with these roots may be recorded.
+func (j *Job) Pin(ctx context.Context, roots ...tree.Entry) error {
 	if err := cmp.Or(j.Feeder.Close(), j.Pool.Wait()); err != nil {
 		return err
 	}

@@ -47,7 +47,7 @@ func (e Editor) Mkdir(ctx context.Context, path string, mayExist bool) (made *ca
 		}
 		d, err := j.NewDraft(at, "mkdir "+at.String())
 		if err == nil {
-			made, err = d.commitWith(ctx, Change{Path: at.Inside, Entry: owners.NewEntry(tree.Dir, 0o755, d.Time)})
+			made, err = d.CommitWith(ctx, Change{Path: at.Inside, Entry: owners.NewEntry(tree.Dir, 0o755, d.Time)})
 		}
 		return err
 	})

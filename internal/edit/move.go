@@ -88,7 +88,7 @@ func (m *mover) withinTree(ctx context.Context, source, target catalog.Spot) err
 		if err != nil {
 			return err
 		}
-		return m.note(d.commitWith(ctx, Change{Path: from.Inside}, Change{Path: to.Inside, Entry: from.Entry}))
+		return m.note(d.CommitWith(ctx, Change{Path: from.Inside}, Change{Path: to.Inside, Entry: from.Entry}))
 	})
 }
 
@@ -109,7 +109,7 @@ func (m *mover) outOfTree(ctx context.Context, source, target catalog.Spot) erro
 		if err != nil {
 			return err
 		}
-		return m.note(d.commitWith(ctx, Change{Path: at.Inside}))
+		return m.note(d.CommitWith(ctx, Change{Path: at.Inside}))
 	})
 	if err != nil {
 		return fmt.Errorf("%s was copied, but stays where it was too: %w", source, err)
@@ -165,7 +165,7 @@ func (m *mover) history(ctx context.Context, source catalog.Spot, target catalog
 			for i := range items {
 				roots[i] = items[i].Root
 			}
-			err = j.pin(ctx, roots...)
+			err = j.Pin(ctx, roots...)
 			for i := 0; i < len(items) && err == nil; i++ {
 				v := items[i].Version
 				v.Name = target

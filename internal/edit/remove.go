@@ -10,6 +10,9 @@ import (
 	"github.com/casstor/casstor/internal/tree"
 )
 
+// ErrFolder is wrapped when a removal that is not recursive meets a folder or a directory.
+var ErrFolder = errors.New("is a folder")
+
 // Removal takes paths, none of which is empty, out of the tree that a name holds.
 type Removal struct {
 	Name  catalog.Name
@@ -47,6 +50,26 @@ func isWithin(path, dir []string) bool {
 	return len(path) >= len(dir) && slices.Equal(path[:len(dir)], dir)
 }
 
+// CheckRemoval says why a removal of the one path, as typed, cannot work.
+func (e Editor) CheckRemoval(ctx context.Context, path string, r Removal, allVersions bool) error {
+	if allVersions {
+		found, err := e.FindAffected(ctx, r, 1)
+		if err == nil && found == nil {
+			err = fmt.Errorf("%s was %w in any version", path, catalog.ErrNotFound)
+		}
+		return err
+	}
+	switch at, err := e.catalog().FindExisting(ctx, path); {
+	case err != nil:
+		return err
+	case at.Old:
+		return fmt.Errorf("%s is not the latest version, and a path can go only from that or from all", &at.Base.Version)
+	case at.IsDir() && !r.Recursive:
+		return fmt.Errorf("%s %w", at, ErrFolder)
+	}
+	return nil
+}
+
 // Remove makes a version without the paths.
 func (e Editor) Remove(ctx context.Context, r Removal) (made *catalog.Version, err error) {
 	err = e.Run(ctx, func(ctx context.Context, j *Job) error {
@@ -63,7 +86,7 @@ func (e Editor) Remove(ctx context.Context, r Removal) (made *catalog.Version, e
 			err = fmt.Errorf("what was to be removed was %w in %s", catalog.ErrNotFound, &at.Base.Version)
 		}
 		if err == nil {
-			made, err = d.commitWith(ctx, changes...)
+			made, err = d.CommitWith(ctx, changes...)
 		}
 		return err
 	})
@@ -110,12 +133,12 @@ func (e Editor) Expunge(ctx context.Context, r Removal) (rewritten []catalog.Ver
 			drafts, roots := make([]Draft, len(found)), make([]tree.Entry, len(found))
 			for i := range found {
 				drafts[i] = Draft{Version: found[i].Version, job: j, base: &found[i].Item, keepTimes: true}
-				if err := drafts[i].Apply(ctx, found[i].changes...); err != nil {
+				if err := drafts[i].apply(ctx, found[i].changes...); err != nil {
 					return fmt.Errorf("rewrite %s: %w", &found[i].Version, err)
 				}
 				roots[i] = drafts[i].Root
 			}
-			err = j.pin(ctx, roots...)
+			err = j.Pin(ctx, roots...)
 			for i := 0; i < len(drafts) && err == nil; i++ {
 				if err = e.catalog().Rewrite(ctx, drafts[i].base, &drafts[i].Version); err == nil {
 					rewritten = append(rewritten, drafts[i].Version)

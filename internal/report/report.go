@@ -4,6 +4,7 @@ package report
 
 import (
 	"fmt"
+	"io"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -81,4 +82,18 @@ func (r *Reporter) Notef(format string, args ...any) {
 	if r.events.Note != nil {
 		r.events.Note(fmt.Sprintf(format, args...))
 	}
+}
+
+// Count returns a reader that adds what it reads from source to Done.
+func (r *Reporter) Count(source io.Reader) io.Reader { return counted{source, &r.Done} }
+
+type counted struct {
+	io.Reader
+	total *atomic.Int64
+}
+
+func (c counted) Read(p []byte) (int, error) {
+	n, err := c.Reader.Read(p)
+	c.total.Add(int64(n))
+	return n, err
 }

@@ -3,11 +3,14 @@
 package textfile
 
 import (
+	"bufio"
 	"bytes"
 	"errors"
 	"fmt"
 	"io"
+	"iter"
 	"os"
+	"slices"
 	"strings"
 
 	"golang.org/x/text/encoding"
@@ -24,18 +27,48 @@ func ReadLines(path string) ([]string, error) {
 		return nil, err
 	}
 	defer func() { _ = file.Close() }()
-	data, err := io.ReadAll(io.LimitReader(file, maxSize+1))
+	return readAll(file, path)
+}
+
+func readAll(r io.Reader, name string) ([]string, error) {
+	data, err := io.ReadAll(io.LimitReader(r, maxSize+1))
 	if err != nil {
 		return nil, err
 	}
 	if len(data) > maxSize {
-		return nil, fmt.Errorf("%s is larger than %d MiB", path, maxSize>>20)
+		return nil, fmt.Errorf("%s is larger than %d MiB", name, maxSize>>20)
 	}
 	lines, err := Lines(data)
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
+		return nil, fmt.Errorf("%s: %w", name, err)
 	}
 	return lines, nil
+}
+
+// Stream yields what Lines would, each line as soon as it has come. An error ends it.
+func Stream(r io.Reader) iter.Seq2[string, error] {
+	return func(yield func(string, error) bool) {
+		all := func(lines []string, err error) bool {
+			if err != nil {
+				yield("", err)
+			}
+			return err == nil && !slices.ContainsFunc(lines, func(line string) bool { return !yield(line, nil) })
+		}
+		buffered := bufio.NewReader(r)
+		if start, _ := buffered.Peek(2); wideEncoding(start) != nil {
+			all(readAll(buffered, "the text"))
+			return
+		}
+		scanner := bufio.NewScanner(buffered)
+		scanner.Buffer(nil, maxSize)
+		// After a failed read, the last line may be cut short.
+		for scanner.Scan() && scanner.Err() == nil {
+			if !all(Lines(scanner.Bytes())) {
+				return
+			}
+		}
+		all(nil, scanner.Err())
+	}
 }
 
 // Lines splits text at LF, CRLF or CR. UTF-16 and UTF-32 become UTF-8, and other

@@ -1,0 +1,57 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"time"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/casstor/casstor/internal/abandon"
+	"github.com/casstor/casstor/internal/display"
+	"github.com/casstor/casstor/repo"
+	"github.com/casstor/casstor/store"
+)
+
+func (p *program) appendCommand() *cli.Command {
+	var options store.AppendOptions
+	return &cli.Command{
+		Name:      "append",
+		Usage:     "add to the end of a stored file, as a new version",
+		ArgsUsage: "SOURCE PATH",
+		Description: `SOURCE is a file, or - for standard input. PATH is made if it does not exist. Appends
+from several machines each land whole and once.
+
+Examples:
+  casstor append today.log logs/web1
+  echo done | casstor append - Documents/notes.txt`,
+		Flags: []cli.Flag{
+			wordsFlag("tag", "label the version with `TAG`", &options.Tags),
+			spanFlag("wait", waitForCleanup, &options.Wait),
+		},
+		Action: func(c *cli.Context) (err error) {
+			if err := wantArgs(c, 2, 2); err != nil {
+				return err
+			}
+			source := p.stdin
+			if options.Source = "standard input"; c.Args().First() != "-" {
+				options.Source = c.Args().First()
+				if source, err = abandon.Call(c.Context, func() (*os.File, error) { return os.Open(options.Source) }); err != nil {
+					return fmt.Errorf("nothing was appended: %w", err)
+				}
+				defer func() { _ = source.Close() }()
+			}
+			return p.withRepo(c, p.createDefault, func(r *repo.Repository) error {
+				options.Events = p.console.events("appending")
+				began := time.Now()
+				result, err := store.Append(c.Context, r, source, c.Args().Get(1), options)
+				if p.console.endProgress(); err == nil {
+					took := time.Since(began)
+					conclude(p, p.out, storedAsJSON(result, took), fmt.Sprintf("made %s: appended %s, %s written",
+						shownVersion(result.Name, result.Version), pace(result.Bytes, took), display.Bytes(result.StoredBytes)))
+				}
+				return err
+			})
+		},
+	}
+}

@@ -1,0 +1,132 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"path"
+	"strings"
+
+	"github.com/casstor/casstor/internal/catalog"
+	"github.com/casstor/casstor/internal/display"
+	"github.com/casstor/casstor/internal/usage"
+	"github.com/casstor/casstor/store"
+)
+
+// place is where an argument points.
+type place uint8
+
+const (
+	nowhere place = iota
+	inRepository
+	onDisk
+	onHDFS
+)
+
+// verb is a command of the shell. It is built in, or runs one of the program's.
+type verb struct {
+	name, args, help string
+	// places are of the arguments. Those past the least that are needed default to ".".
+	places []place
+	least  int
+
+	command string
+	builtin func(*shell, context.Context, []string) error
+}
+
+func (v verb) repeats() bool { return strings.HasSuffix(v.args, "...") }
+
+func (v verb) place(i int) place {
+	if v.repeats() {
+		i = min(i, len(v.places)-1)
+	}
+	if i >= len(v.places) {
+		return nowhere
+	}
+	return v.places[i]
+}
+
+func verbs() []verb {
+	one, two := []place{inRepository}, []place{inRepository, inRepository}
+	return []verb{
+		{"cd", "[PATH]", "go to a folder, a version or a directory", one, 0, "", (*shell).changeDir},
+		{"pwd", "", "say where that is", nil, 0, "", (*shell).printDir},
+		{"ls", "[-l] [-R] [PATH]", "list it", one, 0, "ls", nil},
+		{"versions", "[NAME]", "list versions", one, 0, "versions", nil},
+		{"cat", "PATH...", "print files", one, 1, "cat", nil},
+		{"diff", "PATH PATH", "list what differs", two, 2, "diff", nil},
+		{"mkdir", "PATH...", "make folders or directories", one, 1, "mkdir", nil},
+		{"newfile", "PATH TEXT...", "store TEXT, with no line end added", []place{inRepository, nowhere}, 2, "", (*shell).newFile},
+		{"append", "FILE PATH", "add a local file to the end of a stored one", []place{onDisk, inRepository}, 2, "append", nil},
+		{"cp", "PATH DEST", "copy", two, 2, "cp", nil},
+		{"mv", "PATH DEST", "rename", two, 2, "mv", nil},
+		{"rm", "[-r] PATH...", "remove", one, 1, "rm", nil},
+		{"undelete", "PATH", "bring back removed versions", one, 1, "undelete", nil},
+		{"copyFromLocal", "SOURCE [PATH]", "store a file or a directory", []place{onDisk, inRepository}, 1, "store", nil},
+		{"copyToLocal", "PATH [DEST]", "restore one", []place{inRepository, onDisk}, 1, "restore", nil},
+		{"copyFromHDFS", "URL [PATH]", "store from hdfs://", []place{onHDFS, inRepository}, 1, "store", nil},
+		{"copyToHDFS", "PATH URL", "restore to hdfs://", []place{inRepository, onHDFS}, 2, "restore", nil},
+		{"help", "", "print this; COMMAND --help lists a command's flags", nil, 0, "", (*shell).help},
+		{"exit", "", "leave, as Ctrl-D does", nil, 0, "", (*shell).exit},
+	}
+}
+
+func findVerb(name string) (verb, bool) {
+	if name == "quit" {
+		name = "exit"
+	}
+	for _, v := range verbs() {
+		if v.name == name {
+			return v, true
+		}
+	}
+	return verb{}, false
+}
+
+func (s *shell) changeDir(ctx context.Context, args []string) error {
+	dir := "/"
+	if len(args) > 0 {
+		dir = path.Clean(s.absolute(args[0]))
+	}
+	switch at, err := s.catalog().FindExisting(ctx, dir); {
+	case err != nil:
+		return err
+	case !at.IsFolder() && !at.IsDir():
+		return fmt.Errorf("%s %w", at, catalog.ErrNotDirectory)
+	}
+	s.dir = dir
+	return nil
+}
+
+func (s *shell) printDir(context.Context, []string) error {
+	s.printf("%s\n", display.Name(s.dir))
+	return nil
+}
+
+func (s *shell) newFile(ctx context.Context, args []string) error {
+	if args[0] == "" {
+		return usage.Errorf("the PATH of newfile is empty")
+	}
+	name := s.absolute(args[0])
+	switch at, err := s.catalog().FindSpot(ctx, name); {
+	case err != nil:
+		return err
+	case at.IsFolder() || at.IsDir():
+		return fmt.Errorf("/%s is a directory", at)
+	}
+	_, err := store.Stream(ctx, s.opened, strings.NewReader(strings.Join(args[1:], " ")), name, store.Options{Source: "newfile"})
+	return err
+}
+
+func (s *shell) help(context.Context, []string) error {
+	t := s.newTable()
+	defer t.end()
+	for _, v := range verbs() {
+		t.row(v.name+" "+v.args, v.help)
+	}
+	return nil
+}
+
+func (s *shell) exit(context.Context, []string) error {
+	s.ended = true
+	return nil
+}

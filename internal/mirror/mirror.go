@@ -1,0 +1,112 @@
+// Package mirror copies versions from one repository to another, whatever their keys.
+package mirror
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/casstor/casstor/internal/catalog"
+	"github.com/casstor/casstor/internal/edit"
+	"github.com/casstor/casstor/internal/fetch"
+	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/report"
+	"github.com/casstor/casstor/internal/usage"
+	"github.com/casstor/casstor/internal/vault"
+)
+
+// Mirror is one run of copying.
+type Mirror struct {
+	from    catalog.Catalog
+	source  *vault.Vault
+	fetcher *fetch.Fetcher
+	to      edit.Editor
+	report  *report.Reporter
+
+	// Copied and Present count versions. Bytes are the sizes of those copied.
+	Copied, Present, Bytes           int64
+	NewBlocks, NewBytes, StoredBytes int64
+	// Damage is the first that kept a version from being copied.
+	Damage error
+}
+
+// New returns a Mirror that names the versions that it cannot copy to report.
+func New(from *vault.Vault, to edit.Editor, report *report.Reporter) *Mirror {
+	return &Mirror{from: catalog.Of(from), source: from, fetcher: fetch.New(from, from.Backend().Parallelism()), to: to, report: report}
+}
+
+// Fetched returns the bytes of files that were read from the source.
+func (m *Mirror) Fetched() int64 { return m.fetcher.Fetched() }
+
+// Copy copies the versions at each path: one, a name's, or all below a folder.
+func (m *Mirror) Copy(ctx context.Context, paths []string) error {
+	places := make([]catalog.Place, len(paths))
+	for i, path := range paths {
+		var err error
+		if places[i], err = m.from.Locate(ctx, path); err != nil {
+			return err
+		} else if len(places[i].Inside) > 0 {
+			return usage.Errorf("%s is a path inside %s, and only whole versions are copied", path, places[i].Head.Name)
+		}
+	}
+	for _, place := range places {
+		var only catalog.Number
+		if place.Selects {
+			item, err := m.from.Select(ctx, place)
+			if only = item.Number; err != nil {
+				return err
+			}
+		}
+		for name, err := range m.from.Below(ctx, place.Head.Name) {
+			if err == nil {
+				err = m.copyName(ctx, name, only)
+			}
+			if err = m.passOver("/"+string(name), err); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// passOver reports a failure that leaves the other versions possible, and returns any other.
+func (m *Mirror) passOver(what string, err error) error {
+	if errors.Is(err, object.ErrDamaged) {
+		m.Damage = cmp.Or(m.Damage, err)
+	} else if !slices.ContainsFunc([]error{errMisplaced, errFolder, catalog.ErrBelowVersion}, func(e error) bool { return errors.Is(err, e) }) {
+		return err
+	}
+	m.report.Problem(what, err)
+	return nil
+}
+
+func (m *Mirror) copyName(ctx context.Context, name catalog.Name, only catalog.Number) error {
+	var log []catalog.Item
+	for item, err := range m.from.Log(ctx, name) {
+		switch {
+		case err != nil:
+			return err
+		case item.Folder:
+			return catalog.Of(m.to.Vault).MakeFolder(ctx, name, nil)
+		case item.Damage == nil:
+			log = append(log, item)
+		case only == 0 || only == item.Number:
+			_ = m.passOver(item.String(), item.Damage) // it is damage
+		}
+	}
+	slices.Reverse(log)
+	known, err := readHoldings(ctx, catalog.Of(m.to.Vault), name)
+	for i := 0; i < len(log) && err == nil; i++ {
+		switch {
+		case only != 0 && only != log[i].Number:
+		case known.liveCopy(&log[i]) != nil:
+			m.Present++
+		case known.copies[identify(&log[i].Version)] != nil:
+			m.report.Notef("%s has been removed from the destination; undelete there brings it back", &log[i].Version)
+		default:
+			err = m.copyVersion(ctx, log, i)
+		}
+	}
+	return err
+}
