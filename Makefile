@@ -50,4 +50,4 @@ test-ring:
 bench-cassandra:
 	scripts/corpus $(BENCH_DIR)
 	scripts/cluster with go test ./internal/bench/cluster -v -timeout=1h -bench . -benchtime=1x \
-		-tree $(abspath $(BENCH_DIR))/tree-1 $(BENCHFLAGS)
+		-corpus $(abspath $(BENCH_DIR)) $(BENCHFLAGS)

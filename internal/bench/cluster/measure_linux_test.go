@@ -38,17 +38,22 @@ func alternate(round int, first, second func()) {
 }
 
 func sentBy(b *testing.B, step func()) int64 {
-	before := bytesWritten(b)
-	step()
-	return bytesWritten(b) - before
+	_, sent := trafficOf(b, step)
+	return sent
 }
 
-// bytesWritten counts all that this process has written, to sockets too.
-func bytesWritten(b *testing.B) (written int64) {
-	var read int64
+func trafficOf(b *testing.B, step func()) (received, sent int64) {
+	readBefore, writtenBefore := bytesMoved(b)
+	step()
+	read, written := bytesMoved(b)
+	return read - readBefore, written - writtenBefore
+}
+
+// bytesMoved counts all that this process has read and written, on sockets too.
+func bytesMoved(b *testing.B) (read, written int64) {
 	_, err := fmt.Sscanf(string(testkit.Read(b, "/proc/self/io")), "rchar: %d\nwchar: %d", &read, &written)
 	testkit.Must(b, err)
-	return written
+	return read, written
 }
 
 func printHeader(cells ...string) {

@@ -14,22 +14,27 @@ import (
 )
 
 var (
-	tree       = flag.String("tree", "", "the absolute path of the kernel tree that scripts/corpus makes")
+	corpus     = flag.String("corpus", "", "the absolute path of what scripts/corpus has made")
 	treeRounds = flag.Int("tree-rounds", 2, "how many times to store the tree and its tar")
 )
 
 const mostTreeOverTar = 3
 
-func BenchmarkTree(b *testing.B) {
-	if *tree == "" {
-		b.Fatal("name the kernel tree with -tree")
+func input(b *testing.B, name string) string {
+	if *corpus == "" {
+		b.Fatal("name the inputs' directory with -corpus")
 	}
+	return filepath.Join(*corpus, name)
+}
+
+func BenchmarkTree(b *testing.B) {
+	tree := input(b, "tree-1")
 	// Beside the tree, since the usual temporary directory may be in memory.
-	scratch, err := os.MkdirTemp(filepath.Dir(*tree), "scratch-") //nolint:usetesting // see above
+	scratch, err := os.MkdirTemp(*corpus, "scratch-") //nolint:usetesting // see above
 	testkit.Must(b, err)
 	defer func() { _ = os.RemoveAll(scratch) }()
 	archive := filepath.Join(scratch, "tree.tar")
-	if out, err := exec.Command("tar", "-cf", archive, "-C", *tree, ".").CombinedOutput(); err != nil {
+	if out, err := exec.Command("tar", "-cf", archive, "-C", tree, ".").CombinedOutput(); err != nil {
 		b.Fatalf("tar: %v\n%s", err, out)
 	}
 
@@ -44,7 +49,7 @@ func BenchmarkTree(b *testing.B) {
 		})
 	}
 	for round := range *treeRounds {
-		alternate(round, func() { storeFirst(&asTree, *tree) }, func() { storeFirst(&asTar, archive) })
+		alternate(round, func() { storeFirst(&asTree, tree) }, func() { storeFirst(&asTar, archive) })
 	}
 	ratio := asTree.median() / asTar.median()
 	printHeader("Kernel tree, s", "Its tar, s", "Ratio")
