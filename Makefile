@@ -5,7 +5,7 @@ FUZZTIME ?= 10s
 BENCH_DIR ?= build/bench
 NODES ?= 3
 
-.PHONY: build install test lint cross fuzz bench cluster cluster-stop test-ring bench-cassandra
+.PHONY: build install test lint cross fuzz bench cluster cluster-stop hdfs hdfs-stop test-ring bench-cassandra
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o bin/casstor ./cmd/casstor
@@ -43,6 +43,12 @@ cluster:
 
 cluster-stop:
 	@scripts/cluster stop
+
+hdfs:
+	@scripts/hdfs start
+
+hdfs-stop:
+	@scripts/hdfs stop
 
 test-ring:
 	scripts/cluster with go test ./cmd/casstor -v -count=1 -timeout=30m -run '^TestCassandraRingChanges$$' -ring
