@@ -56,7 +56,7 @@ func stopAtPartial(child fsys.Child) error {
 }
 
 // eachExtra visits a name only once the listing has been read past it.
-func (x *selection) eachExtra(ctx context.Context, dir *fsys.Dir, ref object.Ref, visit func(fsys.Child)) error {
+func (x *selection) eachExtra(ctx context.Context, dir sorted.Dir, ref object.Ref, visit func(fsys.Child)) error {
 	listing, stored, ended := tree.Open(x.vault, ref), "", false
 	return eachChild(ctx, dir, func(child fsys.Child) error {
 		for !ended && stored < child.Name {
@@ -72,7 +72,7 @@ func (x *selection) eachExtra(ctx context.Context, dir *fsys.Dir, ref object.Ref
 	})
 }
 
-func eachChild(ctx context.Context, dir *fsys.Dir, visit func(fsys.Child) error) error {
+func eachChild(ctx context.Context, dir sorted.Dir, visit func(fsys.Child) error) error {
 	children, err := sorted.Read(ctx, dir)
 	if err != nil {
 		return err

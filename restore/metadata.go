@@ -36,12 +36,13 @@ func (s *session) setMetadata(node fsys.Node, e *tree.Entry, prune bool) error {
 		return err == nil
 	}
 	mode := e.Mode
-	if !check(node.Chown(int(e.UID), int(e.GID))) {
+	uid, gid := s.ownerOf(e)
+	if !check(node.Chown(int(uid), int(gid))) {
 		// These bits must not come to stand for another user or group.
-		if int(e.UID) != s.uid {
+		if int(uid) != s.uid {
 			mode &^= setuid
 		}
-		if node.Chown(-1, int(e.GID)) != nil {
+		if node.Chown(-1, int(gid)) != nil {
 			mode &^= setgid
 		}
 	}

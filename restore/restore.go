@@ -10,6 +10,7 @@ import (
 	"slices"
 
 	"github.com/casstor/casstor/internal/fsys"
+	"github.com/casstor/casstor/internal/hdfs"
 	"github.com/casstor/casstor/internal/paths"
 	"github.com/casstor/casstor/internal/tree"
 	"github.com/casstor/casstor/internal/usage"
@@ -52,7 +53,8 @@ type Result struct {
 
 // Path makes dest what is stored at path. A file goes into dest if that is a
 // directory, and is written to it if that is a device or a pipe. Without
-// Options.Overwrite, anything in the way fails it with ErrInTheWay.
+// Options.Overwrite, anything in the way fails it with ErrInTheWay. Dest may be
+// hdfs://[user@]host[:port]/path.
 //
 // If some files cannot be restored, the rest are, and the Result comes with an
 // error that wraps repo.ErrIncomplete, and repo.ErrDamaged if that was a cause.
@@ -61,6 +63,9 @@ func Path(ctx context.Context, r *repo.Repository, path, dest string, options Op
 		return Result{}, usage.Errorf("the destination is empty")
 	}
 	return run(ctx, r, path, options, func(ctx context.Context, s *session) error {
+		if hdfs.IsURL(dest) {
+			return s.restoreToHDFS(ctx, dest)
+		}
 		dest, err := paths.Settle(dest)
 		if err != nil {
 			return err

@@ -39,6 +39,7 @@ type session struct {
 	rootMount fsys.Mount
 	uid, gid  int
 	links     links
+	owners    owners
 
 	files, bytes, deleted atomic.Int64
 	// unprivileged counts entries with metadata that only root may set.

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/casstor/casstor/internal/fsys"
+	"github.com/casstor/casstor/internal/hdfs"
 	"github.com/casstor/casstor/internal/paths"
 	"github.com/casstor/casstor/internal/pattern"
 	"github.com/casstor/casstor/internal/usage"
@@ -57,11 +58,15 @@ type Result struct {
 }
 
 // Path stores the file, directory, block device or named pipe at source, which may
-// be a symbolic link to one. An empty name means the source's base name.
+// be a symbolic link to one. An empty name means the source's base name. The source
+// may also be a file or directory at hdfs://[user@]host[:port]/path.
 //
 // If some files cannot be read, or keep changing, the rest is stored, and the
 // Result comes with an error that wraps repo.ErrIncomplete.
 func Path(ctx context.Context, r *repo.Repository, source, name string, options Options) (Result, error) {
+	if hdfs.IsURL(source) {
+		return fromHDFS(ctx, r, source, name, options)
+	}
 	info, err := os.Stat(source)
 	if err != nil {
 		return Result{}, fmt.Errorf("store %s: %w", source, fsys.WithoutPath(err))

@@ -28,6 +28,7 @@ Examples:
   casstor restore Documents ./Documents
   casstor restore Documents@3/taxes/2025.pdf .
   casstor restore etc@2026-05-01 /etc --overwrite --include '*.conf'
+  casstor restore logs hdfs://namenode/user/ann/logs
   casstor restore db - | psql shop`,
 		Flags: []cli.Flag{
 			switchFlag("overwrite", "replace what is in the way"),

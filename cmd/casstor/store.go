@@ -13,6 +13,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/casstor/casstor/internal/display"
+	"github.com/casstor/casstor/internal/hdfs"
 	"github.com/casstor/casstor/internal/pattern"
 	"github.com/casstor/casstor/repo"
 	"github.com/casstor/casstor/store"
@@ -34,6 +35,7 @@ Examples:
   casstor store ~/Documents
   casstor store /etc hosts/web1/etc --tag nightly
   casstor store ~/src --exclude node_modules/ --exclude '*.o'
+  casstor store hdfs://namenode/user/ann/logs
   casstor store --command db -- pg_dump shop`,
 		Flags: []cli.Flag{
 			wordsFlag("exclude", "leave out what a gitignore `PATTERN` matches", &options.Exclude),
@@ -120,7 +122,7 @@ func (p *program) source(c *cli.Context, options store.Options) (func(*repo.Repo
 			return store.Stream(c.Context, r, p.stdin, name, options)
 		}, nil
 	}
-	if _, err := os.Stat(source); err != nil {
+	if _, err := os.Stat(source); err != nil && !hdfs.IsURL(source) {
 		return nil, fmt.Errorf("nothing was stored: %w", err)
 	}
 	return func(r *repo.Repository) (store.Result, error) { return store.Path(c.Context, r, source, name, options) }, nil

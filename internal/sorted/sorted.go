@@ -33,10 +33,15 @@ type run struct {
 	head   fsys.Child
 }
 
-// Read reads all of dir's names. The caller closes the result.
-func Read(ctx context.Context, dir *fsys.Dir) (*Children, error) { return read(ctx, dir, memoryLimit) }
+// Dir is a directory that gives its names in any order.
+type Dir interface {
+	Children(visit func(fsys.Child) error) error
+}
 
-func read(ctx context.Context, dir *fsys.Dir, limit int) (*Children, error) {
+// Read reads all of dir's names. The caller closes the result.
+func Read(ctx context.Context, dir Dir) (*Children, error) { return read(ctx, dir, memoryLimit) }
+
+func read(ctx context.Context, dir Dir, limit int) (*Children, error) {
 	const overhead = 24
 	c, size := &Children{}, 0
 	err := dir.Children(func(child fsys.Child) error {

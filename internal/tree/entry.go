@@ -23,6 +23,10 @@ const (
 	MaxEntrySize = MaxXattrsSize + 256<<10
 )
 
+// NoID is the UID and GID of an entry whose source knows owners only by name. To
+// chown it means no change.
+const NoID = 1<<32 - 1
+
 // Type is what an entry is.
 type Type uint8
 
