@@ -60,6 +60,9 @@ func TestHDFSLoneFile(t *testing.T) {
 			t.Fatalf("restoring %s gives %v", path, err)
 		}
 	}
+	if _, err := restore.Path(t.Context(), r, "n/f", space.URL("taken/"), restore.Options{Overwrite: true}); err == nil || !strings.Contains(err.Error(), "not a directory") {
+		t.Fatalf("restoring below a file gives %v", err)
+	}
 	wantInHDFS(t, space, "", files{
 		"dir": "/", "dir/other": "o", "dir/f": "new", "made": "/", "made/f": "new",
 		"deep": "/", "deep/er": "/", "deep/er/name": "new", "taken": "old and longer",

@@ -22,10 +22,15 @@ func TestHDFSFileThatIsOpenIsNamed(t *testing.T) {
 	testkit.Must(t, err)
 	_, err = file.Write([]byte("two "))
 	testkit.Must(t, errors.Join(err, file.Sync()))
-	storeHDFSLacking(t, r, space.URL(""), "log")
+	fresh, err := space.Client.Create(space.Path("fresh")) // the namenode says that it is empty
+	testkit.Must(t, err)
+	_, err = fresh.Write([]byte("flushed"))
+	testkit.Must(t, errors.Join(err, fresh.Sync()))
+	storeHDFSLacking(t, r, space.URL(""), "fresh", "log")
 	wantBytes(t, r, "n/log", []byte("one two "))
 
 	space.Finish(file, []byte("three"))
+	space.Finish(fresh, nil)
 	storeHDFS(t, r, space.URL(""), store.Options{})
 	wantBytes(t, r, "n/log", []byte("one two three"))
 }

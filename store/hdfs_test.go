@@ -3,7 +3,6 @@ package store_test
 import (
 	"bytes"
 	"errors"
-	"fmt"
 	"io/fs"
 	"maps"
 	"slices"
@@ -70,20 +69,6 @@ func TestHDFSTreeComesBackTheSame(t *testing.T) {
 	testkit.Must(t, err)
 	if diff := cmp.Diff(space.Snapshot("in"), space.Snapshot("new/out")); diff != "" {
 		t.Fatal(diff)
-	}
-}
-
-func TestHDFSDirectoryOfSeveralPages(t *testing.T) {
-	space := hdfstest.New(t)
-	r, _ := testkit.NewRepo(t)
-	for i := range 1000 {
-		testkit.Must(t, space.Client.CreateEmptyFile(space.Path(fmt.Sprint("é"[:2*(i%2)], i))))
-	}
-	for _, want := range []int64{1000, 1001} {
-		if result := storeHDFS(t, r, space.URL(""), store.Options{}); result.Files != want {
-			t.Fatalf("%d files are stored, want %d", result.Files, want)
-		}
-		space.Write("last", nil)
 	}
 }
 

@@ -2,6 +2,7 @@ package hdfs
 
 import (
 	"errors"
+	"fmt"
 	"io"
 	"io/fs"
 	"time"
@@ -101,7 +102,13 @@ func (d Dir) Children(visit func(fsys.Child) error) error {
 func (c *Conn) Mkdir(path string) error { return c.explain(c.client.Mkdir(path, 0o700)) }
 
 // MkdirAll makes a directory and its parents, as Hadoop's default umask would.
-func (c *Conn) MkdirAll(path string) error { return c.explain(c.client.MkdirAll(path, 0o755)) }
+func (c *Conn) MkdirAll(path string) error {
+	err := c.explain(c.client.MkdirAll(path, 0o755))
+	if errors.Is(err, fs.ErrExist) {
+		return fmt.Errorf("%s is a file, not a directory", path)
+	}
+	return err
+}
 
 // Remove removes a file or an empty directory.
 func (c *Conn) Remove(path string) error { return c.explain(c.client.Remove(path)) }
