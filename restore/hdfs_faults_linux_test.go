@@ -22,7 +22,7 @@ func TestHDFSDamageLeavesTheOldFile(t *testing.T) {
 			t.Fatalf("restoring %s gives %v", path, err)
 		}
 	}
-	wantInHDFS(t, space, "", files{"bad": "old", "good": "new"})
+	wantInHDFS(t, space, files{"bad": "old", "good": "new"})
 }
 
 func TestHDFSLossOfAServerLeavesTheOldFile(t *testing.T) {
@@ -40,7 +40,7 @@ func TestHDFSLossOfAServerLeavesTheOldFile(t *testing.T) {
 		}
 		// The next run clears away what this one had to leave.
 		restoreTo(t, r, "n", space.URL(""), restore.Options{Overwrite: true, Delete: true})
-		wantInHDFS(t, space, "", files{"f": "new data"})
+		wantInHDFS(t, space, files{"f": "new data"})
 	}
 }
 
@@ -77,5 +77,5 @@ func TestHDFSFileThatAppearsMeanwhileIsNotReplaced(t *testing.T) {
 	if _, err := restore.Path(t.Context(), r, "n/f", racing.URL(""), restore.Options{}); !errors.Is(err, os.ErrExist) {
 		t.Fatalf("the restore gives %v", err)
 	}
-	wantInHDFS(t, space, "", files{"f": "theirs"})
+	wantInHDFS(t, space, files{"f": "theirs"})
 }

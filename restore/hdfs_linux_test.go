@@ -41,9 +41,9 @@ func spaceWith(t *testing.T, content files) *hdfstest.Space {
 	return space
 }
 
-func wantInHDFS(t *testing.T, space *hdfstest.Space, inside string, want files) {
+func wantInHDFS(t *testing.T, space *hdfstest.Space, want files) {
 	t.Helper()
-	if diff := cmp.Diff(want, space.Files(inside)); diff != "" {
+	if diff := cmp.Diff(want, space.Files("")); diff != "" {
 		t.Fatalf("-want +got:\n%.2000s", diff)
 	}
 }
@@ -63,7 +63,7 @@ func TestHDFSLoneFile(t *testing.T) {
 	if _, err := restore.Path(t.Context(), r, "n/f", space.URL("taken/"), restore.Options{Overwrite: true}); err == nil || !strings.Contains(err.Error(), "not a directory") {
 		t.Fatalf("restoring below a file gives %v", err)
 	}
-	wantInHDFS(t, space, "", files{
+	wantInHDFS(t, space, files{
 		"dir": "/", "dir/other": "o", "dir/f": "new", "made": "/", "made/f": "new",
 		"deep": "/", "deep/er": "/", "deep/er/name": "new", "taken": "old and longer",
 	})
@@ -84,7 +84,10 @@ func TestHDFSOverwriteAndDelete(t *testing.T) {
 	}
 	var notes []string
 	options := restore.Options{Overwrite: true, Delete: true, DryRun: true, Exclude: []string{"*.keep"}}
-	options.Events.Note = func(text string) { notes = append(notes, text[:strings.Index(text, "hdfs:")]+filepath.Base(text)) }
+	options.Events.Note = func(text string) {
+		verb, url, _ := strings.Cut(text, "hdfs:")
+		notes = append(notes, verb+filepath.Base(url))
+	}
 	dry := restoreTo(t, r, "n", space.URL(""), options)
 	wantNotes := []string{"would delete f", "would delete é", "would overwrite same", "would overwrite was dir", "would overwrite was file"}
 	if diff := cmp.Diff(wantNotes, notes) + cmp.Diff(before, space.Snapshot("")); diff != "" {
@@ -94,7 +97,7 @@ func TestHDFSOverwriteAndDelete(t *testing.T) {
 	if done := restoreTo(t, r, "n", space.URL(""), options); done.Files != 5 || done.Deleted != 2 || dry.Files != 5 || dry.Deleted != 2 {
 		t.Fatalf("the result is %+v, and the dry run's %+v", done, dry)
 	}
-	wantInHDFS(t, space, "", files{
+	wantInHDFS(t, space, files{
 		"a": "new", "same": "new", "was dir": "new", "was file": "/", "was file/f": "new", "ü": "new", "extra": "/", "extra/k.keep": "mine",
 	})
 }
@@ -109,7 +112,7 @@ func TestHDFSPatternsProtect(t *testing.T) {
 	if result, err := restore.Path(t.Context(), r, "n", space.URL(""), options); !errors.Is(err, repo.ErrIncomplete) || result.Failed != 1 {
 		t.Fatalf("the restore gives %+v, %v", result, err)
 	}
-	wantInHDFS(t, space, "", files{
+	wantInHDFS(t, space, files{
 		"sub": "/", "sub/a.txt": "new", "sub/old.bin": "old", "blocked": "/", "blocked/a": "old", "blocked/k.keep": "mine",
 	})
 }
@@ -132,7 +135,7 @@ func TestWhatHDFSCannotHoldIsNamed(t *testing.T) {
 	if !errors.Is(err, repo.ErrIncomplete) || !slices.Equal(slices.Sorted(maps.Keys(problems)), want) {
 		t.Fatalf("the restore gives %v, and names %v", err, problems)
 	}
-	wantInHDFS(t, space, "", files{
+	wantInHDFS(t, space, files{
 		"ancient": "data", "linked": "data", "linked too": "data", long: "data", "sparse": string(testkit.Read(t, at("sparse"))),
 	})
 }
