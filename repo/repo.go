@@ -38,6 +38,11 @@ type Options struct {
 	// LimitUpload and LimitDownload cap the content that goes to and from the storage,
 	// in bytes a second. 0 means no cap.
 	LimitUpload, LimitDownload int64
+	// CacheDir is where to keep up to CacheSize bytes of what FS and package restore read
+	// from a cluster. Repositories and processes may share it, if they give the same size.
+	// The size is at least 1 MiB, or 0 for no cache.
+	CacheDir  string
+	CacheSize int64
 }
 
 // Compression is how hard a repository tries to make blocks smaller.
@@ -124,10 +129,13 @@ func Open(ctx context.Context, location string, options Options) (*Repository, e
 	if options.LimitUpload < 0 || options.LimitDownload < 0 {
 		return nil, usage.Errorf("a rate limit is negative")
 	}
+	if err := options.checkCache(); err != nil {
+		return nil, err
+	}
 	var v *vault.Vault
 	b, err := p.open(ctx)
 	if err == nil {
-		b = limit.Wrap(b, options.LimitUpload, options.LimitDownload)
+		b = p.withCache(limit.Wrap(b, options.LimitUpload, options.LimitDownload), options)
 		if v, err = vault.Open(ctx, b, vault.Unlock{Password: options.Password, Ask: options.AskPassword}); err != nil {
 			_ = b.Close()
 		}

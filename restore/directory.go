@@ -10,7 +10,7 @@ import (
 	"github.com/casstor/casstor/internal/tree"
 )
 
-var errOwnRepository = errors.New("it is the repository, and was left alone")
+var errOwnRepository = errors.New("it is the repository or the cache, and was left alone")
 
 // directory is a stored directory that is being filled. It gets its metadata last,
 // since that may make it read-only, and filling it changes its time.

@@ -71,7 +71,7 @@ func Path(ctx context.Context, r *repo.Repository, path, dest string, options Op
 			return err
 		}
 		if slices.ContainsFunc(fsys.Identities(paths.Ancestry(dest)), s.isOwn) {
-			return fmt.Errorf("%s is inside the repository", dest)
+			return fmt.Errorf("%s is inside the repository or the cache", dest)
 		}
 		if s.target.Entry.Type == tree.Dir {
 			return s.restoreTree(ctx, dest)

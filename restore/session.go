@@ -48,7 +48,7 @@ type session struct {
 }
 
 func run(outer context.Context, r *repo.Repository, path string, options Options, work func(context.Context, *session) error) (Result, error) {
-	s, err := newSession((*vault.Vault)(r), options)
+	s, err := newSession((*vault.Vault)(r).Cached(), options)
 	if err != nil {
 		return Result{}, usage.Mark(err)
 	}
@@ -70,10 +70,7 @@ func newSession(v *vault.Vault, options Options) (s *session, err error) {
 	if options.Delete && !options.Overwrite {
 		return nil, errors.New("deleting what the version lacks needs the overwrite option too")
 	}
-	s = &session{
-		vault: v, options: options, fetcher: fetch.New(v, v.Backend().Parallelism()),
-		own: fsys.Identities(v.Dirs()), uid: os.Geteuid(), gid: os.Getegid(),
-	}
+	s = &session{vault: v, options: options, own: fsys.Identities(v.Dirs()), uid: os.Geteuid(), gid: os.Getegid()}
 	if s.include, err = pattern.New(options.Include); err != nil {
 		return nil, err
 	}
@@ -93,6 +90,7 @@ func (s *session) resolve(ctx context.Context, path string) (err error) {
 	if t.Folder {
 		return fmt.Errorf("/%s is a folder; restore one of the names in it", t.Name)
 	}
+	s.fetcher = fetch.New(s.vault.CachedOnce(s.knownSize()), s.vault.Backend().Parallelism())
 	if t.Skipped > 0 {
 		lack := fmt.Sprintf("%s was stored with %s unreadable or changing", &t.Version, display.Count(t.Skipped, "file"))
 		if s.options.Delete {
@@ -101,6 +99,17 @@ func (s *session) resolve(ctx context.Context, path string) (err error) {
 		s.report.Notef("%s", lack)
 	}
 	return nil
+}
+
+// knownSize returns the bytes that will be fetched, or 0 if only the walk will tell.
+func (s *session) knownSize() int64 {
+	switch t := &s.target; {
+	case t.Entry.Type != tree.Dir:
+		return t.Entry.Content.Size
+	case t.Inside == "" && s.include.Empty() && s.exclude.Empty():
+		return t.Bytes
+	}
+	return 0
 }
 
 func (s *session) conclude() (Result, error) {

@@ -10,7 +10,7 @@ import (
 	"github.com/casstor/casstor/internal/tree"
 )
 
-var errOwnRepository = errors.New("it is the repository")
+var errOwnRepository = errors.New("it is the repository or the cache")
 
 // filter decides what of a tree is stored. A copy of it serves one walk.
 type filter struct {

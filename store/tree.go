@@ -38,7 +38,7 @@ func (s *session) readTree(ctx context.Context, path string) error {
 	s.rootDevice = info.Device
 	f := filter{s: s, own: fsys.Identities(s.vault.Dirs())}
 	if slices.Contains(f.own, info.Identity) {
-		return fmt.Errorf("%s is the repository itself", path)
+		return fmt.Errorf("%s is the repository itself, or the cache", path)
 	}
 
 	// Readers mostly wait for the disk or the pool, so few cores want a few more.

@@ -52,6 +52,9 @@ func (p *program) withRepo(c *cli.Context, absent whenAbsent, use func(*repo.Rep
 		return err
 	}
 	options.AskPassword = func(ctx context.Context) (string, error) { return p.ask(ctx, "Password") }
+	if options.CacheDir, options.CacheSize, err = cacheFlags(c); err != nil {
+		return err
+	}
 	if options.Password, err = givenPassword(c); err != nil {
 		return err
 	}

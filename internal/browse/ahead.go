@@ -18,7 +18,9 @@ type readAhead struct {
 	// A run of reads has taken so many bytes and stands at next. All before asked is on its way.
 	run, next, asked int64
 	streaming        bool
-	loaders          sync.WaitGroup
+	// source keeps a large file from flushing the cache on disk.
+	source  memory
+	loaders sync.WaitGroup
 }
 
 // notice takes a read, and returns how far it is worth fetching.
@@ -45,7 +47,8 @@ func (f *File) fetchAhead(position, horizon int64) {
 		return
 	}
 	if !a.streaming {
-		a.streaming = true
+		a.streaming, a.source = true, f.browser.memory
+		a.source.vault = a.source.vault.CachedOnce(f.ref.Size)
 		f.browser.streams.Add(1)
 	}
 	window := min(horizon-position, aheadPerFile, max(aheadBytes/f.browser.streams.Load(), minRun))
@@ -63,7 +66,7 @@ func (f *File) fetchAhead(position, horizon int64) {
 // loadAhead leaves failures for the read that gets there.
 func (f *File) loadAhead(from, to int64) {
 	_, refs, _ := f.plan(from, to)
-	_ = f.browser.load(f.ctx, refs)
+	_ = f.ahead.source.load(f.ctx, refs)
 }
 
 func (f *File) stopAhead() {

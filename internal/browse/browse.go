@@ -35,7 +35,7 @@ type Browser struct {
 // New returns a Browser that has read nothing yet.
 func New(v *vault.Vault) *Browser {
 	return &Browser{
-		memory:  memory{vault: v, blocks: newMemo[[]byte](blockMemory), segments: newMemo[[]object.Ref](segmentMemory)},
+		memory:  memory{vault: v.Cached(), blocks: newMemo[[]byte](blockMemory), segments: newMemo[[]object.Ref](segmentMemory)},
 		indexes: newMemo[*index](indexMemory),
 		loaders: semaphore.NewWeighted(aheadBytes / batchBytes),
 	}

@@ -180,7 +180,7 @@ func (f *Fetcher) Load(ctx context.Context, parts []Part) error {
 	for i := range parts {
 		if p := &parts[i]; p.From == nil && !p.IsHole() {
 			block := blocks[positions[p.Ref]]
-			if p.Data, p.Err = block.Data, block.Err; p.Err == nil {
+			if p.Data, p.Err = block.Data, block.Err; p.Err == nil && !block.Cached {
 				f.fetched.Add(p.Size)
 			}
 		}

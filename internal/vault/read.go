@@ -16,6 +16,8 @@ type Block struct {
 	Data []byte
 	// Err wraps object.ErrMissing or object.ErrCorrupt if Data is not the block.
 	Err error
+	// Cached means that it came from the client's cache.
+	Cached bool
 }
 
 // ReadBlocks fills each block with bytes that match its id, or sets its Err. Its
@@ -29,7 +31,7 @@ func (v *Vault) ReadBlocks(ctx context.Context, blocks []Block) error {
 		refs[i] = b.Ref
 	}
 	decoded := make([][]byte, len(blocks))
-	err := v.backend.Get(ctx, refs, func(i int, stored []byte) {
+	reading, err := v.cache.Get(ctx, v.backend, refs, func(i int, stored []byte) {
 		if v.codec.Decode(blocks[i].Data, refs[i].ID, stored) {
 			decoded[i] = blocks[i].Data
 		}
@@ -39,9 +41,11 @@ func (v *Vault) ReadBlocks(ctx context.Context, blocks []Block) error {
 	}
 	ids := make([]object.ID, len(blocks))
 	v.keys.Blocks.SumAll(ids, decoded)
+	sound := func(i int) bool { return decoded[i] != nil && ids[i] == refs[i].ID }
+	reading.Keep(sound)
 	for i := range blocks {
 		b := &blocks[i]
-		if b.Err = nil; decoded[i] != nil && ids[i] == b.Ref.ID {
+		if b.Err, b.Cached = nil, sound(i) && reading.Hit(i); sound(i) {
 			continue
 		}
 		b.Err, err = v.searchCopies(ctx, b.Ref, func(stored []byte) bool {
@@ -72,9 +76,11 @@ func (v *Vault) ReadSegment(ctx context.Context, ref object.Ref) ([]object.Ref, 
 		}
 		return rows != nil
 	}
-	if err := v.backend.Get(ctx, []object.Ref{ref}, func(_ int, stored []byte) { accept(stored) }); err != nil {
+	reading, err := v.cache.Get(ctx, v.backend, []object.Ref{ref}, func(_ int, stored []byte) { accept(stored) })
+	if err != nil {
 		return nil, err
 	}
+	reading.Keep(func(int) bool { return rows != nil })
 	if rows == nil {
 		if damage, err := v.searchCopies(ctx, ref, accept); err != nil {
 			return nil, err
@@ -98,7 +104,7 @@ func (v *Vault) ReadSegment(ctx context.Context, ref object.Ref) ([]object.Ref, 
 }
 
 func (v *Vault) searchCopies(ctx context.Context, ref object.Ref, accept func([]byte) bool) (damage, err error) {
-	verdict := object.ErrMissing
+	verdict, accept := object.ErrMissing, v.cache.Keeping(ref.ID, accept)
 	err = v.backend.Copies(ctx, ref, func(stored []byte) bool {
 		if verdict = object.ErrCorrupt; accept(stored) {
 			verdict = nil

@@ -11,6 +11,7 @@ import (
 
 	"github.com/casstor/casstor/chunking"
 	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/backend/cache"
 	"github.com/casstor/casstor/internal/object"
 	"github.com/casstor/casstor/internal/seal"
 )
@@ -25,6 +26,7 @@ type Vault struct {
 	keys    *seal.Keys
 	codec   *seal.Codec
 	cutter  *chunking.Cutter
+	cache   *cache.View // nil but in what Cached returns
 
 	master *seal.MasterKey // nil in a plain repository
 	slot   backend.Slot    // the key that opened it
