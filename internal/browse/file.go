@@ -2,7 +2,6 @@ package browse
 
 import (
 	"context"
-	"errors"
 
 	"github.com/casstor/casstor/internal/content"
 	"github.com/casstor/casstor/internal/object"
@@ -85,17 +84,4 @@ func (f *File) plan(from, to int64) (start int64, refs []object.Ref, err error) 
 		refs, from = append(refs, e.Ref), e.Offset+e.Size
 	}
 	return start, refs, nil
-}
-
-// Next returns the first offset at or after from that is in a hole, or else in data.
-// If there is none it returns the file's size.
-func (f *File) Next(from int64, hole bool) (int64, error) {
-	for cursor := content.NewCursor(f.browser.memory, f.ref, from); ; {
-		switch e, err := cursor.Next(f.ctx); {
-		case errors.Is(err, content.ErrEnd):
-			return f.ref.Size, nil
-		case err != nil || e.IsHole() == hole:
-			return max(e.Offset, from), err
-		}
-	}
 }

@@ -1,0 +1,115 @@
+//go:build unix
+
+package mount
+
+import (
+	"context"
+	"errors"
+	"syscall"
+
+	"github.com/hanwen/go-fuse/v2/fs"
+	"github.com/hanwen/go-fuse/v2/fuse"
+	"golang.org/x/sys/unix"
+
+	"github.com/casstor/casstor/internal/browse"
+	"github.com/casstor/casstor/internal/content"
+	"github.com/casstor/casstor/internal/tree"
+)
+
+// stored is an entry of a version, or its root. It never changes.
+type stored struct {
+	node
+	entry tree.Entry
+	// version is the root's identity.
+	version identity
+}
+
+func (s *stored) fileType() uint32 {
+	return [...]uint32{
+		tree.File: syscall.S_IFREG, tree.Dir: syscall.S_IFDIR, tree.Symlink: syscall.S_IFLNK, tree.CharDevice: syscall.S_IFCHR,
+		tree.BlockDevice: syscall.S_IFBLK, tree.FIFO: syscall.S_IFIFO, tree.Socket: syscall.S_IFSOCK,
+	}[s.entry.Type]
+}
+
+func (s *stored) stable() fs.StableAttr { return s.id.stable(s.fileType()) }
+
+func (s *stored) describe(out *fuse.Attr) {
+	const sector = 512
+	e := &s.entry
+	out.Mode, out.Owner, out.Nlink = s.fileType()|e.Mode, fuse.Owner{Uid: e.UID, Gid: e.GID}, max(e.Links, 1)
+	out.Size, out.Blksize, out.Rdev = uint64(browse.Size(e)), readSize, uint32(unix.Mkdev(e.Major, e.Minor))
+	if setTimes(out, e.ModTime); e.Type == tree.File {
+		out.Blocks = (uint64(s.browser.Allocated(s.ctx, e.Content)) + sector - 1) / sector
+	}
+}
+
+func (s *stored) Getattr(_ context.Context, _ fs.FileHandle, out *fuse.AttrOut) syscall.Errno {
+	s.describe(&out.Attr)
+	out.SetTimeout(versionTimeout)
+	return 0
+}
+
+// child gives one identity to the names that a restore would make hard links of.
+func (s *stored) child(e tree.Entry) child {
+	id := s.id.derive([]byte(e.Name))
+	if e.Links > 1 && e.Type != tree.Dir {
+		shared := e
+		shared.Name, shared.Links, shared.ChangeTime = "", 0, tree.Time{}
+		id = s.version.derive(shared.Encode([]byte("/")))
+	}
+	return &stored{node: node{server: s.server, id: id}, entry: e, version: s.version}
+}
+
+func (s *stored) Lookup(ctx context.Context, name string, out *fuse.EntryOut) (*fs.Inode, syscall.Errno) {
+	e, found, err := s.browser.Find(s.ctx, s.entry.Content, name)
+	if err != nil {
+		return nil, s.errno(name, err)
+	} else if !found {
+		return nil, syscall.ENOENT
+	}
+	return s.adopt(ctx, s.child(e), out), 0
+}
+
+func (s *stored) OpendirHandle(context.Context, uint32) (fs.FileHandle, uint32, syscall.Errno) {
+	return newDirectory(&s.node, s.list), 0, 0
+}
+
+func (s *stored) list(yield func(listed, error) bool) {
+	for listing := s.browser.List(s.entry.Content); ; {
+		switch e, err := listing.Next(s.ctx); {
+		case errors.Is(err, content.ErrEnd):
+			return
+		case err != nil:
+			yield(listed{}, err)
+			return
+		case !yield(listed{e.Name, s.child(e)}, nil):
+			return
+		}
+	}
+}
+
+func (s *stored) Readlink(context.Context) ([]byte, syscall.Errno) { return []byte(s.entry.Target), 0 }
+
+func (s *stored) Getxattr(_ context.Context, name string, dest []byte) (uint32, syscall.Errno) {
+	for _, x := range s.entry.Xattrs {
+		if x.Name == name {
+			return answer(dest, []byte(x.Value))
+		}
+	}
+	return 0, syscall.Errno(fuse.ENOATTR)
+}
+
+func (s *stored) Listxattr(_ context.Context, dest []byte) (uint32, syscall.Errno) {
+	var names []byte
+	for _, x := range s.entry.Xattrs {
+		names = append(append(names, x.Name...), 0)
+	}
+	return answer(dest, names)
+}
+
+func answer(dest, value []byte) (uint32, syscall.Errno) {
+	if len(value) > len(dest) {
+		return uint32(len(value)), syscall.ERANGE
+	}
+	return uint32(copy(dest, value)), 0
+}
