@@ -31,6 +31,10 @@ func fusermount() (string, error) {
 
 // detach frees dir even while it is in use, as it is by any shell that stands in it.
 func detach(dir string) error {
+	// Whoever lets go last waits while the kernel drops every inode, which can take seconds.
+	if held, err := unix.Open(dir, unix.O_PATH|unix.O_CLOEXEC, 0); err == nil {
+		defer func() { go func() { _ = unix.Close(held) }() }()
+	}
 	err := unix.Unmount(dir, unix.MNT_DETACH)
 	if errors.Is(err, unix.EINVAL) {
 		return nil // somebody was quicker
