@@ -35,7 +35,7 @@ func (b *Browser) FindFile(ctx context.Context, path string) (tree.Entry, error)
 	if version.Root.Name = version.Name.Base(); strings.HasSuffix(path, "/") {
 		place.Inside = append(place.Inside, ".")
 	}
-	e, err := b.walk(ctx, version.Root, place.Inside, true)
+	e, _, err := b.walk(ctx, version.Root, place.Inside, true)
 	if err == nil && e.Type != tree.File {
 		err = fmt.Errorf("it is a %s, %w", e.Type, ErrNoFile)
 	}

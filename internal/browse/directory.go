@@ -26,6 +26,7 @@ type index struct {
 
 	mu    sync.Mutex
 	marks []mark
+	sweep sweep
 }
 
 type mark struct {
@@ -49,16 +50,20 @@ func (x *index) pass(name string, offset int64) {
 	}
 }
 
+func (b *Browser) index(ctx context.Context, dir object.Ref) (*index, error) {
+	stride := max(minStride, dir.Size/maxMarks)
+	return b.indexes.get(ctx, dir, (dir.Size/stride+2)*markWeight, func() (*index, error) {
+		return &index{stride: stride, marks: []mark{{}}}, nil
+	})
+}
+
 // List starts to read a directory's entries.
 func (b *Browser) List(dir object.Ref) *tree.Listing { return tree.Open(b.memory, dir) }
 
 // Find returns the entry called name in a directory. It scans only the stretch
 // between two marks, or else what no lookup has passed yet.
 func (b *Browser) Find(ctx context.Context, dir object.Ref, name string) (e tree.Entry, found bool, err error) {
-	stride := max(minStride, dir.Size/maxMarks)
-	x, err := b.indexes.get(ctx, dir, (dir.Size/stride+1)*markWeight, func() (*index, error) {
-		return &index{stride: stride, marks: []mark{{}}}, nil
-	})
+	x, err := b.index(ctx, dir)
 	if err != nil {
 		return e, false, err
 	}

@@ -1,7 +1,10 @@
 package browse_test
 
 import (
+	"bytes"
 	"fmt"
+	"io/fs"
+	"path/filepath"
 	"testing"
 
 	"github.com/casstor/casstor/internal/browse"
@@ -39,5 +42,34 @@ func TestLookupsDoNotRescan(t *testing.T) {
 		if allocations := testing.AllocsPerRun(1, func() { find(i) }); allocations > names/50 {
 			t.Fatalf("looking up %s made %.0f allocations", name(i), allocations)
 		}
+	}
+}
+
+func TestSmallFilesInOrderShareRequests(t *testing.T) {
+	const files, size = 300, 1000
+	source, name := t.TempDir(), func(i int) string { return fmt.Sprintf("%03d", i) }
+	for i := range files {
+		testkit.Write(t, filepath.Join(source, name(i)), testkit.Bytes(uint64(i), size))
+	}
+	r, _ := testkit.NewRepo(t)
+	storeTree(t, r, "tree", source)
+	read := func(step int) (requests, fetched int64) {
+		watched, m := metered(t, r)
+		fsys := fileSystem(t, watched, "tree")
+		_, err := fs.ReadDir(fsys, ".")
+		testkit.Must(t, err)
+		*m = meter{}
+		for i := 0; i < files; i += step {
+			if got, err := fs.ReadFile(fsys, name(i)); !bytes.Equal(got, testkit.Bytes(uint64(i), size)) {
+				t.Fatalf("%s is wrong: %v", name(i), err)
+			}
+		}
+		return m.requests.Load(), m.bytes.Load()
+	}
+	if requests, fetched := read(1); requests > 10 || fetched != files*size {
+		t.Errorf("all files in order took %d requests for %d bytes", requests, fetched)
+	}
+	if _, fetched := read(10); fetched != files/10*size {
+		t.Errorf("every tenth file fetched %d bytes", fetched)
 	}
 }

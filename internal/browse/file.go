@@ -2,9 +2,11 @@ package browse
 
 import (
 	"context"
+	"sync"
 
 	"github.com/casstor/casstor/internal/content"
 	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/tree"
 )
 
 // What one request asks for.
@@ -20,12 +22,16 @@ type File struct {
 	ctx     context.Context
 	cancel  context.CancelFunc
 	ahead   readAhead
+	// begin is called by each read, and acts at the first.
+	begin func()
 }
 
-// Open fetches nothing yet. The File reads until ctx ends, or until its Close.
-func (b *Browser) Open(ctx context.Context, ref object.Ref) *File {
-	f := &File{browser: b, ref: ref}
+// Open fetches nothing yet. The File reads until ctx ends, or until its Close. parent is
+// the listing that holds e, and is empty for a root.
+func (b *Browser) Open(ctx context.Context, parent object.Ref, e *tree.Entry) *File {
+	f, name := &File{browser: b, ref: e.Content}, e.Name
 	f.ctx, f.cancel = context.WithCancel(ctx)
+	f.begin = sync.OnceFunc(func() { b.fetchSiblings(f.ctx, parent, name) })
 	return f
 }
 
@@ -41,6 +47,7 @@ func (f *File) Fill(p []byte, offset int64) (n int, err error) {
 	if err := f.ctx.Err(); err != nil || offset >= f.ref.Size || len(p) == 0 {
 		return 0, err
 	}
+	f.begin()
 	end := offset + min(int64(len(p)), f.ref.Size-offset)
 	horizon := f.notice(offset, end)
 	for at := offset; at < end; {

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/casstor/casstor/internal/catalog"
+	"github.com/casstor/casstor/internal/object"
 	"github.com/casstor/casstor/internal/tree"
 )
 
@@ -42,56 +43,57 @@ func (s *fileSystem) elements(op, name string) ([]string, error) {
 	return slices.Concat(s.prefix, strings.Split(name, "/")), nil
 }
 
-func (s *fileSystem) find(op, name string, followLast bool) (info, error) {
+func (s *fileSystem) find(op, name string, followLast bool) (e tree.Entry, parent object.Ref, err error) {
 	elements, err := s.elements(op, name)
 	if err != nil {
-		return info{}, err
+		return e, parent, err
 	}
-	e := s.root
+	e = s.root
 	if s.lone != nil && len(elements) > 0 && elements[0] == s.lone.Name {
 		e, elements = *s.lone, elements[1:]
 	}
 	if err = s.ctx.Err(); err == nil {
-		e, err = s.browser.walk(s.ctx, e, elements, followLast)
+		e, parent, err = s.browser.walk(s.ctx, e, elements, followLast)
 	}
 	if errors.Is(err, catalog.ErrNotFound) {
 		err = fs.ErrNotExist // os.IsNotExist knows nothing that wraps it
 	}
 	if err != nil {
-		return info{}, &fs.PathError{Op: op, Path: name, Err: err}
+		err = &fs.PathError{Op: op, Path: name, Err: err}
 	}
-	e.Name = path.Base(name)
-	return infoOf(e), nil
+	return e, parent, err
 }
 
 func (s *fileSystem) Open(name string) (fs.File, error) {
-	i, err := s.find("open", name, true)
+	e, parent, err := s.find("open", name, true)
 	switch {
 	case err != nil:
 		return nil, err
-	case !i.IsDir():
-		return &openFile{handle: handle{path: name, info: i}, file: s.browser.Open(s.ctx, i.entry.Content)}, nil
+	case e.Type != tree.Dir:
+		return &openFile{handle: handle{path: name, info: infoOf(path.Base(name), e)}, file: s.browser.Open(s.ctx, parent, &e)}, nil
 	}
-	return &openDir{handle: handle{path: name, info: i}, ctx: s.ctx, listing: s.browser.List(i.entry.Content), lone: s.lone}, nil
+	return &openDir{handle: handle{path: name, info: infoOf(path.Base(name), e)}, ctx: s.ctx, listing: s.browser.List(e.Content), lone: s.lone}, nil
 }
 
 func (s *fileSystem) Stat(name string) (fs.FileInfo, error)  { return s.stat("stat", name, true) }
 func (s *fileSystem) Lstat(name string) (fs.FileInfo, error) { return s.stat("lstat", name, false) }
 
 func (s *fileSystem) stat(op, name string, followLast bool) (fs.FileInfo, error) {
-	i, err := s.find(op, name, followLast)
+	e, _, err := s.find(op, name, followLast)
 	if err != nil {
 		return nil, err
 	}
-	return i, nil
+	return infoOf(path.Base(name), e), nil
 }
 
 func (s *fileSystem) ReadLink(name string) (string, error) {
-	i, err := s.find("readlink", name, false)
-	if err == nil && i.entry.Type != tree.Symlink {
-		err = &fs.PathError{Op: "readlink", Path: name, Err: fs.ErrInvalid}
+	e, _, err := s.find("readlink", name, false)
+	if err != nil {
+		return "", err
+	} else if e.Type != tree.Symlink {
+		return "", &fs.PathError{Op: "readlink", Path: name, Err: fs.ErrInvalid}
 	}
-	return i.entry.Target, err
+	return e.Target, nil
 }
 
 // Sub is here because that of package fs refuses names that are not UTF-8.

@@ -109,7 +109,7 @@ func (d *openDir) ReadDir(n int) (entries []fs.DirEntry, err error) {
 		return nil, d.fail("readdir", fs.ErrClosed)
 	}
 	if d.lone != nil {
-		entries, d.lone = append(entries, fs.FileInfoToDirEntry(infoOf(*d.lone))), nil
+		entries, d.lone = append(entries, fs.FileInfoToDirEntry(infoOf(d.lone.Name, *d.lone))), nil
 	}
 	for n <= 0 || len(entries) < n {
 		e, err := d.listing.Next(d.ctx)
@@ -118,7 +118,7 @@ func (d *openDir) ReadDir(n int) (entries []fs.DirEntry, err error) {
 		} else if err != nil {
 			return entries, d.fail("readdir", err)
 		}
-		entries = append(entries, fs.FileInfoToDirEntry(infoOf(e)))
+		entries = append(entries, fs.FileInfoToDirEntry(infoOf(e.Name, e)))
 	}
 	if n > 0 && len(entries) == 0 {
 		return nil, io.EOF

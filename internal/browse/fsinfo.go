@@ -10,8 +10,8 @@ import (
 // info is an entry as an fs.FileInfo.
 type info struct{ entry tree.Entry }
 
-func infoOf(e tree.Entry) info {
-	e.Xattrs = nil // a list of entries would keep them all
+func infoOf(name string, e tree.Entry) info {
+	e.Name, e.Xattrs = name, nil // a list of entries would keep all their attributes
 	return info{e}
 }
 

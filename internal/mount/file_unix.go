@@ -23,7 +23,7 @@ func (s *stored) Open(_ context.Context, flags uint32) (fs.FileHandle, uint32, s
 	if flags&syscall.O_ACCMODE != syscall.O_RDONLY {
 		return nil, 0, syscall.EROFS
 	}
-	return &file{s, s.browser.Open(s.ctx, s.entry.Content)}, fuse.FOPEN_KEEP_CACHE | fuse.FOPEN_NOFLUSH, 0
+	return &file{s, s.browser.Open(s.ctx, s.parent, &s.entry)}, fuse.FOPEN_KEEP_CACHE | fuse.FOPEN_NOFLUSH, 0
 }
 
 // Read gives all or nothing, since the kernel takes a short answer for the end of the file.

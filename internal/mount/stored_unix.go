@@ -13,6 +13,7 @@ import (
 
 	"github.com/casstor/casstor/internal/browse"
 	"github.com/casstor/casstor/internal/content"
+	"github.com/casstor/casstor/internal/object"
 	"github.com/casstor/casstor/internal/tree"
 )
 
@@ -20,6 +21,8 @@ import (
 type stored struct {
 	node
 	entry tree.Entry
+	// parent is the listing that holds entry.
+	parent object.Ref
 	// version is the root's identity.
 	version identity
 }
@@ -57,7 +60,7 @@ func (s *stored) child(e tree.Entry) child {
 		shared.Name, shared.Links, shared.ChangeTime = "", 0, tree.Time{}
 		id = s.version.derive(shared.Encode([]byte("/")))
 	}
-	return &stored{node: node{server: s.server, id: id}, entry: e, version: s.version}
+	return &stored{node: node{server: s.server, id: id}, entry: e, parent: s.entry.Content, version: s.version}
 }
 
 func (s *stored) Lookup(ctx context.Context, name string, out *fuse.EntryOut) (*fs.Inode, syscall.Errno) {
