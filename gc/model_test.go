@@ -65,11 +65,10 @@ func wantFiles(t *testing.T, r *repo.Repository, path string, want files) {
 	testkit.Must(t, os.RemoveAll(dest))
 }
 
-func remove(t *testing.T, r *repo.Repository, paths ...string) []repo.Version {
+func remove(t *testing.T, r *repo.Repository, paths ...string) {
 	t.Helper()
-	result, err := r.Remove(t.Context(), paths, repo.RemoveOptions{Recursive: true})
+	_, err := r.Remove(t.Context(), paths, repo.RemoveOptions{Recursive: true})
 	testkit.Must(t, err)
-	return result.Removed
 }
 
 func clean(t *testing.T, r *repo.Repository) gc.Result {

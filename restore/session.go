@@ -14,6 +14,7 @@ import (
 	"github.com/casstor/casstor/internal/display"
 	"github.com/casstor/casstor/internal/fetch"
 	"github.com/casstor/casstor/internal/fsys"
+	"github.com/casstor/casstor/internal/owners"
 	"github.com/casstor/casstor/internal/pattern"
 	"github.com/casstor/casstor/internal/report"
 	"github.com/casstor/casstor/internal/tree"
@@ -36,10 +37,11 @@ type session struct {
 	// own are the repository's directories, which are never touched.
 	own []fsys.Identity
 	// rootMount is where the destination lies, if that existed.
-	rootMount fsys.Mount
-	uid, gid  int
-	links     links
-	owners    owners
+	rootMount   fsys.Mount
+	uid, gid    int
+	links       links
+	owners      owners.IDs
+	notedOwners atomic.Bool
 
 	files, bytes, deleted atomic.Int64
 	// unprivileged counts entries with metadata that only root may set.

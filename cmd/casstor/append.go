@@ -9,6 +9,7 @@ import (
 
 	"github.com/casstor/casstor/internal/abandon"
 	"github.com/casstor/casstor/internal/display"
+	"github.com/casstor/casstor/internal/hdfs"
 	"github.com/casstor/casstor/repo"
 	"github.com/casstor/casstor/store"
 )
@@ -32,6 +33,9 @@ Examples:
 		Action: func(c *cli.Context) (err error) {
 			if err := wantArgs(c, 2, 2); err != nil {
 				return err
+			}
+			if hdfs.IsURL(c.Args().First()) {
+				return usageError(c, "append takes a file on this machine, or standard input")
 			}
 			source := p.stdin
 			if options.Source = "standard input"; c.Args().First() != "-" {

@@ -146,10 +146,13 @@ func wantArgs(c *cli.Context, least, most int) error {
 	return nil
 }
 
+// release is set by the linker in a packaged build.
+var release string
+
 func version() string {
-	var release string
+	var module string
 	if info, ok := debug.ReadBuildInfo(); ok {
-		release = info.Main.Version
+		module = info.Main.Version
 	}
-	return fmt.Sprintf("%s, repository format %d", cmp.Or(release, "(devel)"), vault.Format)
+	return fmt.Sprintf("%s, repository format %d", cmp.Or(release, module, "(devel)"), vault.Format)
 }

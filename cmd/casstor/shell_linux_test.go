@@ -22,7 +22,7 @@ func TestShellOnATerminal(t *testing.T) {
 		screen.answer("> ", keys)
 		screen.shown = ""
 		screen.await(answer)
-		screen.shown = screen.shown[strings.Index(screen.shown, answer):]
+		_, screen.shown, _ = strings.Cut(screen.shown, answer)
 	}
 	press("cd t\t\r", "casstor:/tax returns")
 	press("ls \t\t", "2025/  2026/")
@@ -38,7 +38,7 @@ func TestShellOnATerminal(t *testing.T) {
 	_, err := screen.WriteString("\x03")
 	testkit.Must(t, err)
 	screen.await("interrupted")
-	screen.shown = screen.shown[strings.Index(screen.shown, "interrupted"):]
+	_, screen.shown, _ = strings.Cut(screen.shown, "interrupted")
 	press("\x04", "\n")
 	wantExit(t, command, 0)
 }

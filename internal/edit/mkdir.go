@@ -23,18 +23,22 @@ func (e Editor) Mkdir(ctx context.Context, path string, mayExist bool) (made *ca
 	// A folder has no content, so it needs no writer, and no cleanup is in its way.
 	for {
 		at, err := e.catalog().FindSpot(ctx, path)
-		if err != nil {
+		switch {
+		case err != nil:
 			return nil, err
-		} else if at.Exists() {
+		case at.Exists():
 			return nil, exists(at)
-		} else if at.Base != nil {
-			break
+		case at.Base != nil:
+			return e.mkdirInTree(ctx, path, exists)
 		}
 		err = e.catalog().MakeFolder(ctx, at.Name, catalog.OnTopOf(nil))
 		if !errors.Is(err, catalog.ErrOvertaken) && !errors.Is(err, catalog.ErrBelowVersion) {
 			return nil, err
 		}
 	}
+}
+
+func (e Editor) mkdirInTree(ctx context.Context, path string, exists func(catalog.Spot) error) (made *catalog.Version, err error) {
 	err = e.Run(ctx, func(ctx context.Context, j *Job) error {
 		at, err := e.catalog().FindSpot(ctx, path)
 		switch {

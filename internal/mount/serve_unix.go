@@ -14,6 +14,7 @@ import (
 
 	"github.com/casstor/casstor/internal/browse"
 	"github.com/casstor/casstor/internal/catalog"
+	"github.com/casstor/casstor/internal/owners"
 	"github.com/casstor/casstor/internal/vault"
 )
 
@@ -34,8 +35,10 @@ type server struct {
 	catalog catalog.Catalog
 	browser *browse.Browser
 	events  Events
-	owner   fuse.Owner
-	began   time.Time
+	// owner has what nobody on this machine does.
+	owner  fuse.Owner
+	owners owners.IDs
+	began  time.Time
 }
 
 func serve(ctx context.Context, v *vault.Vault, dir string, events Events) error {

@@ -39,7 +39,14 @@ func (s *stored) stable() fs.StableAttr { return s.id.stable(s.fileType()) }
 func (s *stored) describe(out *fuse.Attr) {
 	const sector = 512
 	e := &s.entry
-	out.Mode, out.Owner, out.Nlink = s.fileType()|e.Mode, fuse.Owner{Uid: e.UID, Gid: e.GID}, max(e.Links, 1)
+	out.Mode, out.Owner, out.Nlink = s.fileType()|e.Mode, s.owner, max(e.Links, 1)
+	uid, gid := s.owners.Of(e)
+	if uid != tree.NoID {
+		out.Uid = uid
+	}
+	if gid != tree.NoID {
+		out.Gid = gid
+	}
 	out.Size, out.Blksize, out.Rdev = uint64(browse.Size(e)), readSize, uint32(unix.Mkdev(e.Major, e.Minor))
 	if setTimes(out, e.ModTime); e.Type == tree.File {
 		out.Blocks = (uint64(s.browser.Allocated(s.ctx, e.Content)) + sector - 1) / sector

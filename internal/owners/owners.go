@@ -11,6 +11,8 @@ import (
 	"github.com/casstor/casstor/internal/tree"
 )
 
+const remembered = 16 << 10
+
 // Names remembers what it has looked up. It is safe for concurrent use.
 type Names struct {
 	mu    sync.Mutex
@@ -19,7 +21,6 @@ type Names struct {
 
 // Fill sets an entry's names from its ids.
 func (o *Names) Fill(e *tree.Entry) {
-	const remembered = 16 << 10
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	ids := [2]uint32{e.UID, e.GID}
