@@ -1,11 +1,12 @@
 GOLANGCI_LINT_VERSION := v2.15.0
 GOLANGCI_LINT ?= bin/golangci-lint-$(GOLANGCI_LINT_VERSION)
+VERSION ?= 1.0.0
 PREFIX ?= /usr/local
 FUZZTIME ?= 10s
 BENCH_DIR ?= build/bench
 NODES ?= 3
 
-.PHONY: build install test lint cross fuzz bench cluster cluster-stop hdfs hdfs-stop test-ring bench-cassandra
+.PHONY: build install test lint cross generate dist test-dist fuzz bench cluster cluster-stop hdfs hdfs-stop test-ring bench-cassandra
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o bin/casstor ./cmd/casstor
@@ -28,8 +29,18 @@ bin/golangci-lint-$(GOLANGCI_LINT_VERSION):
 
 cross:
 	for target in linux/arm64 darwin/arm64 darwin/amd64 windows/amd64; do \
-		CGO_ENABLED=0 GOOS=$${target%/*} GOARCH=$${target#*/} go build ./... || exit 1; \
+		CGO_ENABLED=0 GOOS=$${target%/*} GOARCH=$${target#*/} go build -trimpath ./... || exit 1; \
 	done
+
+generate:
+	go generate ./...
+	go test ./cmd/casstor -count=1 -run '^(TestCommandsPageIsTheHelp|TestInterfaceOnlyGrows)$$' -update
+
+dist:
+	scripts/dist $(VERSION) build/dist
+
+test-dist: dist
+	scripts/test-dist build/dist
 
 fuzz:
 	scripts/fuzz $(FUZZTIME)
