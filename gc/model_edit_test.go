@@ -100,6 +100,10 @@ func (m *model) expunge() {
 	sure := m.perhapsCrashed(func(ctx context.Context, r *repo.Repository) error {
 		return second(r.Remove(ctx, []string{name + "/" + doomed}, repo.RemoveOptions{AllVersions: true}))
 	})
+	for _, path := range m.unknownVersions() {
+		m.added(path, m.live[paths[len(paths)-1]])
+		paths = append(paths, path)
+	}
 	for _, path := range paths {
 		for _, err := range m.r.List(m.t.Context(), path+"/"+doomed, repo.ListOptions{}) {
 			if sure || errors.Is(err, repo.ErrNotFound) {
@@ -121,6 +125,11 @@ func (m *model) rename() {
 	sure := m.perhapsCrashed(func(ctx context.Context, r *repo.Repository) error {
 		return second(r.Move(ctx, name, target, repo.EditOptions{}))
 	})
+	if !sure && m.random.IntN(2) == 0 && slices.Contains(listed(m.t, m.r), paths[len(paths)-1]) {
+		_, err := m.r.Move(m.t.Context(), name, target, repo.EditOptions{})
+		testkit.Must(m.t, err)
+		sure = true
+	}
 	now := listed(m.t, m.r)
 	for _, path := range paths {
 		moved := target + path[len(name):]

@@ -9,6 +9,7 @@ import (
 
 	"github.com/casstor/casstor/internal/catalog"
 	"github.com/casstor/casstor/internal/edit"
+	"github.com/casstor/casstor/internal/tree"
 	"github.com/casstor/casstor/internal/usage"
 )
 
@@ -92,7 +93,9 @@ func (p *removal) add(ctx context.Context, path string) error {
 		return usage.Errorf("%s names one version, and all were asked for", path)
 	case len(place.Inside) > 0:
 		return p.addInside(ctx, path, place)
-	case place.Head.Folder && !p.options.Recursive:
+	case catalog.MeansDirectory(path) && place.Head.Root.Type == tree.File:
+		return fmt.Errorf("%s %w", place.Head.Name, catalog.ErrNotDirectory)
+	case (place.Head.Folder || catalog.MeansDirectory(path)) && !p.options.Recursive:
 		return fmt.Errorf("%s %w", place.Head.Name, ErrFolder)
 	case place.Selects:
 		item, err := c.Select(ctx, place)
@@ -141,7 +144,10 @@ func (p *removal) removeInside(ctx context.Context, inside edit.Removal, result 
 		}
 		return err
 	case p.options.AllVersions:
-		rewritten, err := e.Expunge(ctx, inside)
+		made, rewritten, err := e.Expunge(ctx, inside)
+		if made != nil {
+			result.Made = append(result.Made, versionOf(made))
+		}
 		result.Rewritten = append(result.Rewritten, versionsOf(rewritten...)...)
 		return err
 	case p.options.DryRun:

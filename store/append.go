@@ -3,6 +3,7 @@ package store
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"time"
@@ -32,7 +33,7 @@ type AppendOptions struct {
 // what was added, with that last block.
 func Append(ctx context.Context, r *repo.Repository, source io.Reader, path string, options AppendOptions) (Result, error) {
 	tags, err := catalog.CleanTags(options.Tags)
-	if err != nil {
+	if err = errors.Join(err, checkFilePath(path)); err != nil {
 		return Result{}, usage.Mark(err)
 	}
 	a := appending{path: path, source: source, label: "append " + options.Source, tags: tags, report: report.Start(options.Events)}

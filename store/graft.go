@@ -2,21 +2,38 @@ package store
 
 import (
 	"context"
+	"errors"
 	"fmt"
 
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/catalog"
 	"github.com/casstor/casstor/internal/edit"
+	"github.com/casstor/casstor/internal/tree"
 )
 
-// findInside prepares a store to a path inside a stored tree.
-func (s *session) findInside(ctx context.Context) error {
-	at, err := catalog.Of(s.vault).FindSpot(ctx, string(s.version.Name))
-	if s.isInside = true; err == nil && at.Entry != nil {
+// findPrevious also finds out whether the name is a path inside a stored tree.
+func (s *session) findPrevious(ctx context.Context) (err error) {
+	c := catalog.Of(s.vault)
+	if !s.isInside {
+		s.previous, err = c.Previous(ctx, s.version.Name)
+		if p := s.previous; p != nil && p.Root.Type == tree.Dir && !p.Inherited.IsZero() {
+			s.report.Notef("%s was changed in the repository; the new version has only what the source has", p)
+		}
+		if s.isInside = errors.Is(err, catalog.ErrBelowVersion); !s.isInside {
+			return err
+		}
+	}
+	at, err := c.FindSpot(ctx, string(s.version.Name))
+	if err != nil {
+		return err
+	}
+	if at.Entry == nil {
+		s.report.Notef("%s is a stored tree, so this path lasts only until all of it is stored again", at.Name)
+	} else {
 		previous := at.Base.Version
 		s.previous, previous.Root = &previous, *at.Entry
 	}
-	return err
+	return nil
 }
 
 // graft makes a new version of the tree, with what w has stored in its place.

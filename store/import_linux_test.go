@@ -152,3 +152,38 @@ func TestEditKeepsTheDoubtAboutFreshFiles(t *testing.T) {
 		}
 	}
 }
+
+func TestImportHealsWhatARepairDropped(t *testing.T) {
+	home, dir := testkit.NewRepo(t)
+	away, _ := testkit.NewRepoWith(t, repo.InitOptions{Password: "other", BlockSize: 2 * testkit.BlockSize})
+	data := testkit.Bytes(1, 100_000)
+	appendBytes(t, home, "log", data)
+	appendBytes(t, home, "log", []byte("more"))
+	importAll(t, away, home)
+	testkit.Corrupt(t, dir, data[:100])
+	home = testkit.Open(t, dir)
+	if _, err := gc.Repair(t.Context(), home, gc.RepairOptions{}); !errors.Is(err, repo.ErrDamaged) {
+		t.Fatalf("the repair gave %v", err)
+	}
+	if got := importAll(t, home, away); got.NewBlocks != 1 || !bytes.Equal(bytesAt(t, home, "log@1"), data) || len(versions(t, home)) != 2 {
+		t.Errorf("copying back gave %+v, or the wrong bytes", got)
+	}
+}
+
+func TestImportFailsUnlessTheLatestIsTheLatestThere(t *testing.T) {
+	from, _ := testkit.NewRepo(t)
+	to, _ := testkit.NewRepo(t)
+	for _, name := range []string{"removed", "reordered", "reordered"} {
+		appendBytes(t, from, name, []byte("text"))
+	}
+	importAll(t, to, from)
+	_, err := to.Remove(t.Context(), []string{"removed"}, repo.RemoveOptions{})
+	testkit.Must(t, err)
+	for _, move := range [][2]string{{"reordered@1", "aside"}, {"aside", "reordered"}} {
+		_, err := from.Move(t.Context(), move[0], move[1], repo.EditOptions{})
+		testkit.Must(t, err)
+	}
+	if got, err := store.Import(t.Context(), to, from, nil, store.ImportOptions{}); !errors.Is(err, repo.ErrIncomplete) || got.Failed != 2 {
+		t.Errorf("the copy gave %+v, %v", got, err)
+	}
+}

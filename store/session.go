@@ -3,7 +3,6 @@ package store
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"os"
 	"sync/atomic"
@@ -51,9 +50,16 @@ type session struct {
 type readSource func(context.Context, *session) error
 
 func run(ctx context.Context, r *repo.Repository, name string, options Options, read readSource) (Result, error) {
-	s, err := newSession((*vault.Vault)(r), name, options)
+	s, err := newSession((*vault.Vault)(r), options)
 	if err != nil {
 		return Result{}, usage.Mark(err)
+	}
+	if s.version.Name, err = catalog.ParseName(name); err != nil {
+		// A path inside a tree may hold what a name cannot, such as icon@2.
+		if at, spotErr := catalog.Of(s.vault).FindSpot(ctx, name); spotErr != nil || len(at.Inside) == 0 {
+			return Result{}, usage.Mark(err)
+		}
+		s.version.Name, s.isInside = catalog.Name(name), true
 	}
 	s.report = report.Start(options.Events)
 	defer s.report.Stop()
@@ -77,11 +83,8 @@ func run(ctx context.Context, r *repo.Repository, name string, options Options, 
 	}, err
 }
 
-func newSession(v *vault.Vault, name string, options Options) (s *session, err error) {
+func newSession(v *vault.Vault, options Options) (s *session, err error) {
 	s = &session{vault: v, options: options}
-	if s.version.Name, err = catalog.ParseName(name); err != nil {
-		return nil, err
-	}
 	if s.version.Tags, err = catalog.CleanTags(options.Tags); err != nil {
 		return nil, err
 	}
@@ -110,10 +113,7 @@ func (s *session) ingestAndCommit(ctx context.Context, read readSource) error {
 
 func (s *session) ingest(outer context.Context, read readSource) (err error) {
 	s.version.Time = time.Now()
-	if s.previous, err = catalog.Of(s.vault).Previous(outer, s.version.Name); errors.Is(err, catalog.ErrBelowVersion) {
-		err = s.findInside(outer)
-	}
-	if err != nil {
+	if err := s.findPrevious(outer); err != nil {
 		return err
 	}
 	ctx, abort := context.WithCancelCause(outer)

@@ -14,6 +14,7 @@ import (
 	"path/filepath"
 	"time"
 
+	"github.com/casstor/casstor/internal/catalog"
 	"github.com/casstor/casstor/internal/fsys"
 	"github.com/casstor/casstor/internal/hdfs"
 	"github.com/casstor/casstor/internal/paths"
@@ -82,6 +83,9 @@ func Path(ctx context.Context, r *repo.Repository, source, name string, options 
 			return Result{}, usage.Errorf("%s has no base name, so give a name to store it under", source)
 		}
 	}
+	if !info.IsDir() && catalog.MeansDirectory(name) {
+		name += "/" + filepath.Base(options.Source)
+	}
 	read := func(ctx context.Context, s *session) error { return s.readDevice(ctx, source) }
 	switch info.Mode().Type() {
 	case os.ModeDir:
@@ -103,5 +107,15 @@ func Path(ctx context.Context, r *repo.Repository, source, name string, options 
 // Stream stores all of source as one file. Any error from it but io.EOF itself
 // fails the store. If ctx ends, Stream returns even while a Read is blocked.
 func Stream(ctx context.Context, r *repo.Repository, source io.Reader, name string, options Options) (Result, error) {
+	if err := checkFilePath(name); err != nil {
+		return Result{}, err
+	}
 	return run(ctx, r, name, options, func(ctx context.Context, s *session) error { return s.readStream(ctx, source) })
+}
+
+func checkFilePath(path string) error {
+	if catalog.MeansDirectory(path) {
+		return usage.Errorf("%s lacks a name for the file after its last slash", path)
+	}
+	return nil
 }

@@ -36,7 +36,7 @@ func (s *session) readTree(ctx context.Context, path string) error {
 		return fmt.Errorf("%s: %w", path, err)
 	}
 	s.rootDevice = info.Device
-	f := filter{s: s, own: fsys.Identities(s.vault.Dirs())}
+	f := filter{s: s, own: append(fsys.Identities(s.vault.Dirs()), fsys.OwnMounts()...)}
 	if slices.Contains(f.own, info.Identity) {
 		return fmt.Errorf("%s is the repository itself, or the cache", path)
 	}

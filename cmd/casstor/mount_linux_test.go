@@ -124,3 +124,18 @@ func checkNewVersions(t *testing.T, where string, m *mounted) {
 		}
 	}
 }
+
+func TestStoreSkipsAMountOfTheRepository(t *testing.T) {
+	needFUSE(t)
+	where, home := filepath.Join(t.TempDir(), "repo"), t.TempDir()
+	dir := filepath.Join(home, "backups")
+	testkit.Write(t, filepath.Join(home, "file"), []byte("text"))
+	testkit.Must(t, os.Mkdir(dir, 0o755))
+	output(t, casstor(t, where, "init"))
+	output(t, casstor(t, where, "store", home, "home"))
+	m := startMount(t, casstor(t, where, "mount", dir), dir)
+	if got := decode[storedJSON](t, output(t, casstor(t, where, "store", home, "home", "--json"))); got.Files != 1 {
+		t.Errorf("the store gave %+v", got)
+	}
+	m.end(os.Interrupt, 0)
+}

@@ -4,12 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 	"path"
 	"path/filepath"
 	"slices"
 	"strings"
 
-	"github.com/kballard/go-shellquote"
 	"github.com/urfave/cli/v2"
 
 	"github.com/casstor/casstor/internal/catalog"
@@ -76,14 +76,9 @@ func (s *shell) runScript(ctx context.Context) error {
 }
 
 func (s *shell) execute(ctx context.Context, text string) error {
-	if text = strings.TrimLeft(text, " \t"); strings.HasPrefix(text, "#") {
-		return nil
-	}
-	words, err := shellquote.Split(text)
-	if err != nil {
-		return usage.Errorf("a quote is left open, or the line ends in a backslash")
-	} else if len(words) == 0 {
-		return nil
+	words, err := splitLine(text)
+	if err != nil || len(words) == 0 {
+		return err
 	}
 	v, known := findVerb(words[0])
 	if !known {
@@ -142,6 +137,9 @@ func (s *shell) complement(v verb, i int, arg string) (string, error) {
 		return "", usage.Errorf("%s is not an hdfs:// URL", arg)
 	case place == onDisk && (isHDFS || (arg == "-" && i == 0)):
 		return "", usage.Errorf("%s is not a file on this machine", arg)
+	case place == onDisk && (arg == "~" || strings.HasPrefix(arg, "~/")):
+		home, err := os.UserHomeDir()
+		return home + arg[1:], err
 	case place != inRepository:
 		return arg, nil
 	case v.name == "rm" && (path.Base(arg) == "." || path.Base(arg) == ".."):

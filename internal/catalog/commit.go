@@ -95,17 +95,32 @@ func (c Catalog) Record(ctx context.Context, v *Version, condition Condition) er
 		if err != nil {
 			return err
 		}
-		if err := checkKind(head, v.Folder); err != nil || (head != nil && v.Folder) {
+		if err := checkKind(head, v.Folder); err != nil || (v.Folder && head != nil && head.Number > 0) {
 			return err
 		}
 		if max(tried, top) == math.MaxInt64 {
 			return fmt.Errorf("%s has no version numbers left", v.Name)
 		}
 		v.Number = max(tried, top) + 1
-		if err := c.vault.CreateRecord(ctx, c.logKey(v.Name, firstSlot(v.Number)), data); !errors.Is(err, backend.ErrExists) {
+		if err := c.vault.CreateRecord(ctx, c.logKey(v.Name, firstSlot(v.Number)), data); err == nil {
+			return c.confirmFolders(ctx, v)
+		} else if !errors.Is(err, backend.ErrExists) {
 			return err
 		}
 	}
+}
+
+// confirmFolders takes back a version whose folder has been removed, and its name taken
+// by another version, while it was being recorded. No path would lead to it.
+func (c Catalog) confirmFolders(ctx context.Context, v *Version) error {
+	if v.Folder || v.Name.Parent() == "" {
+		return nil
+	}
+	// The version has landed, so any other failure to look is none of the commit's.
+	if err := c.MakeFolder(ctx, v.Name.Parent(), nil); errors.Is(err, ErrBelowVersion) {
+		return errors.Join(err, c.mark(ctx, c.partition(backend.Versions, v.Name), firstSlot(v.Number)))
+	}
+	return nil
 }
 
 // MakeFolder makes name a folder, with those above it. The condition may be nil.

@@ -55,5 +55,5 @@ func (c Catalog) Rewrite(ctx context.Context, it *Item, v *Version) error {
 	} else if err != nil {
 		return err
 	}
-	return c.Remove(ctx, it)
+	return c.markRecords(ctx, it)
 }

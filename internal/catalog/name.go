@@ -29,6 +29,11 @@ func split(path string) (elements []string) {
 	return elements
 }
 
+// MeansDirectory reports whether a path ends in a way that only a directory's can.
+func MeansDirectory(path string) bool {
+	return strings.HasSuffix(path, "/") || strings.HasSuffix(path, "/.")
+}
+
 // ParseName checks a name to store under.
 func ParseName(text string) (Name, error) {
 	elements := split(text)

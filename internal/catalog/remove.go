@@ -8,19 +8,54 @@ import (
 	"strings"
 
 	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/tree"
 )
 
-// Remove hides an item. The marks are empty, so that a full disk takes them. The oldest
-// edition goes first, here and in Purge, so that a crash never leaves it to count.
+// Remove hides an item. The marks are empty, so that a full disk takes them.
 func (c Catalog) Remove(ctx context.Context, it *Item) error {
+	err := c.markRecords(ctx, it)
+	if err == nil && it.Root.Type == tree.Dir {
+		err = c.markRewrites(ctx, it)
+	}
+	if err != nil {
+		return fmt.Errorf("remove %s: %w", &it.Version, err)
+	}
+	return nil
+}
+
+// markRecords takes the oldest edition first, as Purge does, so that a crash never
+// leaves that one to count.
+func (c Catalog) markRecords(ctx context.Context, it *Item) error {
 	for _, slot := range slices.Backward(it.records) {
-		if it.isMarked(slot) {
-			continue
+		if !it.isMarked(slot) {
+			if err := c.mark(ctx, it.log, slot); err != nil {
+				return err
+			}
 		}
-		err := c.vault.Backend().CreateRecord(ctx, backend.RecordKey{Partition: it.log, Slot: slot + markSuffix}, nil)
-		if err != nil && !errors.Is(err, backend.ErrExists) {
-			return fmt.Errorf("remove %s: %w", &it.Version, err)
+	}
+	return nil
+}
+
+// markRewrites marks the editions that rewrites have added since the item was read, and
+// the slot of the next, so that one which is under way cannot bring the version back.
+func (c Catalog) markRewrites(ctx context.Context, it *Item) (err error) {
+	for slot := it.records[0]; err == nil; {
+		if slot, err = editionAbove(slot, 1); err == nil {
+			err = c.mark(ctx, it.log, slot)
 		}
+		if err == nil {
+			_, err = c.vault.Backend().ReadRecord(ctx, backend.RecordKey{Partition: it.log, Slot: slot})
+		}
+	}
+	if errors.Is(err, backend.ErrNoRecord) {
+		return nil
+	}
+	return err
+}
+
+func (c Catalog) mark(ctx context.Context, log backend.Partition, record backend.Slot) error {
+	if err := c.vault.Backend().CreateRecord(ctx, backend.RecordKey{Partition: log, Slot: record + markSuffix}, nil); !errors.Is(err, backend.ErrExists) {
+		return err
 	}
 	return nil
 }

@@ -43,6 +43,15 @@ type Version struct {
 
 func (v *Version) String() string { return fmt.Sprintf("%s@%d", v.Name, v.Number) }
 
+// Identity is what a version keeps when it is copied, moved or rewritten.
+type Identity struct {
+	began        tree.Time
+	host, source string
+}
+
+// Identity returns v's.
+func (v *Version) Identity() Identity { return Identity{tree.TimeOf(v.Time), v.Host, v.Source} }
+
 // ReadSince returns a time before which none of v's files was read.
 func (v *Version) ReadSince() time.Time {
 	if !v.Inherited.IsZero() && v.Inherited.Before(v.Time) {

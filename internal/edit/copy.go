@@ -23,7 +23,11 @@ func (e Editor) route(ctx context.Context, from, to string) (source, target cata
 	}
 	// An older state of a path goes in that path's place, not into it.
 	isRollback := source.Old && source.String() == target.String()
-	if !isRollback && (target.IsFolder() || target.IsDir() || strings.HasSuffix(to, "/")) {
+	isResumed, err := e.isHalfMoved(ctx, source, target)
+	if err != nil {
+		return source, target, err
+	}
+	if !isRollback && !isResumed && (target.IsFolder() || target.IsDir() || catalog.MeansDirectory(to)) {
 		base := source.Name.Base()
 		if n := len(source.Inside); n > 0 {
 			base = source.Inside[n-1]
@@ -45,6 +49,8 @@ func (e Editor) route(ctx context.Context, from, to string) (source, target cata
 // checkFits refuses what cannot stand where target is.
 func checkFits(source, target catalog.Spot) error {
 	switch {
+	case target.Old:
+		return errOld(target)
 	case source.IsFolder() && len(target.Inside) > 0, source.IsFolder() && target.IsDir():
 		return fmt.Errorf("%s is a folder of names with versions, and cannot go into the stored tree %s", source, target.Name)
 	case source.IsFolder() && target.Entry != nil:

@@ -29,7 +29,7 @@ func (j *Job) NewDraft(at catalog.Spot, source string) (*Draft, error) {
 	case at.IsFolder():
 		return nil, fmt.Errorf("/%s is a folder of names", at.Name)
 	case at.Old:
-		return nil, fmt.Errorf("%s is not the latest version, and cannot be written to", &at.Base.Version)
+		return nil, errOld(at)
 	}
 	d := &Draft{job: j, base: at.Base}
 	d.Name, d.Time, d.Source = at.Name, time.Now(), source[:min(len(source), catalog.MaxTextSize)]
@@ -39,6 +39,10 @@ func (j *Job) NewDraft(at catalog.Spot, source string) (*Draft, error) {
 		d.Inherit(&b.Version)
 	}
 	return d, nil
+}
+
+func errOld(at catalog.Spot) error {
+	return fmt.Errorf("%s is not the latest version, and cannot be written to", &at.Base.Version)
 }
 
 // totals are what an entry counts for in a version.

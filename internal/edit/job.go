@@ -13,6 +13,7 @@ import (
 	"github.com/casstor/casstor/internal/catalog"
 	"github.com/casstor/casstor/internal/ingest"
 	"github.com/casstor/casstor/internal/patience"
+	"github.com/casstor/casstor/internal/reach"
 	"github.com/casstor/casstor/internal/tree"
 	"github.com/casstor/casstor/internal/vault"
 )
@@ -39,6 +40,8 @@ type Job struct {
 	Feeder *ingest.Feeder
 
 	writer backend.Writer
+	// checked remembers the subtrees that CheckStored has passed.
+	checked reach.Walker
 }
 
 // Run repeats work, each time in a new Job, while it fails with catalog.ErrOvertaken.

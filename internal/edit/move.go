@@ -1,14 +1,11 @@
 package edit
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 
 	"github.com/casstor/casstor/internal/catalog"
-	"github.com/casstor/casstor/internal/tree"
 )
 
 // Move renames, and returns the versions that it made. Within one tree that is a single
@@ -102,8 +99,9 @@ func (m *mover) outOfTree(ctx context.Context, source, target catalog.Spot) erro
 		if err != nil || !at.Exists() {
 			return err
 		}
-		if at.Entry == nil || !bytes.Equal(at.Entry.Encode(nil), copied.Entry.Encode(nil)) {
-			return errors.New("it has changed meanwhile")
+		// An equal entry may be another move's, which counts on its being here.
+		if catalog.OnTopOf(copied.Base)(at.Base) != nil {
+			return errors.New("its tree has changed meanwhile")
 		}
 		d, err := j.NewDraft(at, fmt.Sprintf("mv %s %s", at, target))
 		if err != nil {
@@ -115,24 +113,6 @@ func (m *mover) outOfTree(ctx context.Context, source, target catalog.Spot) erro
 		return fmt.Errorf("%s was copied, but stays where it was too: %w", source, err)
 	}
 	return nil
-}
-
-// versions returns those that move with a name, oldest first.
-func (m *mover) versions(ctx context.Context, source catalog.Spot) (items []catalog.Item, err error) {
-	for item, err := range m.catalog().Log(ctx, source.Name) {
-		if err == nil && (item.Folder || (source.Selects && item.Number != source.Base.Number)) {
-			continue
-		}
-		if err = errors.Join(err, item.Damage); err != nil {
-			return nil, err
-		}
-		items = append(items, item)
-	}
-	if items == nil {
-		return nil, fmt.Errorf("%s was %w", source, catalog.ErrNotFound)
-	}
-	slices.Reverse(items)
-	return items, nil
 }
 
 func (m *mover) intoTree(ctx context.Context, source, target catalog.Spot) error {
@@ -148,57 +128,4 @@ func (m *mover) intoTree(ctx context.Context, source, target catalog.Spot) error
 		return err
 	}
 	return m.catalog().Remove(ctx, &items[0])
-}
-
-// history puts a name's versions on top of the target's, under their own numbers where it can.
-func (m *mover) history(ctx context.Context, source catalog.Spot, target catalog.Name) error {
-	var moved []catalog.Item
-	for more := true; more; {
-		err := m.Run(ctx, func(ctx context.Context, j *Job) error {
-			items, err := m.versions(ctx, source)
-			if err != nil {
-				return err
-			}
-			items = slices.DeleteFunc(items, func(it catalog.Item) bool { return moved != nil && it.Number <= moved[len(moved)-1].Number })
-			more, items = len(items) > catalog.MaxPinned, items[:min(len(items), catalog.MaxPinned)]
-			roots := make([]tree.Entry, len(items))
-			for i := range items {
-				roots[i] = items[i].Root
-			}
-			err = j.Pin(ctx, roots...)
-			for i := 0; i < len(items) && err == nil; i++ {
-				v := items[i].Version
-				v.Name = target
-				moved, err = append(moved, items[i]), m.note(&v, m.catalog().Record(ctx, &v, nil))
-			}
-			return err
-		})
-		if err != nil {
-			return err
-		}
-	}
-	for i := range moved {
-		if err := m.catalog().Remove(ctx, &moved[i]); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// removeEmptyFolders removes only marks, so what another writer has added stays in sight.
-func (e Editor) removeEmptyFolders(ctx context.Context, top catalog.Name) error {
-	for name, err := range e.catalog().Below(ctx, top) {
-		if err != nil {
-			return err
-		}
-		for item, err := range e.catalog().Log(ctx, name) {
-			if err == nil && item.Folder {
-				err = e.catalog().Remove(ctx, &item)
-			}
-			if err != nil {
-				return err
-			}
-		}
-	}
-	return nil
 }

@@ -66,6 +66,8 @@ func (e Editor) CheckRemoval(ctx context.Context, path string, r Removal, allVer
 		return fmt.Errorf("%s is not the latest version, and a path can go only from that or from all", &at.Base.Version)
 	case at.IsDir() && !r.Recursive:
 		return fmt.Errorf("%s %w", at, ErrFolder)
+	case !at.IsDir() && catalog.MeansDirectory(path):
+		return fmt.Errorf("%s %w", at, catalog.ErrNotDirectory)
 	}
 	return nil
 }
@@ -121,9 +123,12 @@ func (e Editor) FindAffected(ctx context.Context, r Removal, limit int) (found [
 	return found, nil
 }
 
-// Expunge takes the paths out of every version, under its old number. It looks again
-// until none has them, since a writer may meanwhile build on one that did.
-func (e Editor) Expunge(ctx context.Context, r Removal) (rewritten []catalog.Version, err error) {
+// Expunge takes the paths out of every version, under its old number. If the latest has
+// them it first makes a new one, which overtakes the writers that are building on it.
+func (e Editor) Expunge(ctx context.Context, r Removal) (made *catalog.Version, rewritten []catalog.Version, err error) {
+	if made, err = e.Remove(ctx, r); errors.Is(err, catalog.ErrNotFound) {
+		err = nil
+	}
 	for more := true; more && err == nil; {
 		err = e.Run(ctx, func(ctx context.Context, j *Job) error {
 			found, err := e.FindAffected(ctx, r, catalog.MaxPinned)
@@ -147,5 +152,5 @@ func (e Editor) Expunge(ctx context.Context, r Removal) (rewritten []catalog.Ver
 			return err
 		})
 	}
-	return rewritten, err
+	return made, rewritten, err
 }

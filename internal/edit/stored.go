@@ -2,6 +2,7 @@ package edit
 
 import (
 	"context"
+	"fmt"
 	"slices"
 
 	"github.com/casstor/casstor/internal/object"
@@ -17,22 +18,23 @@ func (j *Job) CheckStored(ctx context.Context, root *tree.Entry) error {
 	ask := func() error {
 		has, err := j.writer.Has(ctx, ids)
 		if ids = ids[:0]; err == nil && slices.Contains(has, false) {
-			return object.ErrMissing
+			return fmt.Errorf("some of its content is %w", object.ErrMissing)
 		}
 		return err
 	}
-	walker := reach.Walker{
-		Source: j.Vault,
-		Object: func(ref object.Ref, _ bool) error {
-			if ids = append(ids, ref.ID); len(ids) == batchIDs {
-				return ask()
-			}
-			return nil
-		},
-		Damage: func(_ string, err error) error { return err },
+	j.checked.Source, j.checked.Damage = j.Vault, func(_ string, err error) error { return err }
+	j.checked.Object = func(ref object.Ref, _ bool) error {
+		if ids = append(ids, ref.ID); len(ids) == batchIDs {
+			return ask()
+		}
+		return nil
 	}
-	if err := walker.Walk(ctx, root, 0); err != nil || len(ids) == 0 {
-		return err
+	err := j.checked.Walk(ctx, root, 0)
+	if err == nil && len(ids) > 0 {
+		err = ask()
 	}
-	return ask()
+	if err != nil { // it has taken subtrees for sound before their ids were asked about
+		j.checked = reach.Walker{}
+	}
+	return err
 }

@@ -74,7 +74,7 @@ func (m *Mirror) Copy(ctx context.Context, paths []string) error {
 func (m *Mirror) passOver(what string, err error) error {
 	if errors.Is(err, object.ErrDamaged) {
 		m.Damage = cmp.Or(m.Damage, err)
-	} else if !slices.ContainsFunc([]error{errMisplaced, errFolder, catalog.ErrBelowVersion}, func(e error) bool { return errors.Is(err, e) }) {
+	} else if _, isConflict := errors.AsType[conflict](err); !isConflict && !errors.Is(err, catalog.ErrBelowVersion) {
 		return err
 	}
 	m.report.Problem(what, err)
@@ -96,16 +96,29 @@ func (m *Mirror) copyName(ctx context.Context, name catalog.Name, only catalog.N
 		}
 	}
 	slices.Reverse(log)
-	known, err := readHoldings(ctx, catalog.Of(m.to.Vault), name)
+	if log == nil {
+		return nil
+	}
+	isWanted := func(v *catalog.Item) bool { return only == 0 || only == v.Number }
+	known, lacking, err := m.survey(ctx, log, isWanted)
 	for i := 0; i < len(log) && err == nil; i++ {
-		switch {
-		case only != 0 && only != log[i].Number:
-		case known.liveCopy(&log[i]) != nil:
+		switch v := &log[i]; {
+		case !isWanted(v):
+		case lacking[v.Number]:
+			err = m.passOver(v.String(), m.heal(ctx, v, known.liveCopy(v)))
+		case known.liveCopy(v) != nil:
 			m.Present++
-		case known.copies[identify(&log[i].Version)] != nil:
-			m.report.Notef("%s has been removed from the destination; undelete there brings it back", &log[i].Version)
-		default:
+		case known.copies[v.Identity()] == nil:
 			err = m.copyVersion(ctx, log, i)
+		case only != 0 || i == len(log)-1:
+			err = m.passOver(v.String(), errRemovedThere)
+		default:
+			m.report.Notef("%s: %v", &v.Version, errRemovedThere)
+		}
+	}
+	if latest := &log[len(log)-1]; err == nil && isWanted(latest) && known.liveCopy(latest) != nil {
+		if known, err = readHoldings(ctx, catalog.Of(m.to.Vault), name); err == nil && known.showsOlder(log) {
+			err = m.passOver(latest.String(), errNotLatest)
 		}
 	}
 	return err

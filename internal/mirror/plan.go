@@ -2,35 +2,33 @@ package mirror
 
 import (
 	"context"
-	"errors"
 	"slices"
 
 	"github.com/casstor/casstor/internal/catalog"
 )
 
-// errMisplaced keeps an old version from passing for a name's latest.
-var errMisplaced = errors.New("the destination has newer versions under that name, and no place for this one before them; move those aside with mv")
+// conflict is something in the destination that only its owner can settle.
+type conflict string
 
-// identity is what a version keeps when it is copied, moved or rewritten.
-type identity struct {
-	sec, nsec    int64
-	host, source string
-}
+func (c conflict) Error() string { return string(c) }
 
-func identify(v *catalog.Version) identity {
-	return identity{v.Time.Unix(), int64(v.Time.Nanosecond()), v.Host, v.Source}
-}
+const (
+	errMisplaced    conflict = "the destination has newer versions under that name, and no place for this one before them; move those aside with mv"
+	errFolder       conflict = "the destination has a folder of that name"
+	errRemovedThere conflict = "its copy has been removed from the destination; undelete there brings it back"
+	errNotLatest    conflict = "its copy is not the latest in the destination; cp there makes it so"
+)
 
 // holdings are what the destination has of one name.
 type holdings struct {
 	head *catalog.Item
 	// copies has the removed versions too, since whoever removed them does not want them back.
-	copies map[identity]*catalog.Item
+	copies map[catalog.Identity]*catalog.Item
 	taken  map[catalog.Number]bool
 }
 
 func readHoldings(ctx context.Context, c catalog.Catalog, name catalog.Name) (h holdings, err error) {
-	h = holdings{copies: map[identity]*catalog.Item{}, taken: map[catalog.Number]bool{}}
+	h = holdings{copies: map[catalog.Identity]*catalog.Item{}, taken: map[catalog.Number]bool{}}
 	for item, err := range c.History(ctx, name) {
 		if err != nil {
 			return h, err
@@ -41,7 +39,7 @@ func readHoldings(ctx context.Context, c catalog.Catalog, name catalog.Name) (h 
 		if h.taken[item.Number] = item.IsLive() || item.IsRemoved(); !h.taken[item.Number] || item.Folder || item.Damage != nil {
 			continue
 		}
-		if id := identify(&item.Version); h.copies[id] == nil || !h.copies[id].IsLive() {
+		if id := item.Identity(); h.copies[id] == nil || !h.copies[id].IsLive() {
 			h.copies[id] = &item
 		}
 	}
@@ -49,7 +47,7 @@ func readHoldings(ctx context.Context, c catalog.Catalog, name catalog.Name) (h 
 }
 
 func (h holdings) liveCopy(original *catalog.Item) *catalog.Item {
-	if copied := h.copies[identify(&original.Version)]; copied != nil && copied.IsLive() {
+	if copied := h.copies[original.Identity()]; copied != nil && copied.IsLive() {
 		return copied
 	}
 	return nil
@@ -80,7 +78,11 @@ func (h holdings) place(log []catalog.Item, i int) (insert bool, err error) {
 	return false, nil
 }
 
-var errFolder = errors.New("the destination has a folder of that name")
+// showsOlder reports whether the latest here is the copy of another version than log's last.
+func (h holdings) showsOlder(log []catalog.Item) bool {
+	return h.head != nil && h.head.Identity() != log[len(log)-1].Identity() &&
+		slices.ContainsFunc(log, func(v catalog.Item) bool { return v.Identity() == h.head.Identity() })
+}
 
 // nearest returns the version next to log[i] that has a copy, or nothing.
 func (h holdings) nearest(log []catalog.Item, i int) (p pair[*catalog.Item]) {

@@ -55,7 +55,7 @@ func (m *Mirror) try(ctx context.Context, j *edit.Job, log []catalog.Item, i int
 		return err
 	}
 	v.NewBytes, v.StoredBytes = j.Pool.NewBytes.Load(), j.Pool.StoredBytes.Load()
-	m.NewBlocks, m.NewBytes, m.StoredBytes = m.NewBlocks+j.Pool.NewBlocks.Load(), m.NewBytes+v.NewBytes, m.StoredBytes+v.StoredBytes
+	m.countWritten(j)
 	if insert {
 		err = c.Insert(ctx, &v)
 	} else {
