@@ -1,0 +1,140 @@
+package stripe
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"io"
+	"slices"
+
+	"github.com/casstor/casstor/internal/straggler"
+)
+
+// bandRows is how many rows are in memory at once.
+const bandRows = 16
+
+// StripSize is the capacity that a Reader's buffers need.
+const StripSize = bandRows * (MaxCell + sumSize)
+
+// strip is one shard's part of a band.
+type strip struct {
+	raw   []byte
+	sound [bandRows]bool
+	// failure is why some of it could not be read, other than that the shard is too short.
+	failure error
+}
+
+// band is some rows in a run, as far as they have been read.
+type band struct {
+	*Reader
+	first, end int64
+	// strips are by shard number, and nil until read.
+	strips []*strip
+}
+
+func (r *Reader) newBand(first, end int64) *band {
+	return &band{Reader: r, first: first, end: min(end, first+bandRows), strips: make([]*strip, r.Shards())}
+}
+
+// cell returns a row's cell in s, and the checksum that is stored with it.
+func (b *band) cell(s *strip, row int64) ([]byte, uint32) {
+	at, size := b.offset(row)-b.offset(b.first), b.cellSize(row)
+	return s.raw[at:][:size:size], binary.LittleEndian.Uint32(s.raw[at:][size:])
+}
+
+func (b *band) newStrip() *strip {
+	return &strip{raw: b.Buffers.Get()[:b.offset(b.end)-b.offset(b.first)]}
+}
+
+func (b *band) readStrip(shard int) *strip {
+	s, start, file := b.newStrip(), b.offset(b.first), b.Sources[shard].File
+	_, whole := file.ReadAt(s.raw, start)
+	for row := b.first; row < b.end; row++ {
+		// One bad sector must not cost the cells around it.
+		if part := s.raw[b.offset(row)-start : b.offset(row+1)-start]; whole != nil {
+			if n, err := file.ReadAt(part, b.offset(row)); n < len(part) {
+				if clear(part[n:]); !errors.Is(err, io.EOF) {
+					s.failure = err
+				}
+				continue
+			}
+		}
+		cell, sum := b.cell(s, row)
+		s.sound[row-b.first] = sum == b.sum(shard, row, cell)
+	}
+	return s
+}
+
+// fetch reads the strips of shards, and returns one reason why a cell was out of reach.
+// enough, if set, is given the strips so far, and lets it do without slow shards.
+func (b *band) fetch(ctx context.Context, shards []int, enough func([]*strip) bool) (failure error) {
+	with := func(answers []straggler.Answer[*strip]) []*strip {
+		strips := slices.Clone(b.strips)
+		for i, a := range answers {
+			strips[shards[i]] = a.Value
+		}
+		return strips
+	}
+	poll := straggler.Poll[*strip]{
+		Ask:  func(i int) (*strip, error) { return b.readStrip(shards[i]), nil },
+		Drop: func(s *strip) { b.Buffers.Put(s.raw) },
+	}
+	for _, n := range shards {
+		poll.Sources = append(poll.Sources, b.Sources[n].Lag)
+	}
+	if enough != nil {
+		poll.Enough = func(answers []straggler.Answer[*strip]) bool { return enough(with(answers)) }
+	}
+	answers := poll.Run(ctx)
+	for _, a := range answers {
+		if a.Err != nil {
+			failure = a.Err
+		} else if failure == nil {
+			failure = a.Value.failure
+		}
+	}
+	b.strips = with(answers)
+	return failure
+}
+
+func (b *band) isSound(s *strip, row int64) bool { return s != nil && s.sound[row-b.first] }
+
+func (b *band) countSound(strips []*strip, row int64) (n int) {
+	for _, s := range strips {
+		if b.isSound(s, row) {
+			n++
+		}
+	}
+	return n
+}
+
+// rebuild makes the cells of a row sound in the strips of wanted shards.
+func (b *band) rebuild(row int64, wanted func(shard int) bool) error {
+	cells, required := make([][]byte, b.Shards()), make([]bool, b.Shards())
+	for n, s := range b.strips {
+		if b.isSound(s, row) {
+			cells[n], _ = b.cell(s, row)
+		} else if required[n] = wanted(n); required[n] {
+			if s == nil {
+				b.strips[n] = b.newStrip()
+			}
+			cell, _ := b.cell(b.strips[n], row)
+			cells[n] = cell[:0] // the encoder fills its capacity
+		}
+	}
+	if !slices.Contains(required, true) {
+		return nil
+	}
+	if b.countSound(b.strips, row) < b.Data {
+		return ErrLost
+	}
+	return b.encoder.ReconstructSome(cells, required)
+}
+
+func (b *band) release() {
+	for _, s := range b.strips {
+		if s != nil {
+			b.Buffers.Put(s.raw)
+		}
+	}
+}

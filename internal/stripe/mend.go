@@ -1,0 +1,115 @@
+package stripe
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"io"
+
+	"github.com/casstor/casstor/internal/straggler"
+)
+
+// Pace is told the bytes that are about to be read or written. Its error ends the work.
+type Pace func(ctx context.Context, bytes int) error
+
+// Health is what reading all of a file's shards showed.
+type Health struct {
+	// Margin is how many more shards the weakest row can lose.
+	Margin int
+	// Flawed tells, by number, the shards that have damage which Mend would undo.
+	Flawed []bool
+}
+
+// eachBand reads all shards whole. A cell that cannot be read counts as corrupt.
+func (r *Reader) eachBand(ctx context.Context, pace Pace, copies int, visit func(*band) error) error {
+	for first := int64(0); first < r.rows(); first += bandRows {
+		b := r.newBand(first, r.rows())
+		if err := pace(ctx, copies*int(r.offset(b.end)-r.offset(first))); err != nil {
+			return err
+		}
+		err := b.fetch(ctx, r.Present(), nil)
+		if !errors.Is(err, straggler.ErrSlow) {
+			if err = ctx.Err(); err == nil {
+				err = visit(b)
+			}
+		}
+		if b.release(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Verify checks every cell and label of the shards that are present.
+func (r *Reader) Verify(ctx context.Context, pace Pace) (Health, error) {
+	present := r.Present()
+	h := Health{Margin: len(present) - r.Data, Flawed: make([]bool, r.Shards())}
+	for _, n := range present {
+		h.Flawed[n] = !r.hasLabel(n, 0, 0) || !r.hasLabel(n, r.offset(r.rows()), r.Size)
+	}
+	return h, r.eachBand(ctx, pace, len(present), func(b *band) error {
+		for row := b.first; row < b.end; row++ {
+			margin := b.countSound(b.strips, row) - r.Data
+			h.Margin = min(h.Margin, margin)
+			for _, n := range present {
+				h.Flawed[n] = h.Flawed[n] || (margin >= 0 && !b.isSound(b.strips[n], row))
+			}
+		}
+		return nil
+	})
+}
+
+func (r *Reader) hasLabel(shard int, at, size int64) bool {
+	raw := make([]byte, labelSize)
+	n, _ := r.Sources[shard].File.ReadAt(raw, at) // a failed read is a short one
+	return bytes.Equal(raw[:n], r.label(shard, size))
+}
+
+// Mend writes anew each shard that has a writer at its number. In a row that is lost it
+// passes on what the shard had, so the new shard is never worse than the old.
+func (r *Reader) Mend(ctx context.Context, pace Pace, shards []io.Writer) error {
+	copies := len(r.Present())
+	for _, out := range shards {
+		if out != nil {
+			copies++
+		}
+	}
+	if err := r.writeLabels(shards, 0); err != nil {
+		return err
+	}
+	err := r.eachBand(ctx, pace, copies, func(b *band) (err error) {
+		for row := b.first; row < b.end && err == nil; row++ {
+			err = b.mendRow(row, shards)
+		}
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	return r.writeLabels(shards, r.Size)
+}
+
+func (b *band) mendRow(row int64, shards []io.Writer) error {
+	err := b.rebuild(row, func(n int) bool { return shards[n] != nil })
+	lost := errors.Is(err, ErrLost)
+	if err != nil && !lost {
+		return err
+	}
+	for n, out := range shards {
+		if out == nil {
+			continue
+		}
+		cell, _ := b.cell(b.strips[n], row)
+		if lost && b.Sources[n].File == nil {
+			clear(cell)
+		}
+		sum := b.sum(n, row, cell)
+		if lost && !b.isSound(b.strips[n], row) {
+			sum = ^sum
+		}
+		if err := writeCell(out, cell, sum); err != nil {
+			return err
+		}
+	}
+	return nil
+}
