@@ -41,13 +41,23 @@ type Crashes struct {
 	mu                          sync.Mutex
 	unsyncedData, unsyncedNames map[string]bool
 	seen                        map[string]bool
-	steps                       int
-	Wrecks                      []Wreck
+	// renames are by new name, and say what undoing one brings back.
+	renames map[string]rename
+	steps   int
+	Wrecks  []Wreck
+}
+
+type rename struct {
+	// from is "" if that name was not durable either, and displaced nil if the new one was free.
+	from      string
+	displaced []byte
 }
 
 // RecordCrashes takes all that is in dir now for durable.
 func RecordCrashes(t testing.TB, dir string) *Crashes {
-	return &Crashes{t: t, dir: dir, unsyncedData: map[string]bool{}, unsyncedNames: map[string]bool{}, seen: map[string]bool{}}
+	return &Crashes{
+		t: t, dir: dir, unsyncedData: map[string]bool{}, unsyncedNames: map[string]bool{}, seen: map[string]bool{}, renames: map[string]rename{},
+	}
 }
 
 // Hook is a local.Hook.
@@ -61,8 +71,17 @@ func (c *Crashes) Hook(change local.Change, apply func() error) error {
 			c.seen[key], c.Wrecks = true, append(c.Wrecks, w)
 		}
 	}
+	var undo rename
+	if change.Op == local.OpRename {
+		if undo.displaced, _ = os.ReadFile(filepath.Join(c.dir, change.Path)); !c.unsyncedNames[change.From] {
+			undo.from = change.From
+		}
+	}
 	if err := apply(); err != nil {
 		return err
+	}
+	if change.Op == local.OpRename {
+		c.renames[change.Path] = undo
 	}
 	switch change.Op {
 	case local.OpWrite:
@@ -83,17 +102,23 @@ func (c *Crashes) PowerCut() Wreck { return c.wreck("power cut", true, true) }
 func (c *Crashes) wreck(name string, loseData, loseNames bool) Wreck {
 	w, root := Wreck{Name: name, files: map[string][]byte{}}, os.DirFS(c.dir)
 	err := fs.WalkDir(root, ".", func(name string, d fs.DirEntry, err error) error {
-		switch lost := loseNames && c.unsyncedNames[name]; {
+		at, lost := name, loseNames && c.unsyncedNames[name]
+		if old := c.renames[name].displaced; lost && old != nil {
+			w.files[name] = old
+		}
+		switch {
 		case err != nil:
 			return err
 		case lost && d.IsDir():
 			return fs.SkipDir
+		case lost && c.renames[name].from != "":
+			at = c.renames[name].from
 		case lost || d.IsDir():
 			return nil
 		}
 		data, err := fs.ReadFile(root, name)
-		if w.files[name] = data; loseData && c.unsyncedData[name] {
-			w.files[name] = data[:len(data)/2]
+		if w.files[at] = data; loseData && c.unsyncedData[name] {
+			w.files[at] = data[:len(data)/2]
 		}
 		return err
 	})
@@ -103,11 +128,11 @@ func (c *Crashes) wreck(name string, loseData, loseNames bool) Wreck {
 	return w
 }
 
-// fingerprint leaves out drafts, which nothing reads.
+// fingerprint leaves out drafts, which nothing reads unless they are an array's shards.
 func (w Wreck) fingerprint() string {
 	var out strings.Builder
 	for _, name := range slices.Sorted(maps.Keys(w.files)) {
-		if !strings.HasPrefix(name, "tmp/") {
+		if path.Base(path.Dir(name)) != "tmp" || strings.HasPrefix(path.Base(name), "shard-") {
 			fmt.Fprintln(&out, name, crc32.ChecksumIEEE(w.files[name]))
 		}
 	}

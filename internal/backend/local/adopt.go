@@ -6,7 +6,6 @@ import (
 	"errors"
 	"io"
 	"iter"
-	"os"
 	"path"
 	"syscall"
 
@@ -30,7 +29,7 @@ func (x *index) catchUp(ctx context.Context, as role) error {
 	x.complete = true
 	if as == writing {
 		for id := range x.ruined {
-			_ = x.disk.remove(runPath(id)) // it does no harm where it stays
+			_ = x.files.remove(runPath(id)) // it does no harm where it stays
 		}
 	}
 	return nil
@@ -46,14 +45,14 @@ func (x *index) adopt(ctx context.Context, as role) error {
 		}
 	}
 	var batch runBatch
-	for id, err := range x.disk.packs() {
+	for id, err := range x.files.packs() {
 		if err = errors.Join(err, ctx.Err()); err != nil {
 			return err
 		}
 		if covered[id] {
 			continue
 		}
-		p, entries, err := x.disk.readPack(id)
+		p, entries, err := x.files.readPack(id)
 		if isRuined(err) || isGone(err) {
 			continue
 		} else if err != nil {
@@ -77,23 +76,10 @@ func (x *index) adoptBatch(ctx context.Context, as role, batch *runBatch) error 
 		return x.addPrivateRun(batch.writeTo)
 	}
 	// A pack's writer may have died between naming it and syncing the name.
-	if err := x.disk.syncPackDirs(batch.packs); err != nil {
+	if err := x.files.secure(batch.packs); err != nil {
 		return err
 	}
 	return x.addAndMerge(ctx, batch)
-}
-
-func (d disk) syncPackDirs(packs []pack) error {
-	synced := map[string]bool{}
-	for _, p := range packs {
-		if dir := path.Dir(packPath(p.id)); !synced[dir] {
-			if err := d.syncDir(dir); err != nil {
-				return err
-			}
-			synced[dir] = true
-		}
-	}
-	return nil
 }
 
 // addPrivateRun keeps a run outside the repository, which may be read-only.
@@ -116,7 +102,7 @@ type memoryFile struct{ *bytes.Reader }
 func (memoryFile) Close() error { return nil }
 
 // offload falls back on memory, since restores and cleanups must work on a full disk.
-func offload(data []byte) runFile {
+func offload(data []byte) readableFile {
 	if file, err := scratch.New(); err == nil {
 		if _, err := file.Write(data); err == nil {
 			return file
@@ -126,14 +112,8 @@ func offload(data []byte) runFile {
 	return memoryFile{bytes.NewReader(data)}
 }
 
-// hasPack is false only for a pack that is surely gone.
-func (d disk) hasPack(p pack) bool {
-	_, err := os.Lstat(d.abs(packPath(p.id)))
-	return !isGone(err)
-}
-
-func (d disk) readPack(id fileID) (pack, []entry, error) {
-	file, size, err := d.open(packPath(id))
+func (s shelf) readPack(id fileID) (pack, []entry, error) {
+	file, size, err := s.openWhole(packPath(id))
 	if err != nil {
 		return pack{}, nil, err
 	}
@@ -143,9 +123,9 @@ func (d disk) readPack(id fileID) (pack, []entry, error) {
 }
 
 // packs yields the id of every pack file, and passes over strangers.
-func (d disk) packs() iter.Seq2[fileID, error] {
+func (s shelf) packs() iter.Seq2[fileID, error] {
 	return func(yield func(fileID, error) bool) {
-		groups, err := d.list(packsDir)
+		groups, err := s.list(packsDir)
 		if err != nil {
 			yield(fileID{}, err)
 			return
@@ -154,7 +134,7 @@ func (d disk) packs() iter.Seq2[fileID, error] {
 			if len(group) != 2 {
 				continue
 			}
-			names, err := d.list(path.Join(packsDir, group))
+			names, err := s.list(path.Join(packsDir, group))
 			if err != nil && !errors.Is(err, syscall.ENOTDIR) {
 				yield(fileID{}, err)
 				return

@@ -57,7 +57,7 @@ func (b *Backend) ReadRecord(ctx context.Context, key backend.RecordKey) ([]byte
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	data, err := b.readRecordFile(recordPath(key))
+	data, err := b.disk.readFile(recordPath(key), backend.MaxRecordSize)
 	switch {
 	case isGone(err):
 		return nil, backend.ErrNoRecord
@@ -67,13 +67,14 @@ func (b *Backend) ReadRecord(ctx context.Context, key backend.RecordKey) ([]byte
 	return data, err
 }
 
-func (b *Backend) readRecordFile(rel string) ([]byte, error) {
-	file, size, err := b.disk.open(rel)
+// readFile calls a file of more than limit bytes ruined.
+func (d disk) readFile(rel string, limit int64) ([]byte, error) {
+	file, size, err := d.open(rel)
 	if err != nil {
 		return nil, err
 	}
 	defer func() { _ = file.Close() }()
-	if size > backend.MaxRecordSize {
+	if size > limit {
 		return nil, errRuined
 	}
 	data := make([]byte, size)

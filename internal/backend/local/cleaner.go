@@ -5,12 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
-	"os"
-	"path"
-	"strings"
-	"time"
-
-	"github.com/gofrs/flock"
 
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/object"
@@ -18,31 +12,35 @@ import (
 
 // cleaner holds the lock alone.
 type cleaner struct {
-	b    *Backend
-	lock *flock.Flock
+	b      *packStore
+	unlock func() error
 }
 
 // Clean implements backend.Upkeep.
-func (b *Backend) Clean(context.Context) (backend.Cleaner, error) {
-	lock := b.disk.newLock()
-	err := take(lock.TryLock)
-	if err == nil {
-		return &cleaner{b: b, lock: lock}, nil
+func (b *packStore) Clean(ctx context.Context) (backend.Cleaner, error) {
+	unlock, err := b.files.lockAlone(ctx)
+	if err != nil {
+		return nil, b.blameWriters(err)
 	}
+	return &cleaner{b: b, unlock: unlock}, nil
+}
+
+// blameWriters makes the failure to get the lock alone say who has it.
+func (b *packStore) blameWriters(err error) error {
 	if writing, _, _ := b.Activity(); writing && errors.Is(err, backend.ErrBusy) {
-		err = backend.ErrWriters
+		return backend.ErrWriters
 	}
-	return nil, err
+	return err
 }
 
 // Pins finds none: a writer that could still commit would hold the lock.
 func (*cleaner) Pins(context.Context) ([][]byte, error) { return nil, nil }
 
-func (c *cleaner) Close() error { return c.lock.Unlock() }
+func (c *cleaner) Close() error { return c.unlock() }
 
 // Inventory implements backend.Upkeep. It goes by the packs, and not by the index.
-func (b *Backend) Inventory(ctx context.Context, visit func(backend.Stored)) error {
-	ruined, err := b.disk.eachPack(ctx, func(_ pack, entries []entry) error {
+func (b *packStore) Inventory(ctx context.Context, visit func(backend.Stored)) error {
+	ruined, err := b.files.eachPack(ctx, func(_ pack, entries []entry) error {
 		for _, e := range entries {
 			visit(e.stored())
 		}
@@ -56,9 +54,9 @@ func (b *Backend) Inventory(ctx context.Context, visit func(backend.Stored)) err
 
 // eachPack returns the packs whose tables cannot be read. Its order is random, so
 // that runs that are cut short do not all see the same packs.
-func (d disk) eachPack(ctx context.Context, visit func(pack, []entry) error) (ruined []fileID, err error) {
+func (s shelf) eachPack(ctx context.Context, visit func(pack, []entry) error) (ruined []fileID, err error) {
 	var ids []fileID
-	for id, err := range d.packs() {
+	for id, err := range s.packs() {
 		if err != nil {
 			return nil, err
 		}
@@ -69,7 +67,7 @@ func (d disk) eachPack(ctx context.Context, visit func(pack, []entry) error) (ru
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
-		p, entries, err := d.readPack(id)
+		p, entries, err := s.readPack(id)
 		switch {
 		case err == nil:
 			err = visit(p, entries)
@@ -83,21 +81,4 @@ func (d disk) eachPack(ctx context.Context, visit func(pack, []entry) error) (ru
 		}
 	}
 	return ruined, nil
-}
-
-// eachLitter visits the drafts whose makers must be dead, if the lock is held.
-func (d disk) eachLitter(visit func(rel string, size int64) error) error {
-	names, err := d.list(tmpDir)
-	for _, name := range names {
-		rel := path.Join(tmpDir, name)
-		random, isRecord := strings.CutPrefix(name, lockFree)
-		info, statErr := os.Lstat(d.abs(rel))
-		if _, ok := parseFileID(random); !ok || statErr != nil || (isRecord && time.Since(info.ModTime()) < time.Hour) {
-			continue
-		}
-		if err := visit(rel, info.Size()); err != nil {
-			return err
-		}
-	}
-	return err
 }

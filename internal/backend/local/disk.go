@@ -34,7 +34,8 @@ const (
 	OpPunch   Op = "punch"
 )
 
-// Change is one step of writing. Paths are relative to the repository.
+// Change is one step of writing. Paths are relative to the repository, or in an Array to
+// the parent of the disk's directory.
 type Change struct {
 	Op   Op
 	Path string
@@ -105,6 +106,16 @@ func (d disk) remove(rel string) error {
 		return nil
 	}
 	return err
+}
+
+func (d disk) has(rel string) bool {
+	_, err := os.Lstat(d.abs(rel))
+	return err == nil
+}
+
+// touch makes an empty file, which a full disk still takes.
+func (d disk) touch(rel string) error {
+	return d.change(Change{Op: OpCreate, Path: rel}, func() error { return os.WriteFile(d.abs(rel), nil, fileMode) })
 }
 
 // list returns a directory's names, unsorted. One that is absent is empty, as

@@ -36,7 +36,11 @@ func (d disk) newDraft(prefix string) (*draft, error) {
 	if prefix == lockFree {
 		bufferSize = 0
 	}
-	f := &draft{disk: d, path: path.Join(tmpDir, prefix+newFileID().String())}
+	return d.newDraftAt(path.Join(tmpDir, prefix+newFileID().String()), bufferSize)
+}
+
+func (d disk) newDraftAt(rel string, bufferSize int) (*draft, error) {
+	f := &draft{disk: d, path: rel}
 	create := func() (err error) {
 		f.file, err = os.OpenFile(d.abs(f.path), os.O_RDWR|os.O_CREATE|os.O_EXCL, fileMode)
 		return err
@@ -84,23 +88,33 @@ func (f *draft) publishNew(ctx context.Context, rel string) error {
 	})
 }
 
-func (f *draft) finish(rel string, place func(rel string) error) error {
+// seal makes the draft's bytes durable.
+func (f *draft) seal() error {
 	if err := f.Flush(); err != nil {
 		return err
 	}
 	if err := f.disk.change(Change{Op: OpSync, Path: f.path}, f.file.Sync); err != nil {
 		return err
 	}
-	if err := f.file.Close(); err != nil {
+	return f.file.Close()
+}
+
+func (f *draft) finish(rel string, place func(rel string) error) error {
+	if err := f.seal(); err != nil {
 		return err
 	}
-	if err := f.disk.ensureDir(path.Dir(rel)); err != nil {
+	return f.disk.name(rel, place)
+}
+
+// name makes durable the name that place gives to a file.
+func (d disk) name(rel string, place func(rel string) error) error {
+	if err := d.ensureDir(path.Dir(rel)); err != nil {
 		return err
 	}
 	if err := place(rel); err != nil {
 		return err
 	}
-	return f.disk.syncDir(path.Dir(rel))
+	return d.syncDir(path.Dir(rel))
 }
 
 func (f *draft) rename(rel string) error { return f.disk.rename(f.path, rel) }

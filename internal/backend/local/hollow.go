@@ -15,19 +15,17 @@ import (
 // beside it first tells writers that its table can no longer be trusted.
 func hollowPath(id fileID) string { return packPath(id) + ".hollow" }
 
-func (d disk) isHollow(id fileID) bool {
-	_, err := os.Lstat(d.abs(hollowPath(id)))
-	return !errors.Is(err, fs.ErrNotExist)
-}
+// span is a part of a file.
+type span struct{ start, length int64 }
 
 func (s *sweep) hollow(ctx context.Context, packs []*tally) error {
 	for _, t := range packs {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
-		before := s.b.disk.roomOf(t)
+		before := s.b.files.roomOf(t)
 		err := s.hollowPack(t)
-		if s.result.Freed += before - s.b.disk.roomOf(t); errors.Is(err, errors.ErrUnsupported) {
+		if s.result.Freed += before - s.b.files.roomOf(t); errors.Is(err, errors.ErrUnsupported) {
 			return fmt.Errorf("%w, and this file system cannot free part of a file; make room for one pack", syscall.ENOSPC)
 		} else if err != nil {
 			return err
@@ -37,41 +35,61 @@ func (s *sweep) hollow(ctx context.Context, packs []*tally) error {
 }
 
 func (s *sweep) hollowPack(t *tally) error {
-	d, rel := s.b.disk, packPath(t.id)
-	_, entries, err := d.readPack(t.id)
+	_, entries, err := s.b.files.readPack(t.id)
 	if err != nil {
 		return err
 	}
+	var dead []span
+	for i := 0; i < len(entries); i++ {
+		next := span{start: int64(entries[i].offset)}
+		for ; i < len(entries) && !s.stays(t.pack, entries[i]); i++ {
+			next.length += int64(entries[i].length)
+		}
+		if next.length > 0 {
+			dead = append(dead, next)
+		}
+	}
+	err = s.b.files.hollow(t.pack, dead)
+	t.hollow = s.b.files.isHollow(t.id)
+	return err
+}
+
+func (d disk) isHollow(id fileID) bool {
+	_, err := os.Lstat(d.abs(hollowPath(id)))
+	return !errors.Is(err, fs.ErrNotExist)
+}
+
+func (d disk) hollow(p pack, dead []span) error {
+	rel := packPath(p.id)
 	file, err := os.OpenFile(d.abs(rel), os.O_WRONLY, 0)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = file.Close() }()
 	// A hole past the end changes nothing, and shows whether holes are possible.
-	if err := punch(file, int64(t.size), 1); err != nil {
+	if err := punch(file, int64(p.size), 1); err != nil {
 		return err
 	}
-	marker := hollowPath(t.id)
-	if err := d.change(Change{Op: OpCreate, Path: marker}, func() error { return os.WriteFile(d.abs(marker), nil, fileMode) }); err != nil {
+	if err := d.touch(hollowPath(p.id)); err != nil {
 		return err
 	}
-	t.hollow = true
 	if err := d.syncDir(path.Dir(rel)); err != nil {
 		return err
 	}
-	for i := 0; i < len(entries); i++ {
-		start, length := int64(entries[i].offset), int64(0)
-		for ; i < len(entries) && !s.stays(t.pack, entries[i]); i++ {
-			length += int64(entries[i].length)
-		}
-		if length == 0 {
-			continue
-		}
-		if err := d.change(Change{Op: OpPunch, Path: rel}, func() error { return punch(file, start, length) }); err != nil {
+	for _, s := range dead {
+		if err := d.change(Change{Op: OpPunch, Path: rel}, func() error { return punch(file, s.start, s.length) }); err != nil {
 			return err
 		}
 	}
 	return d.change(Change{Op: OpSync, Path: rel}, file.Sync) // some file systems free the room only now
+}
+
+// forgetHollow removes the mark of a pack that has been removed.
+func (d disk) forgetHollow(id fileID) error {
+	if err := d.syncDir(path.Dir(packPath(id))); err != nil {
+		return err
+	}
+	return d.remove(hollowPath(id))
 }
 
 // roomOf returns a pack's size, less the holes of a hollow one. A file system that

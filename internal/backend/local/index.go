@@ -30,7 +30,7 @@ const (
 // index finds objects in packs. It is a cache of the packs' own tables: a run
 // that is lost or damaged costs time and no data.
 type index struct {
-	disk       disk
+	files      shelf
 	runEntries int
 
 	// upkeep is held to change runs, and guards the two fields below it.
@@ -109,7 +109,7 @@ func (x *index) load() error {
 
 // refresh makes runs match the directory. The caller holds upkeep.
 func (x *index) refresh() error {
-	names, err := x.disk.list(indexDir)
+	names, err := x.files.list(indexDir)
 	if err != nil {
 		return err
 	}
@@ -136,7 +136,7 @@ func (x *index) refresh() error {
 }
 
 func (x *index) openRun(id fileID) (*run, error) {
-	file, size, err := x.disk.open(runPath(id))
+	file, size, err := x.files.open(runPath(id))
 	if err != nil {
 		return nil, err
 	}
@@ -151,7 +151,8 @@ func (x *index) openRun(id fileID) (*run, error) {
 
 // writeRun publishes and opens a new run.
 func (x *index) writeRun(encode func(io.Writer) error) (*run, error) {
-	f, err := x.disk.newDraft(underLock)
+	id := newFileID()
+	f, err := x.files.create(runPath(id))
 	if err != nil {
 		return nil, err
 	}
@@ -159,8 +160,7 @@ func (x *index) writeRun(encode func(io.Writer) error) (*run, error) {
 	if err := encode(f); err != nil {
 		return nil, err
 	}
-	id := newFileID()
-	if err := f.publish(runPath(id)); err != nil {
+	if err := f.publish(); err != nil {
 		return nil, err
 	}
 	return x.openRun(id)

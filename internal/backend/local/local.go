@@ -1,5 +1,6 @@
 // Package local keeps a repository in a directory. Every file is written under
-// tmp, synced, and then given its name, after which it never changes.
+// tmp, synced, and then given its name, after which it never changes. An Array does
+// the same over several directories, with parity.
 package local
 
 import (
@@ -9,7 +10,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"sync"
 
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/object"
@@ -27,11 +27,8 @@ const (
 
 // Backend implements backend.Backend on a directory.
 type Backend struct {
-	disk  disk
-	index *index
-	sizes sizes
-	// spans holds the buffers of Get.
-	spans sync.Pool
+	*packStore
+	disk disk
 }
 
 // sizes are the thresholds that tests shrink.
@@ -40,24 +37,34 @@ type sizes struct {
 	runEntries int
 }
 
-// An Option changes how a Backend writes.
-type Option func(*Backend)
+type settings struct {
+	hook  Hook
+	sizes sizes
+}
+
+// An Option changes how a Backend or an Array writes.
+type Option func(*settings)
 
 // WithHook shows every change to hook before it is made.
-func WithHook(hook Hook) Option { return func(b *Backend) { b.disk.hook = hook } }
+func WithHook(hook Hook) Option { return func(s *settings) { s.hook = hook } }
 
 // WithSizes sets how many bytes fill a pack, and how many entries a new run.
 func WithSizes(packBytes, runEntries int) Option {
-	return func(b *Backend) { b.sizes = sizes{packBytes, runEntries} }
+	return func(s *settings) { s.sizes = sizes{packBytes, runEntries} }
+}
+
+func settingsOf(options []Option) settings {
+	s := settings{sizes: sizes{packBytes: 32 << 20, runEntries: 64 << 10}}
+	for _, option := range options {
+		option(&s)
+	}
+	return s
 }
 
 func newBackend(dir string, options []Option) *Backend {
-	b := &Backend{disk: disk{root: dir}, sizes: sizes{packBytes: 32 << 20, runEntries: 64 << 10}}
-	for _, option := range options {
-		option(b)
-	}
-	b.index = &index{disk: b.disk, runEntries: b.sizes.runEntries, ruined: map[fileID]bool{}}
-	return b
+	s := settingsOf(options)
+	d := disk{root: dir, hook: s.hook}
+	return &Backend{newPackStore(oneDisk{d}, s.sizes), d}
 }
 
 // Create prepares dir for a config. It fails with backend.ErrExists if dir has
@@ -75,7 +82,7 @@ func Create(dir string, options ...Option) (*Backend, error) {
 		return nil, err
 	}
 	// Looked for after the listing, which a racing Create may have filled.
-	if _, err := os.Lstat(filepath.Join(dir, configFile)); err == nil {
+	if hasConfig(dir) {
 		return nil, backend.ErrExists
 	}
 	// An interrupted Create leaves the first two, and a fresh file system has the third.
@@ -86,6 +93,11 @@ func Create(dir string, options ...Option) (*Backend, error) {
 		}
 	}
 	return newBackend(dir, options), nil
+}
+
+// hasConfig reports whether dir is a repository, or one of a repository's disks.
+func hasConfig(dir string) bool {
+	return slices.ContainsFunc([]string{configFile, copyPath(backend.ConfigKey())}, disk{root: dir}.has)
 }
 
 // makeRoot is os.MkdirAll that lasts through a power cut.

@@ -31,13 +31,12 @@ func take(try func() (bool, error)) error {
 	return backend.ErrBusy
 }
 
-// Activity says who holds the lock.
-func (b *Backend) Activity() (writing, cleaning bool, err error) {
-	if _, err := os.Stat(b.disk.abs(lockFile)); errors.Is(err, fs.ErrNotExist) {
+func (d disk) activity() (writing, cleaning bool, err error) {
+	if _, err := os.Stat(d.abs(lockFile)); errors.Is(err, fs.ErrNotExist) {
 		return false, false, nil
 	}
 	isFree := func(try func(*flock.Flock) (bool, error)) bool {
-		lock := b.disk.newLock()
+		lock := d.newLock()
 		free, tryErr := try(lock)
 		err = errors.Join(err, tryErr, lock.Unlock())
 		return free

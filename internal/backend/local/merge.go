@@ -35,12 +35,12 @@ func (x *index) rewrite(ctx context.Context, sources []*run) error {
 	if len(sources) == 0 {
 		return nil
 	}
-	if err := x.addRun(func(out io.Writer) error { return mergeRuns(ctx, out, sources, x.disk.hasPack) }); err != nil {
+	if err := x.addRun(func(out io.Writer) error { return mergeRuns(ctx, out, sources, x.files.hasPack) }); err != nil {
 		return err
 	}
 	x.replace(sources, nil)
 	for _, r := range sources {
-		if err := x.disk.remove(runPath(r.id)); err != nil {
+		if err := x.files.remove(runPath(r.id)); err != nil {
 			return err
 		}
 	}
@@ -55,7 +55,7 @@ func (x *index) prune(ctx context.Context) error {
 	x.upkeep.Lock()
 	defer x.upkeep.Unlock()
 	for _, r := range x.runs {
-		if r.private || !slices.ContainsFunc(r.packs, func(p pack) bool { return !x.disk.hasPack(p) }) {
+		if r.private || !slices.ContainsFunc(r.packs, func(p pack) bool { return !x.files.hasPack(p) }) {
 			continue
 		}
 		if err := x.rewrite(ctx, []*run{r}); err != nil {

@@ -4,17 +4,19 @@ import "github.com/casstor/casstor/internal/object"
 
 // openPack is a pack that is being filled.
 type openPack struct {
-	draft   *draft
+	id      fileID
+	draft   newFile
 	entries []entry
 	size    int
 }
 
-func (d disk) newPack() (*openPack, error) {
-	f, err := d.newDraft(underLock)
+func (s shelf) newPack() (*openPack, error) {
+	id := newFileID()
+	f, err := s.create(packPath(id))
 	if err != nil {
 		return nil, err
 	}
-	return &openPack{draft: f}, nil
+	return &openPack{id: id, draft: f}, nil
 }
 
 // The draft keeps a failed write's error, so such a pack is never published.
@@ -36,6 +38,5 @@ func (p *openPack) publish() (pack, error) {
 	if _, err := p.draft.Write(trailer); err != nil {
 		return pack{}, err
 	}
-	id := newFileID()
-	return pack{id: id, size: uint32(p.size + len(trailer))}, p.draft.publish(packPath(id))
+	return pack{id: p.id, size: uint32(p.size + len(trailer))}, p.draft.publish()
 }

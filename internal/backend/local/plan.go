@@ -40,7 +40,7 @@ func (t *tally) share() float64 { return float64(t.dead) / float64(max(t.live+t.
 
 // plan decides what a sweep removes.
 type plan struct {
-	b *Backend
+	b *packStore
 	backend.Sweep
 	result backend.Swept
 
@@ -62,8 +62,8 @@ func (p *plan) count(t *tally) {
 // no further thought.
 func (p *plan) survey(ctx context.Context, allDead func(*tally) error) error {
 	p.tallies = map[pack]*tally{}
-	_, err := p.b.disk.eachPack(ctx, func(in pack, entries []entry) error {
-		t := &tally{pack: in, hollow: p.b.disk.isHollow(in.id)}
+	_, err := p.b.files.eachPack(ctx, func(in pack, entries []entry) error {
+		t := &tally{pack: in, hollow: p.b.files.isHollow(in.id)}
 		for _, e := range entries {
 			if t.live += int64(e.length); !p.Keep(e.id) {
 				t.kill(e)
@@ -85,6 +85,13 @@ func (p *plan) survey(ctx context.Context, allDead func(*tally) error) error {
 // findSpares looks for what racing writers, or a sweep that died, stored twice.
 func (p *plan) findSpares(ctx context.Context) error {
 	var spares []located
+	lacking := map[pack]int{}
+	lacks := func(in pack) int {
+		if _, known := lacking[in]; !known {
+			lacking[in] = p.b.files.shardsLacking(in)
+		}
+		return lacking[in]
+	}
 	err := p.b.index.scan(ctx, func() { spares = nil }, func(copies []located) error {
 		if len(copies) == 1 || !p.Keep(copies[0].id) {
 			return nil
@@ -96,9 +103,9 @@ func (p *plan) findSpares(ctx context.Context) error {
 			p.overflow = true
 			return nil
 		}
-		// The same packs win every time, so that the others can go whole.
+		// The safest copy stays. The same packs win every time, so that the others can go whole.
 		slices.SortFunc(copies, func(a, b located) int {
-			return cmp.Or(cmp.Compare(p.tallies[a.in].share(), p.tallies[b.in].share()),
+			return cmp.Or(cmp.Compare(lacks(a.in), lacks(b.in)), cmp.Compare(p.tallies[a.in].share(), p.tallies[b.in].share()),
 				bytes.Compare(a.in.id[:], b.in.id[:]), cmp.Compare(a.offset, b.offset))
 		})
 		for i, c := range copies {
@@ -136,7 +143,7 @@ func (p *plan) toRewrite() (chosen []*tally) {
 }
 
 // Estimate implements backend.Upkeep.
-func (b *Backend) Estimate(ctx context.Context, s backend.Sweep) (backend.Swept, error) {
+func (b *packStore) Estimate(ctx context.Context, s backend.Sweep) (backend.Swept, error) {
 	p := &plan{b: b, Sweep: s}
 	err := p.survey(ctx, func(t *tally) error {
 		p.count(t)
@@ -149,8 +156,7 @@ func (b *Backend) Estimate(ctx context.Context, s backend.Sweep) (backend.Swept,
 		p.count(t)
 	}
 	p.result.Freed, p.result.Complete = p.result.Bytes, !p.overflow
-	return p.result, b.disk.eachLitter(func(_ string, size int64) error {
-		p.result.Freed += size
-		return nil
-	})
+	litter, err := b.files.litter(false)
+	p.result.Freed += litter
+	return p.result, err
 }

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"cmp"
 	"context"
-	"os"
 	"slices"
 	"sync"
 
@@ -20,7 +19,7 @@ const (
 )
 
 // Has implements backend.Objects.
-func (b *Backend) Has(ctx context.Context, ids []object.ID) ([]bool, error) {
+func (b *packStore) Has(ctx context.Context, ids []object.ID) ([]bool, error) {
 	if err := b.index.catchUp(ctx, reading); err != nil {
 		return nil, err
 	}
@@ -30,9 +29,9 @@ func (b *Backend) Has(ctx context.Context, ids []object.ID) ([]bool, error) {
 
 // markStored does not take the index's word for a pack, so that data whose pack
 // was lost or cut short is stored again.
-func (b *Backend) markStored(ctx context.Context, as role, check *packCheck, ids []object.ID, has []bool) error {
+func (b *packStore) markStored(ctx context.Context, as role, check *packCheck, ids []object.ID, has []bool) error {
 	return b.index.search(ctx, as, ids, func(i int, p place) bool {
-		has[i] = has[i] || check.isWhole(b.disk, p.pack)
+		has[i] = has[i] || check.isWhole(b.files, as, p.pack)
 		return has[i]
 	})
 }
@@ -43,7 +42,7 @@ type packCheck struct {
 	whole map[pack]bool
 }
 
-func (c *packCheck) isWhole(d disk, p pack) bool {
+func (c *packCheck) isWhole(files shelf, as role, p pack) bool {
 	const remembered = 64 << 10
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -52,8 +51,7 @@ func (c *packCheck) isWhole(d disk, p pack) bool {
 		if c.whole == nil || len(c.whole) == remembered {
 			c.whole = map[pack]bool{}
 		}
-		info, err := os.Stat(d.abs(packPath(p.id)))
-		whole = err == nil && info.Size() == int64(p.size) && !d.isHollow(p.id)
+		whole = files.isWhole(as, p)
 		c.whole[p] = whole
 	}
 	return whole
@@ -68,7 +66,7 @@ type request struct {
 func (p place) end() int64 { return int64(p.offset) + int64(p.length) }
 
 // Get implements backend.Objects.
-func (b *Backend) Get(ctx context.Context, refs []object.Ref, found func(int, []byte)) error {
+func (b *packStore) Get(ctx context.Context, refs []object.Ref, found func(int, []byte)) error {
 	if err := b.index.load(); err != nil {
 		return err
 	}
@@ -80,7 +78,7 @@ func (b *Backend) Get(ctx context.Context, refs []object.Ref, found func(int, []
 	err := b.index.search(ctx, reading, ids, func(i int, p place) bool {
 		// Until a cleanup has pruned the index, it also names where objects used to be.
 		if _, known := present[p.pack]; !known {
-			present[p.pack] = b.disk.hasPack(p.pack)
+			present[p.pack] = b.files.hasPack(p.pack)
 		}
 		if present[p.pack] {
 			requests = append(requests, request{p, i})
@@ -105,8 +103,8 @@ func (b *Backend) Get(ctx context.Context, refs []object.Ref, found func(int, []
 }
 
 // getFromPack passes over every failure. Copies will say what it was.
-func (b *Backend) getFromPack(requests []request, found func(int, []byte)) {
-	file, _, err := b.disk.open(packPath(requests[0].pack.id))
+func (b *packStore) getFromPack(requests []request, found func(int, []byte)) {
+	file, _, err := b.files.open(packPath(requests[0].pack.id))
 	if err != nil {
 		return
 	}
@@ -137,7 +135,7 @@ func (b *Backend) getFromPack(requests []request, found func(int, []byte)) {
 
 // Copies implements backend.Objects. It looks again for as long as the index
 // names new places, since a cleanup may be moving the object.
-func (b *Backend) Copies(ctx context.Context, ref object.Ref, accept func([]byte) bool) error {
+func (b *packStore) Copies(ctx context.Context, ref object.Ref, accept func([]byte) bool) error {
 	var places []place
 	var unreachable error
 	for tried := 0; ; {
@@ -168,8 +166,8 @@ func (b *Backend) Copies(ctx context.Context, ref object.Ref, accept func([]byte
 	}
 }
 
-func (b *Backend) readPlace(p place) ([]byte, error) {
-	file, _, err := b.disk.open(packPath(p.pack.id))
+func (b *packStore) readPlace(p place) ([]byte, error) {
+	file, _, err := b.files.open(packPath(p.pack.id))
 	if err != nil {
 		return nil, err
 	}

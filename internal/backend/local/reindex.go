@@ -12,7 +12,7 @@ import (
 const salvagedAtOnce = 16
 
 func (c *cleaner) Reindex(ctx context.Context, sound backend.Sound) error {
-	ruined, err := c.b.disk.eachPack(ctx, func(pack, []entry) error { return nil })
+	ruined, err := c.b.files.eachPack(ctx, func(pack, []entry) error { return nil })
 	if err != nil {
 		return err
 	}
@@ -51,7 +51,7 @@ func (c *cleaner) salvage(ctx context.Context, packs []fileID, sound backend.Sou
 		if err := out.commit(ctx); err != nil {
 			return err
 		}
-		if err := c.b.disk.setAside(id); err != nil {
+		if err := c.b.files.setAside(id); err != nil {
 			return err
 		}
 	}
@@ -62,10 +62,10 @@ func (x *index) erase() error {
 	x.upkeep.Lock()
 	defer x.upkeep.Unlock()
 	x.replace(x.runs, nil)
-	names, err := x.disk.list(indexDir)
+	names, err := x.files.list(indexDir)
 	for _, name := range names {
 		if id, ok := parseFileID(name); ok && err == nil {
-			err = x.disk.remove(runPath(id))
+			err = x.files.remove(runPath(id))
 		}
 	}
 	return err

@@ -11,7 +11,7 @@ import (
 
 // repacker copies objects into new packs.
 type repacker struct {
-	b       *Backend
+	b       *packStore
 	open    *openPack
 	durable runBatch
 	buffer  []byte
@@ -26,7 +26,7 @@ func (r *repacker) copy(from pack, entries []entry, sound backend.Sound) error {
 	if len(entries) == 0 {
 		return nil
 	}
-	file, _, err := r.b.disk.open(packPath(from.id))
+	file, _, err := r.b.files.open(packPath(from.id))
 	if err != nil {
 		return err
 	}
@@ -50,7 +50,7 @@ func (r *repacker) copy(from pack, entries []entry, sound backend.Sound) error {
 
 func (r *repacker) add(e entry) (err error) {
 	if r.open == nil {
-		if r.open, err = r.b.disk.newPack(); err != nil {
+		if r.open, err = r.b.files.newPack(); err != nil {
 			return err
 		}
 	}
@@ -69,7 +69,7 @@ func (r *repacker) publish() error {
 	p, err := full.publish()
 	if err == nil {
 		r.durable.add(p, full.entries)
-		r.written += int64(p.size)
+		r.written += r.b.files.roomOf(&tally{pack: p})
 	}
 	return err
 }

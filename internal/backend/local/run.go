@@ -2,7 +2,6 @@ package local
 
 import (
 	"encoding/binary"
-	"io"
 	"math/bits"
 	"sort"
 	"sync/atomic"
@@ -24,14 +23,9 @@ const (
 	maxCachedPages = 2048
 )
 
-type runFile interface {
-	io.ReaderAt
-	io.Closer
-}
-
 type run struct {
 	id      fileID
-	file    runFile
+	file    readableFile
 	entries int64
 	packs   []pack
 	cache   []atomic.Pointer[page]
@@ -58,7 +52,7 @@ func (p page) entry(i int) entry {
 	}
 }
 
-func parseRun(file runFile, size int64) (*run, error) {
+func parseRun(file readableFile, size int64) (*run, error) {
 	var footer [runFooterSize]byte
 	if size < int64(len(footer)) {
 		return nil, errRuined

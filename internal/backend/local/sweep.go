@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"maps"
-	"path"
 	"slices"
 	"syscall"
 
@@ -39,12 +38,9 @@ func (c *cleaner) Sweep(outer context.Context, wish backend.Sweep) (backend.Swep
 func isFull(err error) bool { return errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) }
 
 func (s *sweep) run(ctx context.Context) error {
-	d := s.b.disk
-	err := d.eachLitter(func(rel string, size int64) error {
-		s.result.Freed += size
-		return d.remove(rel)
-	})
-	if err != nil {
+	d := s.b.files
+	litter, err := d.litter(true)
+	if s.result.Freed += litter; err != nil {
 		return err
 	}
 	if err := s.survey(ctx, s.drop); err != nil {
@@ -52,7 +48,7 @@ func (s *sweep) run(ctx context.Context) error {
 	}
 	// The copy that stays may be in a pack whose writer died before syncing its name.
 	if len(s.spares) > 0 {
-		if err := d.syncPackDirs(slices.Collect(maps.Keys(s.tallies))); err != nil {
+		if err := d.secure(slices.Collect(maps.Keys(s.tallies))); err != nil {
 			return err
 		}
 	}
@@ -69,7 +65,7 @@ func (s *sweep) run(ctx context.Context) error {
 }
 
 func (s *sweep) drop(t *tally) error {
-	d, rel := s.b.disk, packPath(t.id)
+	d, rel := s.b.files, packPath(t.id)
 	if s.SetAside && t.condemned {
 		s.count(t)
 		return d.setAside(t.id)
@@ -83,10 +79,7 @@ func (s *sweep) drop(t *tally) error {
 	if !t.hollow {
 		return nil
 	}
-	if err := d.syncDir(path.Dir(rel)); err != nil {
-		return err
-	}
-	return d.remove(hollowPath(t.id))
+	return d.forgetHollow(t.id)
 }
 
 // rewrite returns the packs that it did not get to drop. When tight, it finishes with
@@ -99,7 +92,7 @@ func (s *sweep) rewrite(ctx context.Context, packs []*tally, tight bool) (left [
 	}()
 	dropped := 0
 	for i, t := range packs {
-		_, entries, err := s.b.disk.readPack(t.id)
+		_, entries, err := s.b.files.readPack(t.id)
 		if err == nil {
 			var sound backend.Sound
 			if t.hollow { // or a hole could be passed on as an object
@@ -121,12 +114,4 @@ func (s *sweep) rewrite(ctx context.Context, packs []*tally, tight bool) (left [
 		}
 	}
 	return nil, nil
-}
-
-// setAside moves a pack out of use. Only its owner decides that it is worthless.
-func (d disk) setAside(id fileID) error {
-	if err := d.ensureDir(damagedDir); err != nil {
-		return err
-	}
-	return d.rename(packPath(id), path.Join(damagedDir, id.String()))
 }

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"sync"
 
-	"github.com/gofrs/flock"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/casstor/casstor/internal/backend"
@@ -18,9 +17,9 @@ const syncingPacks = 2
 
 // writer fills one pack with files' blocks and one with metadata.
 type writer struct {
-	b     *Backend
-	lock  *flock.Flock
-	check packCheck
+	b      *packStore
+	unlock func() error
+	check  packCheck
 	// closing ends a merge that would hold up Close.
 	closing context.Context
 	stop    context.CancelFunc
@@ -37,15 +36,15 @@ type writer struct {
 }
 
 // Begin implements backend.Backend.
-func (b *Backend) Begin(ctx context.Context) (backend.Writer, error) {
-	lock := b.disk.newLock()
-	if err := take(lock.TryRLock); err != nil {
+func (b *packStore) Begin(ctx context.Context) (backend.Writer, error) {
+	unlock, err := b.files.lockShared(ctx)
+	if err != nil {
 		return nil, err
 	}
 	if err := b.index.catchUp(ctx, writing); err != nil {
-		return nil, errors.Join(err, lock.Unlock())
+		return nil, errors.Join(err, unlock())
 	}
-	w := &writer{b: b, lock: lock, unindexed: map[object.ID]struct{}{}}
+	w := &writer{b: b, unlock: unlock, unindexed: map[object.ID]struct{}{}}
 	w.closing, w.stop = context.WithCancel(ctx)
 	w.syncing.SetLimit(syncingPacks)
 	return w, nil
@@ -85,7 +84,7 @@ func (w *writer) put(o backend.Object) (err error) {
 		slot = &w.meta
 	}
 	if *slot == nil {
-		if *slot, err = w.b.disk.newPack(); err != nil {
+		if *slot, err = w.b.files.newPack(); err != nil {
 			return err
 		}
 	}
@@ -177,5 +176,5 @@ func (w *writer) Pin(ctx context.Context, _ []byte) error {
 func (w *writer) Close() error {
 	w.stop()
 	_ = w.syncPacks() // what fails here is written again next time
-	return w.lock.Unlock()
+	return w.unlock()
 }

@@ -1,0 +1,122 @@
+package local
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/paths"
+)
+
+// Array implements backend.Backend and backend.Striped on several directories. Packs and
+// runs are in shards, and every disk has the whole catalog.
+type Array struct {
+	*packStore
+	set *diskSet
+}
+
+// IsArray reports whether dir is a disk of an array.
+func IsArray(dir string) bool {
+	s, _ := disk{root: dir}.look() // Open will say what is wrong
+	return !slices.Contains(s.names, configFile) && slices.ContainsFunc(s.names, isIdentity) ||
+		strings.Contains(string(s.roster), rosterMagic)
+}
+
+func isIdentity(name string) bool {
+	return strings.HasPrefix(name, identityPrefix) && len(name) == len(identityName(fileID{}, fileID{}))
+}
+
+// OpenArray opens the array that has a disk in dir, however few of the others are there.
+// It writes nothing.
+func OpenArray(ctx context.Context, dir string, options ...Option) (*Array, error) {
+	dir, err := paths.Absolute(dir)
+	if err != nil {
+		return nil, err
+	}
+	home, err := disk{root: dir}.look()
+	if err != nil {
+		return nil, err
+	}
+	var r roster
+	data, err := disk{root: dir}.readFile(rosterFile, maxRosterSize)
+	if err == nil {
+		r, err = parseRoster(data)
+	}
+	if isRuined(err) || isGone(err) {
+		return nil, fmt.Errorf("its list of the repository's disks is %w; name another of them, and repair", object.ErrCorrupt)
+	} else if err != nil {
+		return nil, err
+	}
+	s := settingsOf(options)
+	set, err := newDiskSet(dir, home.names, r, s.hook)
+	if err != nil {
+		return nil, err
+	}
+	a := &Array{newPackStore(set, s.sizes), set}
+	if _, err := set.probe(ctx, false); err != nil {
+		return nil, errors.Join(err, a.Close())
+	}
+	return a, nil
+}
+
+// Dirs serves backend.Dirs. It includes the places of disks that are away.
+func (a *Array) Dirs() []string {
+	dirs := []string{a.set.home}
+	for _, m := range a.set.seen.Load().members {
+		dirs = append(dirs, m.disk.root)
+	}
+	slices.Sort(dirs)
+	return slices.Compact(dirs)
+}
+
+// Disk is one directory of an array.
+type Disk struct {
+	Dir string
+	// Away says why the disk cannot be used, or is nil.
+	Away    error
+	Leaving bool
+}
+
+// Disks also returns how many more of them can be lost with stores still working.
+func (a *Array) Disks(ctx context.Context) (disks []Disk, spare int, err error) {
+	v, err := a.set.probe(ctx, true)
+	if err != nil {
+		return nil, 0, err
+	}
+	for _, m := range v.members {
+		disks = append(disks, Disk{m.disk.root, m.away, m.standing != serving})
+	}
+	return disks, len(v.voters()) - v.quorum, nil
+}
+
+// Layout implements backend.Striped.
+func (a *Array) Layout() backend.Layout { return a.set.code.Layout }
+
+// Shortfall implements backend.Striped.
+func (a *Array) Shortfall() string {
+	if text := a.set.shortfall.Load(); text != nil {
+		return *text
+	}
+	return ""
+}
+
+// Estimate implements backend.Upkeep.
+func (a *Array) Estimate(ctx context.Context, s backend.Sweep) (backend.Swept, error) {
+	swept, err := a.packStore.Estimate(ctx, s)
+	swept.Freed += swept.Bytes * int64(a.Layout().Parity) / int64(a.Layout().Data)
+	return swept, err
+}
+
+// Parallelism implements backend.Backend.
+func (a *Array) Parallelism() int { return 2 }
+
+// Close implements backend.Backend.
+func (a *Array) Close() error {
+	a.set.end()
+	a.index.close()
+	return nil
+}

@@ -1,0 +1,196 @@
+package local
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+	"time"
+
+	"github.com/gofrs/flock"
+
+	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/fsys"
+)
+
+// An array's locks are held on every disk that is there. Those are a write quorum, so any
+// two holders meet on some disk.
+const (
+	// catalogLockFile is held for the moment of changing a record, a counter or the roster.
+	catalogLockFile = "catalog-lock"
+	catalogPatience = time.Minute
+)
+
+type acquire func(*flock.Flock) error
+
+func shared(l *flock.Flock) error { return take(l.TryRLock) }
+func alone(l *flock.Flock) error  { return take(l.TryLock) }
+
+type catalogBusyError struct{}
+
+func (catalogBusyError) Error() string { return "another process has held the catalog for a minute" }
+func (catalogBusyError) Unwrap() error { return backend.ErrBusy }
+
+func waitForCatalog(ctx context.Context) acquire {
+	return func(l *flock.Flock) error {
+		timed, cancel := context.WithTimeout(ctx, catalogPatience)
+		defer cancel()
+		_, err := l.TryLockContext(timed, 2*time.Millisecond)
+		if ctx.Err() == nil && errors.Is(err, context.DeadlineExceeded) {
+			return catalogBusyError{}
+		}
+		return err
+	}
+}
+
+// lockEach returns, by disk, the failures that are no other holder's doing.
+func lockEach(members []*member, file string, get acquire) (unlock func() error, failures map[fileID]error, err error) {
+	var held []*flock.Flock
+	unlock = func() (err error) {
+		for _, l := range slices.Backward(held) {
+			err = errors.Join(err, l.Unlock())
+		}
+		return err
+	}
+	failures = map[fileID]error{}
+	for _, m := range members {
+		l := flock.New(m.disk.abs(file), flock.SetPermissions(fileMode), flock.SetFlag(os.O_RDWR|os.O_CREATE))
+		switch err := get(l); {
+		case errors.Is(err, backend.ErrBusy), errors.Is(err, context.Canceled), errors.Is(err, context.DeadlineExceeded):
+			return nil, nil, errors.Join(err, unlock())
+		case err != nil:
+			failures[m.id] = fmt.Errorf("it cannot be written: %w", fsys.WithoutPath(err))
+		default:
+			held = append(held, l)
+		}
+	}
+	return unlock, failures, nil
+}
+
+// lock returns a view that was taken under the lock, and in which the disks that could
+// not be locked are away. need says whether the others are enough.
+func (s *diskSet) lock(ctx context.Context, file string, get acquire, need func(*view) error) (*view, func() error, error) {
+	// Each repeat is for a roster that a repair has just written.
+	for {
+		before, err := s.probe(ctx, true)
+		if err != nil {
+			return nil, nil, err
+		}
+		members := before.holders()
+		slices.SortFunc(members, func(a, b *member) int { return bytes.Compare(a.id[:], b.id[:]) })
+		unlock, failures, err := lockEach(members, file, get)
+		if err != nil {
+			return nil, nil, err
+		}
+		v, err := s.probe(ctx, true)
+		if err == nil && v.generation == before.generation {
+			v.members = slices.Clone(v.members) // readers have these too
+			for i, m := range v.members {
+				if away := errors.Join(before.members[i].away, failures[m.id]); m.away == nil && away != nil {
+					v.members[i] = &member{seat: m.seat, disk: m.disk, away: away}
+				}
+			}
+			if err = need(v); err == nil {
+				return v, unlock, nil
+			}
+		}
+		if err = errors.Join(err, unlock()); err != nil {
+			return nil, nil, err
+		}
+	}
+}
+
+// withCatalog runs change under the catalog's lock.
+func (s *diskSet) withCatalog(ctx context.Context, need, change func(*view) error) error {
+	v, unlock, err := s.lock(ctx, catalogLockFile, waitForCatalog(ctx), need)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = unlock() }() // the change is made, or not, whatever this says
+	if err := v.spreadRoster(); err != nil {
+		return err
+	}
+	return change(v)
+}
+
+// spreadRoster makes sure that nothing is written under a roster that could still be lost.
+func (v *view) spreadRoster() error {
+	data := v.encode()
+	behind := v.where(func(m *member) bool { return m.away == nil && !bytes.Equal(m.seen.roster, data) })
+	done, err := onEach(behind, func(m *member) error { return m.disk.replace(rosterFile, data) })
+	lacks := func(m *member) bool { return slices.Contains(behind, m) && !slices.Contains(done, m) }
+	if len(slices.DeleteFunc(v.voters(), lacks)) < v.quorum {
+		return err
+	}
+	return nil
+}
+
+func (s *diskSet) lockShared(ctx context.Context) (func() error, error) {
+	v, unlock, err := s.lock(ctx, lockFile, shared, (*view).needWriteQuorum)
+	if err == nil {
+		s.locked.Store(v)
+	}
+	return unlock, err
+}
+
+func (s *diskSet) lockAlone(ctx context.Context) (func() error, error) {
+	v, unlock, err := s.lock(ctx, lockFile, alone, (*view).needAll)
+	if err != nil {
+		return nil, err
+	}
+	if err := s.withCatalog(ctx, (*view).needAll, (*view).countCleanup); err != nil {
+		return nil, errors.Join(err, unlock())
+	}
+	v.strict = true
+	s.locked.Store(v)
+	s.cleaning.Store(true)
+	return func() error {
+		s.cleaning.Store(false)
+		return unlock()
+	}, nil
+}
+
+// cleanupSteps is more than a crash can leave between the counters of two disks.
+const cleanupSteps = 2
+
+// countCleanup comes before deletions, so that a disk from before them can be told.
+func (v *view) countCleanup() error {
+	start := v.count(cleanups)
+	for n := start; n <= start+cleanupSteps; n++ {
+		behind := v.where(func(m *member) bool { return m.seen.count(cleanups) < n })
+		if err := onAll(behind, func(m *member) error { return m.disk.raise(cleanups, n) }); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// nextEpoch returns a number above all that were used before.
+func (v *view) nextEpoch() (uint64, error) {
+	v.epoch = max(v.epoch, v.count(epochs)) + 1
+	done, err := onEach(v.voters(), func(m *member) error { return m.disk.raise(epochs, v.epoch) })
+	if len(done) < v.quorum {
+		return 0, err
+	}
+	return v.epoch, nil
+}
+
+func (s *diskSet) activity() (writing, cleaning bool, err error) {
+	v, err := s.current(s.life)
+	if err != nil {
+		return false, false, err
+	}
+	answered := false
+	for _, m := range v.holders() {
+		w, c, diskErr := m.disk.activity()
+		if err = diskErr; err == nil {
+			writing, cleaning, answered = writing || w, cleaning || c, true
+		}
+	}
+	if answered {
+		err = nil
+	}
+	return writing && !cleaning, cleaning, err
+}

@@ -1,0 +1,100 @@
+package local
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+
+	"github.com/casstor/casstor/internal/object"
+)
+
+// joiningName marks a directory that is being made a disk, and whose records may be erased.
+func joiningName(array fileID) string { return "joining-" + array.String() }
+
+func (v *view) checkNewcomer(dir string) error {
+	interrupted := disk{root: dir}.has(joiningName(v.array))
+	return checkHoldsOnly(dir, func(name string) bool {
+		if name == rosterFile {
+			return v.hasLeft(dir)
+		}
+		return interrupted && (name == joiningName(v.array) || name == recordsDir || isIdentity(name) || isCounter(name))
+	})
+}
+
+// admit gives a newcomer all but the catalog and the roster.
+func (v *view) admit(m *member) error {
+	d := m.disk
+	if err := makeRoot(d.root); err != nil {
+		return err
+	}
+	if err := d.name(joiningName(v.array), d.touch); err != nil {
+		return err
+	}
+	if err := errors.Join(d.dropIdentity(), d.removeTree(recordsDir)); err != nil {
+		return err
+	}
+	if err := d.raise(cleanups, v.count(cleanups)); err != nil {
+		return err
+	}
+	return d.name(m.identity, d.touch)
+}
+
+func (d disk) removeTree(rel string) error {
+	return d.change(Change{Op: OpRemove, Path: rel}, func() error { return os.RemoveAll(d.abs(rel)) })
+}
+
+// retire takes the disks that are leaving off the roster, once nothing depends on them.
+// lost counts the packs that could not be rebuilt.
+func (r *reseating) retire(ctx context.Context, v *view, lost int) (verdict error) {
+	mayBeNeeded := lost > 0 || len(v.absent()) > v.layout.Parity
+	var seats []seat
+	var emptied []*member
+	for _, m := range v.members {
+		s := m.seat
+		switch {
+		case s.standing == serving:
+		case m.away == nil:
+			if err := m.empty(ctx); err != nil {
+				verdict = m.blame(err)
+				break
+			}
+			emptied = append(emptied, m)
+			continue
+		case !mayBeNeeded || (s.standing == awaited && r.evicts(m)):
+			continue
+		default:
+			s.standing = awaited
+			verdict = fmt.Errorf("%w: some data cannot be rebuilt without %s; bring it back and repair, or evict it again to give that data up",
+				object.ErrDamaged, m.disk.root)
+		}
+		seats = append(seats, s)
+	}
+	if !slices.Equal(seats, v.seats) {
+		if err := v.changeRoster(seats, nil); err != nil {
+			return err
+		}
+	}
+	// The roster stays, so that the directory still leads to the repository.
+	for _, m := range emptied {
+		verdict = errors.Join(verdict, m.blame(m.disk.dropIdentity()))
+	}
+	return verdict
+}
+
+// empty removes all that makes a disk hold data, once its shards have moved.
+func (m *member) empty(ctx context.Context) error {
+	for _, err := range (shelf{oneDisk{m.disk}}).packs() {
+		if err == nil {
+			err = errors.New("some of its shards have no other disk to go to yet; repair again when none is away")
+		}
+		return err
+	}
+	for _, dir := range []string{packsDir, indexDir, recordsDir} {
+		if err := errors.Join(ctx.Err(), m.disk.removeTree(dir)); err != nil {
+			return err
+		}
+	}
+	return nil
+}

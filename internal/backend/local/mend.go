@@ -1,0 +1,107 @@
+package local
+
+import (
+	"context"
+	"io"
+	"slices"
+
+	"github.com/casstor/casstor/internal/stripe"
+)
+
+// mend gives each shard of a file a sound copy on a serving disk of its own, as far as
+// that can be done, and then removes the copies that are left over.
+func (r *rebuild) mend(ctx context.Context, rel string, f *shardSet) error {
+	health, err := r.set.verify(ctx, f, r.pace)
+	if err != nil {
+		return err
+	}
+	if health.Margin < 0 && !isRun(rel) {
+		r.lost++
+	}
+	targets := r.place(f, health)
+	if err := r.writeShards(ctx, rel, f, targets); err != nil {
+		return err
+	}
+	for _, h := range f.found {
+		isChosen := h.file != nil && f.chosen[h.Number] == h
+		var err error
+		switch {
+		case slices.Contains(targets, h.on), isChosen && targets[h.Number] == nil && f.Size > 0:
+		case isChosen && f.Size > 0, health.Margin >= 0:
+			err = h.on.disk.remove(rel)
+		case h.on.standing != serving && !isRun(rel):
+			err = oneDisk{h.on.disk}.setAside(f.ID)
+		}
+		if err != nil {
+			return h.on.blame(err)
+		}
+	}
+	return nil
+}
+
+// place returns by number the disk on which a shard is to be written, or nil.
+func (r *rebuild) place(f *shardSet, health stripe.Health) []*member {
+	targets := make([]*member, f.Shards())
+	if f.Size == 0 {
+		return targets
+	}
+	homes := r.view.homes(f.ID)
+	free := slices.DeleteFunc(slices.Clone(homes), func(m *member) bool {
+		// Of a file that is beyond repair, even a shard that seems useless is kept.
+		return m.away != nil || slices.ContainsFunc(f.found, func(h *shard) bool {
+			return h.on == m && (health.Margin < 0 || slices.Contains(f.chosen, h))
+		})
+	})
+	var homeless []int
+	for n, h := range f.chosen {
+		switch at := slices.Index(free, homes[n]); {
+		case h != nil && h.on.standing == serving:
+			if health.Flawed[n] || !h.intact {
+				targets[n] = h.on
+			}
+		case h == nil && (!f.isReadable() || homes[n].away != nil): // it comes back with its disk
+		case at >= 0:
+			targets[n], free = homes[n], slices.Delete(free, at, at+1)
+		default:
+			homeless = append(homeless, n)
+		}
+	}
+	for i, n := range homeless[:min(len(homeless), len(free))] {
+		targets[n] = free[i]
+	}
+	return targets
+}
+
+func (r *rebuild) writeShards(ctx context.Context, rel string, f *shardSet, targets []*member) error {
+	drafts, outs := map[*member]*draft{}, make([]io.Writer, len(targets))
+	var members []*member
+	for n, m := range targets {
+		if m == nil {
+			continue
+		}
+		d, err := m.disk.newDraft(underLock)
+		if err != nil {
+			return m.blame(err)
+		}
+		defer d.discard()
+		drafts[m], outs[n], members = d, d, append(members, m)
+	}
+	if len(members) == 0 {
+		return nil
+	}
+	if err := f.Mend(ctx, r.pace, outs); err != nil {
+		return err
+	}
+	hollow := r.set.isHollow(f.ID)
+	done, err := onEach(members, func(m *member) error {
+		if hollow {
+			if err := m.disk.name(hollowPath(f.ID), m.disk.touch); err != nil {
+				return err
+			}
+		}
+		return drafts[m].publish(rel)
+	})
+	r.result.Shards += int64(len(done))
+	r.result.Bytes += int64(len(done)) * f.ShardSize()
+	return err
+}

@@ -1,0 +1,94 @@
+package local
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"path"
+	"slices"
+	"sync"
+
+	"github.com/casstor/casstor/internal/backend"
+)
+
+// settle makes a ballot's winner durable on the voters, and returns how many have it, and
+// why that is not all. The caller holds the catalog's lock.
+func (v *view) settle(ctx context.Context, b ballot) (holding int, failure error) {
+	unheard := v.serving() - len(b.agreeing) - len(b.behind)
+	if unheard > 0 {
+		failure = cmp.Or(v.absence(), errors.New("a disk cannot be read"))
+	}
+	// A disk that was not heard may have another record, which must lose when it returns.
+	if unheard > 0 && len(b.behind) > 0 && len(b.winner.data) > 0 {
+		epoch, err := v.nextEpoch()
+		if err != nil {
+			return 0, err
+		}
+		b.winner.epoch, b.agreeing, b.behind = epoch, nil, slices.Concat(b.agreeing, b.behind)
+	}
+	// Its writer may have died before it synced the name.
+	synced, syncErr := onEach(b.agreeing, func(m *member) error {
+		if err := m.disk.syncDir(path.Dir(b.rel)); !isGone(err) {
+			return err
+		}
+		return nil
+	})
+	written, writeErr := writeCopies(ctx, b.behind, v.quorum-len(synced), b.rel, b.winner.encode(b.rel))
+	return len(synced) + written, cmp.Or(writeErr, syncErr, failure)
+}
+
+// writeCopies names no copy until enough are written, so that full disks leave no record.
+func writeCopies(ctx context.Context, members []*member, enough int, rel string, data []byte) (written int, failure error) {
+	var mu sync.Mutex
+	drafts := map[*member]*draft{}
+	defer func() {
+		for _, f := range drafts {
+			f.discard()
+		}
+	}()
+	ready, failure := onEach(members, func(m *member) error {
+		f, err := m.disk.newDraft(lockFree)
+		if err != nil {
+			return err
+		}
+		mu.Lock()
+		drafts[m] = f
+		mu.Unlock()
+		if _, err := f.Write(data); err != nil {
+			return err
+		}
+		return f.seal()
+	})
+	if err := ctx.Err(); err != nil || len(ready) < enough {
+		return 0, cmp.Or(err, failure)
+	}
+	named, err := onEach(ready, func(m *member) error { return m.disk.name(rel, drafts[m].rename) })
+	return len(named), cmp.Or(failure, err)
+}
+
+// eachRecord visits the whole catalog.
+func (v *view) eachRecord(ctx context.Context, visit func(backend.RecordKey, ballot) error) error {
+	for _, table := range []backend.Table{backend.Config, backend.Keys, backend.Names, backend.Versions} {
+		partitions, err := v.partitions(ctx, table)
+		if err != nil {
+			return err
+		}
+		for _, p := range partitions {
+			slots, err := v.slots(ctx, p)
+			if err != nil {
+				return err
+			}
+			for _, slot := range slots {
+				key := backend.RecordKey{Partition: p, Slot: slot}
+				b, err := v.readBallot(ctx, key)
+				if err == nil && b.winner.state != copyAbsent {
+					err = visit(key, b)
+				}
+				if err != nil {
+					return err
+				}
+			}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,103 @@
+package local
+
+import (
+	"cmp"
+	"errors"
+	"os"
+	"slices"
+
+	"github.com/casstor/casstor/internal/straggler"
+)
+
+func (s *diskSet) list(dir string) ([]string, error) {
+	v, err := s.current(s.life)
+	if err != nil {
+		return nil, err
+	}
+	return v.list(s.life, v.holders(), dir)
+}
+
+// statShards finds a file's shards without opening them. suffices is as in a question.
+func (s *diskSet) statShards(v *view, rel string, suffices func([]*shard) bool) ([]*shard, error) {
+	answers, err := question[*shard]{
+		of: v.holders(),
+		ask: func(m *member) (*shard, error) {
+			return m.findShard(rel, func(at string) (*shard, error) {
+				info, err := os.Stat(m.disk.abs(at))
+				if err != nil {
+					return nil, err
+				}
+				return &shard{length: info.Size()}, nil
+			})
+		},
+		suffices: func(answers []straggler.Answer[*shard]) bool { return suffices(shardsIn(answers)) },
+	}.put(s.life, v)
+	return shardsIn(answers), err
+}
+
+func (s *diskSet) hasPack(p pack) bool {
+	v, err := s.current(s.life)
+	if err != nil {
+		return true
+	}
+	found, err := s.statShards(v, packPath(p.id), func([]*shard) bool { return true })
+	// With more disks away than parity covers, all its shards may be on those.
+	return err != nil || slices.ContainsFunc(found, isNamed) || len(v.absent()) > v.layout.Parity
+}
+
+// countShards counts those that have their name and their full length, and are in reach.
+func (s *diskSet) countShards(v *view, p pack) int {
+	rel := packPath(p.id)
+	length := s.shapeOf(rel, int64(p.size)).ShardSize()
+	count := func(found []*shard) int {
+		return len(slices.DeleteFunc(found, func(h *shard) bool { return !h.named || h.length != length }))
+	}
+	found, _ := s.statShards(v, rel, func(found []*shard) bool { return count(found) >= v.layout.Data })
+	return count(found)
+}
+
+func (s *diskSet) isWhole(as role, p pack) bool {
+	v, err := s.locked.Load(), error(nil)
+	if as == reading {
+		if v, err = s.current(s.life); err != nil {
+			return false
+		}
+	}
+	full := s.countShards(v, p)
+	if full < v.layout.Data || s.isHollow(p.id) {
+		return false
+	}
+	if as == writing && full < v.layout.Shards() {
+		s.fallShort(cmp.Or(v.absence(), errors.New("some of the data was stored earlier, and lacks shards")))
+	}
+	return true
+}
+
+func (s *diskSet) shardsLacking(p pack) int {
+	v, err := s.current(s.life)
+	if err != nil {
+		return s.code.Shards()
+	}
+	return max(s.code.Shards()-s.countShards(v, p), 0)
+}
+
+// isHollow may miss a disk that is slow. Its holes are then like any other damage to it.
+func (s *diskSet) isHollow(id fileID) bool {
+	v, err := s.current(s.life)
+	if err != nil {
+		return true
+	}
+	answers, _ := question[bool]{of: v.holders(), ask: func(m *member) (bool, error) { return m.disk.has(hollowPath(id)), nil }}.put(s.life, v)
+	return slices.ContainsFunc(answers, func(a straggler.Answer[bool]) bool { return a.Value })
+}
+
+func (s *diskSet) roomOf(t *tally) (room int64) {
+	for _, m := range s.locked.Load().holders() {
+		if info, err := os.Lstat(m.disk.abs(packPath(t.id))); err == nil && t.hollow {
+			room += min(info.Size(), allocated(info))
+		} else if err == nil {
+			room += info.Size()
+		}
+	}
+	return room
+}

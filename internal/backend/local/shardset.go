@@ -1,0 +1,175 @@
+package local
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path"
+	"slices"
+
+	"github.com/casstor/casstor/internal/straggler"
+	"github.com/casstor/casstor/internal/stripe"
+)
+
+// A file's shards are all staged in tmp before the first gets its name, and all go back
+// there before the first is deleted. The file exists while any has its name, and then has
+// all its shards, whenever a process dies.
+const stagedPrefix = "shard-"
+
+func stagedPath(rel string) string { return path.Join(tmpDir, stagedPrefix+path.Base(rel)) }
+
+func isRun(rel string) bool { return path.Dir(rel) == indexDir }
+
+// shapeOf gives a run one page to a cell, since that is how it is read.
+func (s *diskSet) shapeOf(rel string, size int64) stripe.Shape {
+	id, _ := parseFileID(path.Base(rel))
+	shape := stripe.Shape{Code: s.code, ID: id, Cell: stripe.MaxCell, Size: size}
+	if isRun(rel) {
+		shape.Cell = pageSize
+	}
+	return shape
+}
+
+// shard is what one disk has of a file.
+type shard struct {
+	on     *member
+	named  bool
+	length int64
+	// file is nil if it cannot be opened or has no label, and failure says why.
+	file    *os.File
+	failure error
+	stripe.Label
+	// intact means that its last label is sound, and in the right place.
+	intact bool
+}
+
+func (h *shard) close() {
+	if h != nil && h.file != nil {
+		_ = h.file.Close()
+	}
+}
+
+// findShard tries each name that a shard may have, and returns nil if the disk has none.
+func (m *member) findShard(rel string, try func(at string) (*shard, error)) (*shard, error) {
+	// The third look is for one that got its name between the first two.
+	for _, at := range []string{rel, stagedPath(rel), rel} {
+		if h, err := try(at); err == nil {
+			h.on, h.named = m, at == rel
+			return h, nil
+		} else if !isGone(err) {
+			return nil, err
+		}
+	}
+	return nil, m.confirm()
+}
+
+func (m *member) openShard(rel string, shape stripe.Shape) (*shard, error) {
+	return m.findShard(rel, func(at string) (*shard, error) {
+		file, length, err := m.disk.open(at)
+		if isRuined(err) {
+			return &shard{failure: err}, nil
+		} else if err != nil {
+			return nil, err
+		}
+		h := &shard{length: length}
+		if h.Label, h.failure = shape.ReadLabel(file, length); h.failure != nil {
+			_ = file.Close()
+			return h, nil
+		}
+		shape.Size = h.Size
+		h.file, h.intact = file, h.Size > 0 && shape.ShardSize() == length
+		return h, nil
+	})
+}
+
+// shardSet is an open file of an array.
+type shardSet struct {
+	stripe.Reader
+	view *view
+	// found has all shards, and chosen by number those that are read.
+	found, chosen []*shard
+	// unreachable is why a disk that is there could not be asked.
+	unreachable error
+}
+
+func (f *shardSet) Close() error {
+	for _, h := range f.found {
+		h.close()
+	}
+	return nil
+}
+
+func shardsIn(answers []straggler.Answer[*shard]) (found []*shard) {
+	for _, a := range answers {
+		if a.Value != nil {
+			found = append(found, a.Value)
+		}
+	}
+	return found
+}
+
+func isNamed(h *shard) bool { return h.named }
+
+func (s *diskSet) assemble(v *view, rel string, found []*shard) *shardSet {
+	f := &shardSet{view: v, found: found, chosen: make([]*shard, v.layout.Shards())}
+	f.Reader = stripe.Reader{Shape: s.shapeOf(rel, 0), Sources: make([]stripe.Source, len(f.chosen)), Buffers: &s.buffers}
+	for _, h := range found {
+		if h.file == nil {
+			continue
+		}
+		// Of two with one number, the better is intact, or else stays where it is.
+		if rival := f.chosen[h.Number]; rival == nil || (h.intact && !rival.intact) || (h.intact == rival.intact && rival.on.standing != serving) {
+			f.chosen[h.Number], f.Sources[h.Number] = h, stripe.Source{File: h.file, Lag: h.on.lag}
+		}
+		if h.intact {
+			f.Size = h.Size
+		}
+	}
+	return f
+}
+
+func (f *shardSet) isReadable() bool { return f.Size > 0 && len(f.Present()) >= f.Data }
+
+// openShards fails with fs.ErrNotExist if no shard has its name.
+func (s *diskSet) openShards(ctx context.Context, v *view, rel string) (*shardSet, error) {
+	shape := s.shapeOf(rel, 0)
+	answers, err := question[*shard]{
+		of:   v.holders(),
+		ask:  func(m *member) (*shard, error) { return m.openShard(rel, shape) },
+		drop: (*shard).close,
+		suffices: func(answers []straggler.Answer[*shard]) bool {
+			found := shardsIn(answers)
+			return len(found) == 0 || (slices.ContainsFunc(found, isNamed) && s.assemble(v, rel, found).isReadable())
+		},
+	}.put(ctx, v)
+	f := s.assemble(v, rel, shardsIn(answers))
+	if err == nil && !slices.ContainsFunc(f.found, isNamed) {
+		err = fmt.Errorf("%s: %w", rel, fs.ErrNotExist)
+	}
+	if err != nil {
+		return nil, errors.Join(err, f.Close())
+	}
+	for _, a := range answers {
+		if a.Err != nil && !errors.Is(a.Err, errNotThere) {
+			f.unreachable = a.Err
+		}
+	}
+	return f, nil
+}
+
+// loss says why the file cannot be read. A disk that is away counts as lost, except to a
+// cleanup, which would act on that.
+func (f *shardSet) loss(err error) error {
+	if f.view.strict {
+		if err := f.view.confirmAll(); err != nil {
+			return err
+		}
+	}
+	if errors.Is(err, stripe.ErrUnreadable) && !isRuined(err) {
+		return err
+	}
+	return cmp.Or(f.unreachable, errRuined)
+}

@@ -1,0 +1,171 @@
+package local
+
+import (
+	"os"
+	"path"
+	"slices"
+	"strings"
+)
+
+// onHolders changes every disk that is there. Only a cleanup minds if one fails.
+func (s *diskSet) onHolders(change func(*member) error) error {
+	v := s.locked.Load()
+	done, err := onEach(v.holders(), change)
+	if !v.strict && len(done) >= v.quorum {
+		return nil
+	}
+	return err
+}
+
+func (s *diskSet) remove(rel string) error {
+	if v := s.locked.Load(); v.strict {
+		if err := v.confirmAll(); err != nil {
+			return err
+		}
+	}
+	if err := s.onHolders(func(m *member) error { return m.disk.stage(rel) }); err != nil {
+		return err
+	}
+	return s.onHolders(func(m *member) error { return m.disk.remove(stagedPath(rel)) })
+}
+
+// stage takes a shard's name away.
+func (d disk) stage(rel string) error {
+	if !d.has(rel) {
+		return nil
+	}
+	var err error
+	if !d.has(tmpDir) {
+		err = d.ensureDir(tmpDir)
+	}
+	if err == nil {
+		err = d.rename(rel, stagedPath(rel))
+	}
+	if isFull(err) || isGone(err) {
+		err = d.remove(rel)
+	}
+	if err != nil || isRun(rel) { // what a power cut leaves of a run is dropped as damaged
+		return err
+	}
+	return d.syncDir(path.Dir(rel))
+}
+
+func (s *diskSet) secure(packs []pack) error {
+	return s.onHolders(func(m *member) error {
+		var here []pack
+		for _, p := range packs {
+			if rel := packPath(p.id); m.disk.has(stagedPath(rel)) {
+				if err := m.nameStaged(rel); err != nil {
+					return err
+				}
+			} else if m.disk.has(rel) {
+				here = append(here, p)
+			}
+		}
+		return oneDisk{m.disk}.secure(here)
+	})
+}
+
+func (s *diskSet) setAside(id fileID) error {
+	if err := s.locked.Load().confirmAll(); err != nil {
+		return err
+	}
+	if err := s.secure([]pack{{id: id}}); err != nil {
+		return err
+	}
+	return s.onHolders(func(m *member) error {
+		if !m.disk.has(packPath(id)) {
+			return nil
+		}
+		return oneDisk{m.disk}.setAside(id)
+	})
+}
+
+func (s *diskSet) litter(remove bool) (int64, error) {
+	v, err := s.best(s.life)
+	if err != nil {
+		return 0, err
+	}
+	return v.litter(remove)
+}
+
+// litter, when it removes, also names the staged shards of files that exist.
+func (v *view) litter(remove bool) (size int64, err error) {
+	for _, m := range v.holders() {
+		drafts, err := oneDisk{m.disk}.litter(remove)
+		if size += drafts; err != nil {
+			return size, m.blame(err)
+		}
+		staged, err := v.stagedLitter(m, remove)
+		if size += staged; err != nil {
+			return size, m.blame(err)
+		}
+	}
+	return size, nil
+}
+
+func (v *view) stagedLitter(m *member, remove bool) (size int64, err error) {
+	names, err := m.disk.list(tmpDir)
+	for _, name := range names {
+		random, isStaged := strings.CutPrefix(name, stagedPrefix)
+		id, ok := parseFileID(random)
+		info, statErr := os.Lstat(m.disk.abs(path.Join(tmpDir, name)))
+		if err != nil || !isStaged || !ok || statErr != nil {
+			continue
+		}
+		switch rel, known := v.nameOfStaged(id); {
+		case rel != "" && remove:
+			err = m.nameStaged(rel)
+		case rel == "" && known:
+			if size += info.Size(); remove {
+				err = m.disk.remove(path.Join(tmpDir, name))
+			}
+		}
+	}
+	return size, err
+}
+
+// nameOfStaged returns the name that some disk has given to the file, or "". known means
+// that every disk could say.
+func (v *view) nameOfStaged(id fileID) (rel string, known bool) {
+	known = true
+	for _, m := range v.holders() {
+		for _, rel := range []string{packPath(id), runPath(id)} {
+			_, err := os.Lstat(m.disk.abs(rel))
+			if err == nil {
+				return rel, true
+			}
+			known = known && isGone(err)
+		}
+	}
+	return "", known && v.absence() == nil && v.confirmAll() == nil
+}
+
+// hollow frees only whole rows, since each cell of a row protects the others.
+func (s *diskSet) hollow(p pack, dead []span) error {
+	shape := s.shapeOf(packPath(p.id), int64(p.size))
+	rows := make([]span, len(dead))
+	for i, d := range dead {
+		rows[i].start, rows[i].length = shape.RowsWithin(d.start, d.length)
+	}
+	if rows = slices.DeleteFunc(rows, func(r span) bool { return r.length == 0 }); len(rows) == 0 {
+		return nil
+	}
+	// All marks come first, so that losing disks cannot leave holes without one.
+	for _, holes := range [][]span{nil, rows} {
+		err := s.onHolders(func(m *member) error {
+			if !m.disk.has(packPath(p.id)) {
+				return nil
+			}
+			return m.disk.hollow(pack{p.id, uint32(shape.ShardSize())}, holes)
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *diskSet) forgetHollow(id fileID) error {
+	return s.onHolders(func(m *member) error { return m.disk.remove(hollowPath(id)) })
+}

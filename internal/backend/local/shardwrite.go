@@ -1,0 +1,189 @@
+package local
+
+import (
+	"cmp"
+	"encoding/binary"
+	"fmt"
+	"io"
+	"slices"
+	"sync"
+
+	"github.com/casstor/casstor/internal/stripe"
+)
+
+const shardBuffer = 256 << 10
+
+// homes returns the serving disks in the order in which a file's shards go to them. The
+// start varies, so that all disks share the reading.
+func (v *view) homes(id fileID) []*member {
+	all := v.where(func(m *member) bool { return m.standing == serving })
+	start := int(binary.LittleEndian.Uint32(id[:]) % uint32(len(all)))
+	return slices.Concat(all[start:], all[:start])
+}
+
+// shardDraft is one shard being written. Its failure is the stripedDraft's to judge.
+type shardDraft struct {
+	*draft
+	on      *member
+	failure error
+}
+
+func (d *shardDraft) Write(p []byte) (int, error) {
+	if d.failure == nil {
+		_, d.failure = d.draft.Write(p)
+	}
+	return len(p), nil
+}
+
+// stripedDraft is a new file of an array. It goes on without the disks that fail, for
+// as long as enough are left.
+type stripedDraft struct {
+	set    *diskSet
+	view   *view
+	rel    string
+	writer *stripe.Writer
+	drafts []*shardDraft
+	// failure is the first reason why a shard is lacking.
+	failure error
+	// exists means that a shard may have its name, so that the others must stay.
+	exists bool
+}
+
+func (s *diskSet) create(rel string) (newFile, error) {
+	f := &stripedDraft{set: s, view: s.locked.Load(), rel: rel}
+	shape := s.shapeOf(rel, 0)
+	homes, outs := f.view.homes(shape.ID), make([]io.Writer, shape.Shards())
+	spares := homes[len(outs):]
+	for n := range outs {
+		d := f.start(homes[n])
+		for ; d == nil && len(spares) > 0; spares = spares[1:] {
+			d = f.start(spares[0])
+		}
+		if d != nil {
+			outs[n], f.drafts = d, append(f.drafts, d)
+		}
+	}
+	err := f.check()
+	if err == nil {
+		f.writer, err = stripe.NewWriter(shape, outs)
+	}
+	if err != nil {
+		f.discard()
+		return nil, err
+	}
+	return f, nil
+}
+
+func (f *stripedDraft) start(m *member) *shardDraft {
+	if m.away != nil {
+		f.failure = cmp.Or(f.failure, f.view.absence())
+		return nil
+	}
+	if fault := m.fault.Load(); fault != nil {
+		f.failure = cmp.Or(f.failure, *fault)
+		return nil
+	}
+	d, err := &shardDraft{on: m}, m.confirm()
+	if err == nil {
+		d.draft, err = m.disk.newDraftAt(stagedPath(f.rel), shardBuffer)
+	}
+	if err != nil {
+		f.blame(m, err)
+		return nil
+	}
+	return d
+}
+
+func (f *stripedDraft) blame(m *member, err error) {
+	err = m.blame(err)
+	// A cleanup makes room, and tries again.
+	if f.failure = err; !f.view.strict {
+		m.fault.Store(&err)
+	}
+}
+
+// check drops the shards that have failed, and says if too few are left. More than Parity
+// are needed too, or the file could hide on the disks that may be lost. A cleanup needs
+// all, since it deletes what it has copied.
+func (f *stripedDraft) check() error {
+	f.drafts = slices.DeleteFunc(f.drafts, func(d *shardDraft) bool {
+		if d.failure != nil {
+			if f.blame(d.on, d.failure); !f.exists {
+				d.discard()
+			}
+		}
+		return d.failure != nil
+	})
+	l := f.view.layout
+	least := max(l.Data, l.Parity+1)
+	if f.view.strict {
+		least = l.Shards()
+	}
+	if len(f.drafts) < least {
+		return fmt.Errorf("fewer than %d of %d shards can be written: %w", least, l.Shards(), f.failure)
+	}
+	return nil
+}
+
+func (f *stripedDraft) Write(p []byte) (int, error) {
+	n, err := f.writer.Write(p)
+	return n, cmp.Or(err, f.check())
+}
+
+func (f *stripedDraft) onEach(step func(*shardDraft) error) error {
+	var all sync.WaitGroup
+	for _, d := range f.drafts {
+		all.Go(func() {
+			if d.failure == nil {
+				d.failure = step(d)
+			}
+		})
+	}
+	all.Wait()
+	return f.check()
+}
+
+func (f *stripedDraft) publish() error {
+	if err := f.writer.Finish(); err != nil {
+		return err
+	}
+	err := f.onEach(func(d *shardDraft) error {
+		if err := d.seal(); err != nil {
+			return err
+		}
+		return d.disk.syncDir(tmpDir)
+	})
+	if err != nil {
+		return err
+	}
+	f.exists = true
+	if err := f.onEach(func(d *shardDraft) error { return d.on.nameStaged(f.rel) }); err != nil {
+		return err
+	}
+	if len(f.drafts) < f.view.layout.Shards() {
+		f.set.fallShort(f.failure)
+	}
+	return nil
+}
+
+// nameStaged may race with another writer that adopts the file, or merges it away.
+func (m *member) nameStaged(rel string) error {
+	if err := m.confirm(); err != nil {
+		return err
+	}
+	return m.disk.name(rel, func(string) error {
+		err := m.disk.rename(stagedPath(rel), rel)
+		if isGone(err) && (m.disk.has(rel) || isRun(rel)) {
+			return nil
+		}
+		return err
+	})
+}
+
+func (f *stripedDraft) discard() {
+	for _, d := range f.drafts {
+		if !f.exists {
+			d.discard()
+		}
+	}
+}
