@@ -27,6 +27,8 @@ type CheckResult struct {
 	ReadBlocks, ReadBytes int64
 	// DamagedFiles counts what Events.Problem named, as NAME@VERSION/inside/the/tree.
 	DamagedVersions, DamagedFiles int64
+	// Protection is nil without parity. Shards are read only if all data is.
+	Protection *repo.Protection
 }
 
 // Check finds out whether all that versions refer to exists. It is in nobody's way.
@@ -54,6 +56,10 @@ func check(ctx context.Context, v *vault.Vault, reporter *report.Reporter, readD
 		return CheckResult{}, fmt.Errorf("check: %w", err)
 	}
 	result := CheckResult{Versions: int64(len(a.versions)), Blocks: a.blocks, DamagedVersions: a.damagedVersions, DamagedFiles: a.damagedFiles}
+	var err error
+	if result.Protection, err = a.assess(ctx, readData == 1); err != nil {
+		return CheckResult{}, fmt.Errorf("check: %w", err)
+	}
 	if a.reader != nil {
 		result.ReadBlocks, result.ReadBytes = a.reader.blocks, a.reader.bytes
 	}

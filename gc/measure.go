@@ -54,6 +54,9 @@ func Measure(ctx context.Context, r *repo.Repository, path string) (Stats, error
 		m.shares, m.freeableByName = make([]Share, len(m.versions)), make([]int64, len(m.versions))
 		err = v.Backend().Inventory(ctx, m.attribute)
 	}
+	if err == nil {
+		err = m.stats.addShards(ctx, v)
+	}
 	if err != nil {
 		return Stats{}, fmt.Errorf("measure: %w", err)
 	}

@@ -17,17 +17,22 @@ import (
 // maxDropped bounds the memory of one repair.
 const maxDropped = 1 << 20
 
-// RepairOptions say how long a repair waits.
+// RepairOptions say how long a repair waits, and which places it gives up.
 type RepairOptions struct {
 	// Wait is how long to wait for writers before failing with repo.ErrBusy.
-	Wait   time.Duration
-	Events repo.Events
+	Wait time.Duration
+	// Evict lists the disks or nodes whose shards are to be rebuilt elsewhere, and that are
+	// never used again. Replacements are empty directories that take the disks' places.
+	Evict, Replacements []string
+	Events              repo.Events
 }
 
 // RepairResult says what a repair did, and what a check found after it.
 type RepairResult struct {
 	// DroppedBlocks counts the blocks and segments that had no sound copy.
 	DroppedBlocks int64
+	// RebuiltShards were written anew, and have RebuiltBytes.
+	RebuiltShards, RebuiltBytes int64
 	CheckResult
 }
 
@@ -35,14 +40,27 @@ type RepairResult struct {
 // next store of the same data writes it again and heals the older versions too.
 // Writers are refused meanwhile. If versions still lack data, the result comes with
 // an error that wraps repo.ErrDamaged.
+//
+// With parity it first rebuilds lost and corrupt shards, within the repository's rate
+// limits. While a disk or node is away and not evicted it does only that, and the result
+// comes with an error that wraps repo.ErrIncomplete.
 func Repair(ctx context.Context, r *repo.Repository, options RepairOptions) (RepairResult, error) {
 	v, reporter := (*vault.Vault)(r), report.Start(options.Events)
 	defer reporter.Stop()
+	result, away, err := rebuildShards(ctx, v, reporter, options)
+	if err != nil {
+		return RepairResult{}, fmt.Errorf("repair: %w", err)
+	}
+	// What cannot be read now may be sound on a place that is away.
+	if len(away) > 0 {
+		result.CheckResult, err = check(ctx, v, reporter, 0)
+		return result, cmp.Or(err, fmt.Errorf("the repair is %w without %q; bring back or evict what is away", repo.ErrIncomplete, away))
+	}
 	dropped, read, err := dropCorrupt(ctx, v, reporter, options.Wait)
 	if err != nil {
 		return RepairResult{}, fmt.Errorf("repair: %w", err)
 	}
-	result := RepairResult{DroppedBlocks: int64(dropped)}
+	result.DroppedBlocks = int64(dropped)
 	result.CheckResult, err = check(ctx, v, reporter, 0)
 	result.ReadBlocks, result.ReadBytes = read.blocks, read.bytes
 	if err == nil && dropped == maxDropped {

@@ -15,6 +15,10 @@ type Stats struct {
 	UsedBytes int64
 	// StoredBytes is all in storage, and ReclaimableBytes the part that no version needs.
 	StoredBytes, ReclaimableBytes int64
+	// Parity is the layout, such as "6+3", and RawBytes what all shards of StoredBytes take
+	// together. Both are zero without parity.
+	Parity   string
+	RawBytes int64
 	// Names are sorted.
 	Names []NameStats
 }
@@ -24,6 +28,9 @@ func (s Stats) DedupRatio() float64 { return ratio(s.LogicalBytes, s.UniqueBytes
 
 // CompressionRatio is UniqueBytes to UsedBytes, or 1 if there are none.
 func (s Stats) CompressionRatio() float64 { return ratio(s.UniqueBytes, s.UsedBytes) }
+
+// Overhead is RawBytes to StoredBytes, or 1 if there are none.
+func (s Stats) Overhead() float64 { return ratio(s.RawBytes, s.StoredBytes) }
 
 func ratio(a, b int64) float64 {
 	if a == 0 || b == 0 {

@@ -41,15 +41,25 @@ func (p place) String() string {
 
 func (p place) open(ctx context.Context) (backend.Backend, error) {
 	if p.dir != "" {
+		if local.IsArray(p.dir) {
+			return local.OpenArray(ctx, p.dir)
+		}
 		return local.Open(p.dir)
 	}
 	return cassandra.Open(ctx, p.cluster)
 }
 
 func (p place) create(ctx context.Context, options InitOptions) (backend.Backend, error) {
+	layout, err := p.layout(options)
+	if err != nil {
+		return nil, err
+	}
 	if p.dir != "" {
 		if options.Copies != "" || options.MetaCopies != "" {
 			return nil, usage.Mark(errors.New("copies are for a cluster, and a directory keeps one"))
+		}
+		if layout != (backend.Layout{}) {
+			return local.CreateArray(ctx, p.dir, options.Disks, layout)
 		}
 		return local.Create(p.dir)
 	}

@@ -68,6 +68,12 @@ type InitOptions struct {
 	// Copies and MetaCopies are for a cluster: a number for each datacenter, such as
 	// "3", or a list such as "dc1=3,dc2=1". The default is 3, or as many as there are nodes.
 	Copies, MetaCopies string
+	// Parity, such as "6+3", keeps data in that many data and parity shards on as many
+	// nodes or disks, and survives the loss of as many as there are parity shards.
+	Parity string
+	// Disks are the directories of a local repository with Parity. The location is always
+	// one of them, and need not be listed.
+	Disks []string
 }
 
 func (o InitOptions) settings() (s vault.Settings, err error) {

@@ -21,6 +21,10 @@ type Status struct {
 	// and restores still working. Each is negative once that is no longer so.
 	SurvivesLosses, UsableAfterLosses int
 
+	// Protection is nil without parity. Disks are those of a local repository with parity.
+	Protection *Protection
+	Disks      []Disk
+
 	// Activity is nil if too few nodes are up to tell.
 	Activity *Activity
 }
@@ -57,6 +61,9 @@ func ReadStatus(ctx context.Context, location string) (Status, error) {
 	}
 	defer func() { _ = b.Close() }()
 	s, err := statusOf(ctx, b)
+	if err == nil {
+		err = s.addProtection(ctx, b)
+	}
 	if err != nil {
 		return Status{}, fmt.Errorf("read the status of %s: %w", p, err)
 	}
@@ -64,6 +71,9 @@ func ReadStatus(ctx context.Context, location string) (Status, error) {
 }
 
 func statusOf(ctx context.Context, b backend.Backend) (Status, error) {
+	if array, ok := b.(*local.Array); ok {
+		return statusOfArray(ctx, array)
+	}
 	if dir, ok := b.(*local.Backend); ok {
 		writing, cleaning, err := dir.Activity()
 		return Status{

@@ -97,17 +97,26 @@ type checkJSON struct {
 	DamagedVersions int64        `json:"damaged_versions"`
 	DamagedFiles    int64        `json:"damaged_files"`
 	Damage          []damageJSON `json:"damage"`
+	*protectionJSON
 }
 
 func (f findings) asJSON(r gc.CheckResult, verdict error) checkJSON {
-	return checkJSON{verdict == nil, r.Versions, r.Blocks, r.ReadBlocks, r.ReadBytes, r.DamagedVersions, r.DamagedFiles, append([]damageJSON{}, f...)}
+	return checkJSON{
+		verdict == nil, r.Versions, r.Blocks, r.ReadBlocks, r.ReadBytes, r.DamagedVersions, r.DamagedFiles,
+		append([]damageJSON{}, f...), protectionAsJSON(r.Protection),
+	}
 }
 
 func checkSummary(r gc.CheckResult, verdict error) string {
 	summary := fmt.Sprintf("checked %s with %s, and read %s of data", display.Count(r.Versions, "version"),
 		display.Count(r.Blocks, "block"), display.Bytes(r.ReadBytes))
 	if verdict != nil {
-		return summary + ": damaged"
+		summary += ": damaged"
+	} else {
+		summary += ": no damage found"
 	}
-	return summary + ": no damage found"
+	if r.Protection != nil {
+		summary += "\n" + describeProtection(r.Protection)
+	}
+	return summary
 }

@@ -24,13 +24,16 @@ and NAME_meta. The settings last for the repository's life.
 Examples:
   casstor --repo /mnt/backup init --encrypt
   casstor --repo /mnt/backup init --block-size 1MiB --compression best
-  casstor --repo cassandra://db1,db2/backups init --copies dc1=3,dc2=1`,
+  casstor --repo cassandra://db1,db2/backups init --copies dc1=3,dc2=1
+  casstor --repo /mnt/a/backup init --parity 2+1 --disk /mnt/b/backup --disk /mnt/c/backup`,
 		Flags: append([]cli.Flag{
 			switchFlag("encrypt", "encrypt with a password; without it nothing can be restored"),
 			&cli.StringFlag{Name: "block-size", Value: "128KiB", Usage: "the average `SIZE` of a block: a power of two from 4KiB to 4MiB"},
 			&cli.StringFlag{Name: "compression", Value: "default", Usage: "the `LEVEL`: off, fast, default or best"},
 			&cli.StringFlag{Name: "copies", Usage: "on a cluster, the `COUNT` of copies in each datacenter, or dc1=3,dc2=1 (default: 3, or the number of nodes)"},
 			&cli.StringFlag{Name: "meta-copies", Usage: "the same `COUNT` for the metadata (default: no fewer than of the data)"},
+			&cli.StringFlag{Name: "parity", Usage: "keep data in `K+M` shards on as many disks or nodes, and survive the loss of any M"},
+			wordsFlag("disk", "with --parity, keep shards in `DIR` as well as in the repository's own", new([]string)),
 		}, otherRepoFlags("like", "cut files as `REPO` does, in place of --block-size")...),
 		Action: p.initRepo,
 	}
@@ -46,6 +49,7 @@ func (p *program) initRepo(c *cli.Context) error {
 	}
 	options := repo.InitOptions{
 		Compression: repo.Compression(c.String("compression")), Copies: c.String("copies"), MetaCopies: c.String("meta-copies"),
+		Parity: c.String("parity"), Disks: *c.Generic("disk").(*words),
 	}
 	if options.BlockSize, err = parseBlockSize(c.String("block-size")); err != nil {
 		return usageError(c, "%v", err)
@@ -81,7 +85,9 @@ func (p *program) initRepo(c *cli.Context) error {
 	if err != nil {
 		return fmt.Errorf("the repository was made, but: %w", err)
 	}
-	if s.Nodes != nil {
+	if s.Protection != nil {
+		summary += "\n" + describeProtection(s.Protection)
+	} else if s.Nodes != nil {
 		summary += "\ncopies: " + describeCopies(s)
 		if options.Copies == "" {
 			summary += " (" + explainDefaultCopies(s) + ")"
@@ -90,8 +96,9 @@ func (p *program) initRepo(c *cli.Context) error {
 	conclude(p, p.out, struct {
 		Repository string `json:"repository"`
 		Encrypted  bool   `json:"encrypted"`
+		Parity     string `json:"parity,omitempty"`
 		copiesJSON
-	}{where, r.Encrypted(), copiesAsJSON(s)}, summary)
+	}{where, r.Encrypted(), options.Parity, copiesAsJSON(s)}, summary)
 	return nil
 }
 

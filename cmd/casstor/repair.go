@@ -16,28 +16,57 @@ func (p *program) repairCommand() *cli.Command {
 	options := gc.RepairOptions{Wait: time.Minute}
 	return &cli.Command{
 		Name:  "repair",
-		Usage: "rebuild the index, and drop corrupt blocks so that a store can replace them",
+		Usage: "rebuild shards and the index, and drop corrupt blocks so that a store can replace them",
 		Description: `It reads everything, and refuses stores meanwhile. It exits 4 while versions still
 lack data. The next store of that data heals them, even if it looks unchanged.
 
-Example:
-  casstor repair; casstor store ~/Documents && casstor check`,
-		Flags: []cli.Flag{spanFlag("wait", waitForWriters, &options.Wait)},
+With parity it first rebuilds lost and corrupt shards, within --limit-upload and
+--limit-download. Those of a disk or node that is away are rebuilt only if it is
+evicted. Until then repair drops nothing, and exits 3.
+
+Examples:
+  casstor repair; casstor store ~/Documents && casstor check
+  casstor repair --evict /mnt/c/backup --replacement /mnt/d/backup`,
+		Flags: []cli.Flag{
+			spanFlag("wait", waitForWriters, &options.Wait),
+			wordsFlag("evict", "rebuild elsewhere the shards of `PLACE`, a disk or node, and never use it again", &options.Evict),
+			wordsFlag("replacement", "let the empty `DIR` take the place of an evicted disk", &options.Replacements),
+		},
 		Action: func(c *cli.Context) error {
 			return p.upkeep(c, 0, func(r *repo.Repository) error {
 				var found findings
 				options.Events = found.events(p, "reading", true)
 				result, err := gc.Repair(c.Context, r, options)
 				p.console.endProgress()
-				if err == nil || (errors.Is(err, repo.ErrDamaged) && result != gc.RepairResult{}) {
-					conclude(p, p.out, struct {
-						DroppedBlocks int64 `json:"dropped_blocks"`
-						checkJSON
-					}{result.DroppedBlocks, found.asJSON(result.CheckResult, err)}, fmt.Sprintf("rebuilt the index, and dropped %s\n%s",
-						display.Count(result.DroppedBlocks, "corrupt block"), checkSummary(result.CheckResult, err)))
+				if errors.Is(err, repo.ErrIncomplete) {
+					p.printRepaired(result, found, nil)
+				} else if err == nil || (errors.Is(err, repo.ErrDamaged) && result != gc.RepairResult{}) {
+					p.printRepaired(result, found, err)
 				}
 				return err
 			})
 		},
 	}
+}
+
+type rebuiltJSON struct {
+	RebuiltShards int64 `json:"rebuilt_shards"`
+	RebuiltBytes  int64 `json:"rebuilt_bytes"`
+}
+
+func (p *program) printRepaired(r gc.RepairResult, found findings, verdict error) {
+	var summary string
+	var rebuilt *rebuiltJSON
+	if r.Protection != nil {
+		rebuilt = &rebuiltJSON{r.RebuiltShards, r.RebuiltBytes}
+		summary = fmt.Sprintf("rebuilt %s (%s)\n", display.Count(r.RebuiltShards, "shard"), display.Bytes(r.RebuiltBytes))
+	}
+	if r.Protection == nil || len(r.Protection.Away) == 0 {
+		summary += fmt.Sprintf("rebuilt the index, and dropped %s\n", display.Count(r.DroppedBlocks, "corrupt block"))
+	}
+	conclude(p, p.out, struct {
+		DroppedBlocks int64 `json:"dropped_blocks"`
+		*rebuiltJSON
+		checkJSON
+	}{r.DroppedBlocks, rebuilt, found.asJSON(r.CheckResult, verdict)}, summary+checkSummary(r.CheckResult, verdict))
 }

@@ -77,6 +77,9 @@ func (p *program) printStats(s gc.Stats) {
 	totals.row("unique", fmt.Sprintf("%s in %s, deduplicated %.2f:1", display.Bytes(s.UniqueBytes), display.Count(s.Blocks, "block"), s.DedupRatio()))
 	totals.row("used", fmt.Sprintf("%s, compressed %.2f:1", display.Bytes(s.UsedBytes), s.CompressionRatio()))
 	totals.row("stored", display.Bytes(s.StoredBytes)+" in the whole repository")
+	if s.Parity != "" {
+		totals.row("raw", fmt.Sprintf("%s with parity %s, %.2f times what is stored", display.Bytes(s.RawBytes), s.Parity, s.Overhead()))
+	}
 	totals.row("reclaimable", display.Bytes(s.ReclaimableBytes))
 	if totals.end(); s.Names != nil {
 		p.printf("\n")
@@ -125,6 +128,7 @@ type statsJSON struct {
 	DedupRatio       float64         `json:"dedup_ratio"`
 	CompressionRatio float64         `json:"compression_ratio"`
 	Names            []nameStatsJSON `json:"names"`
+	*overheadJSON
 }
 
 func statsAsJSON(s gc.Stats) statsJSON {
@@ -141,6 +145,6 @@ func statsAsJSON(s gc.Stats) statsJSON {
 	}
 	return statsJSON{
 		s.Versions, s.Blocks, s.LogicalBytes, s.UniqueBytes, s.UsedBytes, s.StoredBytes, s.ReclaimableBytes,
-		s.DedupRatio(), s.CompressionRatio(), names,
+		s.DedupRatio(), s.CompressionRatio(), names, overheadAsJSON(s),
 	}
 }

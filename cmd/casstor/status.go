@@ -16,7 +16,7 @@ import (
 func (p *program) statusCommand() *cli.Command {
 	return &cli.Command{
 		Name:  "status",
-		Usage: "show nodes, copies, the losses that can be survived, and writers",
+		Usage: "show nodes or disks, copies, the losses that can be survived, and writers",
 		Description: `It needs no password, and exits 1 if too many nodes are down for a store to work.
 
 Example:
@@ -35,7 +35,9 @@ Example:
 			} else {
 				p.printStatus(s)
 			}
-			if s.UsableAfterLosses < 0 {
+			if s.UsableAfterLosses < 0 && s.Disks != nil {
+				return errors.New("too many disks are away for a store to work")
+			} else if s.UsableAfterLosses < 0 {
 				return errors.New("too many nodes are down for the repository to be used")
 			}
 			return nil
@@ -49,8 +51,13 @@ func (p *program) printStatus(s repo.Status) {
 		t.row(display.Name(n.Datacenter), display.Name(n.Rack), n.Address, map[bool]string{true: "up", false: "down"}[n.Up])
 	}
 	t.end()
-	p.printf("copies: %s\n", describeCopies(s))
+	if s.Protection == nil {
+		p.printf("copies: %s\n", describeCopies(s))
+	}
 	switch losses := display.Count(int64(s.SurvivesLosses), "more lost node"); {
+	case s.Protection != nil:
+		p.printDisks(s.Disks)
+		p.printf("%s\n", describeProtection(s.Protection))
 	case s.Nodes == nil:
 		p.printf("survives: no loss of its disk\n")
 	case s.SurvivesLosses < 0:
@@ -133,12 +140,14 @@ type statusJSON struct {
 	Cleaning          *bool        `json:"cleaning"`
 	Writing           *bool        `json:"writing"`
 	Writers           []writerJSON `json:"writers"`
+	Disks             []diskJSON   `json:"disks,omitempty"`
+	*protectionJSON
 }
 
 func statusAsJSON(s repo.Status) statusJSON {
 	out := statusJSON{
 		Nodes: []nodeJSON{}, copiesJSON: copiesAsJSON(s), SurvivesLosses: s.SurvivesLosses, UsableAfterLosses: s.UsableAfterLosses,
-		Writers: []writerJSON{},
+		Writers: []writerJSON{}, Disks: disksAsJSON(s.Disks), protectionJSON: protectionAsJSON(s.Protection),
 	}
 	for _, n := range s.Nodes {
 		out.Nodes = append(out.Nodes, nodeJSON(n))

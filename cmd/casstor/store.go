@@ -140,6 +140,8 @@ type storedJSON struct {
 	NewBytes       int64   `json:"new_bytes"`
 	StoredBytes    int64   `json:"stored_bytes"`
 	Seconds        float64 `json:"seconds"`
+
+	ReducedProtection string `json:"reduced_protection,omitempty"`
 }
 
 func (p *program) printStored(r store.Result, took time.Duration, dryRun bool) {
@@ -156,12 +158,15 @@ func (p *program) printStored(r store.Result, took time.Duration, dryRun bool) {
 	if r.StoredBytes > 0 {
 		summary += fmt.Sprintf(", ratio %.1f:1", float64(r.Bytes)/float64(r.StoredBytes))
 	}
+	if r.ReducedProtection != "" { // even --quiet must not hide a dead disk
+		p.console.say("protection is reduced until a repair: " + r.ReducedProtection)
+	}
 	conclude(p, p.out, storedAsJSON(r, took), summary)
 }
 
 func storedAsJSON(r store.Result, took time.Duration) storedJSON {
 	return storedJSON{
 		nameOf(r.Name), r.Version, r.Files, r.UnchangedFiles, r.Skipped, r.Bytes, r.Blocks,
-		r.NewBlocks, r.NewBytes, r.StoredBytes, took.Seconds(),
+		r.NewBlocks, r.NewBytes, r.StoredBytes, took.Seconds(), r.ReducedProtection,
 	}
 }

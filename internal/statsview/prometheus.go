@@ -25,6 +25,9 @@ func Prometheus(w io.Writer, s gc.Stats) error {
 	out.count("used_bytes", "Storage that the versions need, metadata included.", s.UsedBytes)
 	out.count("stored_bytes", "All in the whole repository's storage, as one copy.", s.StoredBytes)
 	out.count("reclaimable_bytes", "Storage in the whole repository that no version needs.", s.ReclaimableBytes)
+	if s.Parity != "" {
+		out.count("raw_bytes", "What all shards take together, parity included.", s.RawBytes)
+	}
 	out.ratio("dedup_ratio", "Logical bytes to unique bytes, or 1 if there are none.", s.DedupRatio())
 	out.ratio("compression_ratio", "Unique bytes to used bytes, or 1 if there are none.", s.CompressionRatio())
 

@@ -46,6 +46,18 @@ type limited struct {
 
 func (l limited) Unwrap() backend.Backend { return l.Backend }
 
+// Pace holds bytes that do not pass through b, such as those of a rebuild, to both its caps.
+func Pace(ctx context.Context, b backend.Backend, bytes int) error {
+	l, ok := backend.Find[limited](b)
+	if !ok {
+		return ctx.Err()
+	}
+	if l.upload.Limit() < l.download.Limit() {
+		return l.upload.pass(ctx, bytes)
+	}
+	return l.download.pass(ctx, bytes)
+}
+
 // Get pays afterwards, when the size is known.
 func (l limited) Get(ctx context.Context, refs []object.Ref, found func(int, []byte)) error {
 	bytes := 0

@@ -1,0 +1,87 @@
+package main
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/casstor/casstor/gc"
+	"github.com/casstor/casstor/internal/display"
+	"github.com/casstor/casstor/repo"
+)
+
+func describeProtection(p *repo.Protection) string {
+	text := fmt.Sprintf("parity %s: the weakest block survives ", p.Parity)
+	switch {
+	case p.SurvivesLosses < 0:
+		text = fmt.Sprintf("parity %s: some data has too few shards to be read", p.Parity)
+	case p.SurvivesLosses == 0:
+		text += "no more losses"
+	case p.SurvivesLosses == 1:
+		text += "1 more loss"
+	default:
+		text += fmt.Sprint(p.SurvivesLosses, " more losses")
+	}
+	if p.WeakBlocks > 0 {
+		text += fmt.Sprintf("\nlacking shards: %s, until a repair", display.Count(p.WeakBlocks, "block"))
+	}
+	if len(p.Away) > 0 {
+		text += "\naway: " + display.Escape(strings.Join(p.Away, ", "))
+	}
+	return text
+}
+
+func (p *program) printDisks(disks []repo.Disk) {
+	t := p.newTable("DISK", "STATE")
+	for _, d := range disks {
+		state := "up"
+		if d.Away != "" {
+			state = "away: " + display.Escape(d.Away)
+		}
+		if d.Leaving {
+			state = "leaving, " + state
+		}
+		t.row(display.Name(d.Dir), state)
+	}
+	t.end()
+}
+
+type protectionJSON struct {
+	Parity         string   `json:"parity"`
+	SurvivesLosses int      `json:"survives_losses"`
+	WeakBlocks     int64    `json:"weak_blocks"`
+	Away           []string `json:"away"`
+}
+
+func protectionAsJSON(p *repo.Protection) *protectionJSON {
+	if p == nil {
+		return nil
+	}
+	return &protectionJSON{p.Parity, p.SurvivesLosses, p.WeakBlocks, append([]string{}, p.Away...)}
+}
+
+type diskJSON struct {
+	Dir     string `json:"dir"`
+	Up      bool   `json:"up"`
+	Leaving bool   `json:"leaving"`
+	Reason  string `json:"reason,omitempty"`
+}
+
+func disksAsJSON(disks []repo.Disk) (out []diskJSON) {
+	for _, d := range disks {
+		out = append(out, diskJSON{d.Dir, d.Away == "", d.Leaving, d.Away})
+	}
+	return out
+}
+
+type overheadJSON struct {
+	Parity   string  `json:"parity"`
+	RawBytes int64   `json:"raw_bytes"`
+	Overhead float64 `json:"overhead"`
+}
+
+func overheadAsJSON(s gc.Stats) *overheadJSON {
+	if s.Parity == "" {
+		return nil
+	}
+	return &overheadJSON{s.Parity, s.RawBytes, s.Overhead()}
+}
