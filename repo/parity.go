@@ -30,6 +30,15 @@ type Disk struct {
 	Leaving bool
 }
 
+// ReducedProtection says why something that was written since the repository was opened
+// survives fewer losses than its parity allows, or returns "".
+func (r *Repository) ReducedProtection() string {
+	if striped, ok := backend.Stripes(r.inner().Backend()); ok {
+		return striped.Shortfall()
+	}
+	return ""
+}
+
 // layout returns the zero Layout for a repository without parity.
 func (p place) layout(options InitOptions) (backend.Layout, error) {
 	switch {

@@ -79,7 +79,7 @@ func run(ctx context.Context, r *repo.Repository, name string, options Options, 
 	return Result{
 		Name: string(v.Name), Version: int64(v.Number), Files: v.Files, Bytes: v.Bytes, Blocks: s.blocks.Load(),
 		UnchangedFiles: s.unchanged.Load(), NewBlocks: s.pool.NewBlocks.Load(), NewBytes: v.NewBytes,
-		StoredBytes: v.StoredBytes, Skipped: v.Skipped, ReducedProtection: s.reducedProtection(),
+		StoredBytes: v.StoredBytes, Skipped: v.Skipped,
 	}, err
 }
 

@@ -56,9 +56,6 @@ type Result struct {
 	StoredBytes int64
 	// Skipped counts the entries that Events.Problem named.
 	Skipped int64
-	// ReducedProtection says why writes since the repository was opened survive fewer
-	// losses than its parity allows, or is "".
-	ReducedProtection string
 }
 
 // Path stores the file, directory, block device or named pipe at source, which may

@@ -51,7 +51,7 @@ Examples:
 				result, err := store.Append(c.Context, r, source, c.Args().Get(1), options)
 				if p.console.endProgress(); err == nil {
 					took := time.Since(began)
-					conclude(p, p.out, storedAsJSON(result, took), fmt.Sprintf("made %s: appended %s, %s written",
+					conclude(p, p.out, storedAsJSON(result, took, r.ReducedProtection()), fmt.Sprintf("made %s: appended %s, %s written",
 						shownVersion(result.Name, result.Version), pace(result.Bytes, took), display.Bytes(result.StoredBytes)))
 				}
 				return err

@@ -34,7 +34,7 @@ Examples:
 				if err != nil {
 					return err
 				}
-				defer func() { _ = to.Close() }() // all that matters is durable by then
+				defer p.closeRepo(to)
 				if from.Encrypted() && !to.Encrypted() {
 					p.console.note("the destination is not encrypted, so the copies are not either")
 				}

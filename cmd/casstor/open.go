@@ -65,7 +65,7 @@ func (p *program) withRepo(c *cli.Context, absent whenAbsent, use func(*repo.Rep
 	if err != nil {
 		return err
 	}
-	defer func() { _ = r.Close() }() // all that matters is durable by then
+	defer p.closeRepo(r)
 	return use(r)
 }
 

@@ -9,6 +9,14 @@ import (
 	"github.com/casstor/casstor/repo"
 )
 
+// closeRepo speaks even with --quiet, which must not hide a dead disk.
+func (p *program) closeRepo(r *repo.Repository) {
+	if reason := r.ReducedProtection(); reason != "" {
+		p.console.say("protection is reduced until a repair: " + reason)
+	}
+	_ = r.Close() // all that matters is durable by then
+}
+
 func describeProtection(p *repo.Protection) string {
 	text := fmt.Sprintf("parity %s: the weakest block survives ", p.Parity)
 	switch {

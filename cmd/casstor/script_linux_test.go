@@ -20,6 +20,7 @@ import (
 )
 
 func TestMain(m *testing.M) {
+	addParityToInit()
 	testscript.Main(m, map[string]func(){"casstor": main, "casstor-as-user": mainAsUser})
 }
 

@@ -90,7 +90,7 @@ func (p *program) store(c *cli.Context, options store.Options) error {
 		result, err := run(r)
 		p.console.endProgress()
 		if err == nil || errors.Is(err, repo.ErrIncomplete) {
-			p.printStored(result, time.Since(began), options.DryRun)
+			p.printStored(result, time.Since(began), r.ReducedProtection(), options.DryRun)
 		}
 		return err
 	})
@@ -144,7 +144,7 @@ type storedJSON struct {
 	ReducedProtection string `json:"reduced_protection,omitempty"`
 }
 
-func (p *program) printStored(r store.Result, took time.Duration, dryRun bool) {
+func (p *program) printStored(r store.Result, took time.Duration, reduced string, dryRun bool) {
 	head, written := "stored "+shownVersion(r.Name, r.Version), "written"
 	if dryRun {
 		head, written = "would store "+display.Name(r.Name), "to write"
@@ -158,15 +158,12 @@ func (p *program) printStored(r store.Result, took time.Duration, dryRun bool) {
 	if r.StoredBytes > 0 {
 		summary += fmt.Sprintf(", ratio %.1f:1", float64(r.Bytes)/float64(r.StoredBytes))
 	}
-	if r.ReducedProtection != "" { // even --quiet must not hide a dead disk
-		p.console.say("protection is reduced until a repair: " + r.ReducedProtection)
-	}
-	conclude(p, p.out, storedAsJSON(r, took), summary)
+	conclude(p, p.out, storedAsJSON(r, took, reduced), summary)
 }
 
-func storedAsJSON(r store.Result, took time.Duration) storedJSON {
+func storedAsJSON(r store.Result, took time.Duration, reduced string) storedJSON {
 	return storedJSON{
 		nameOf(r.Name), r.Version, r.Files, r.UnchangedFiles, r.Skipped, r.Bytes, r.Blocks,
-		r.NewBlocks, r.NewBytes, r.StoredBytes, took.Seconds(), r.ReducedProtection,
+		r.NewBlocks, r.NewBytes, r.StoredBytes, took.Seconds(), reduced,
 	}
 }

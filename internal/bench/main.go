@@ -38,6 +38,7 @@ func parts() []part {
 		{"blocks", (*bench).blocks},
 		{"prune", (*bench).prune},
 		{"wide", (*bench).wide},
+		{"parity", (*bench).parity},
 	}
 }
 

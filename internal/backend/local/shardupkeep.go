@@ -1,6 +1,7 @@
 package local
 
 import (
+	"errors"
 	"os"
 	"path"
 	"slices"
@@ -42,12 +43,12 @@ func (d disk) stage(rel string) error {
 		err = d.rename(rel, stagedPath(rel))
 	}
 	if isFull(err) || isGone(err) {
-		err = d.remove(rel)
+		return d.remove(rel)
 	}
 	if err != nil || isRun(rel) { // what a power cut leaves of a run is dropped as damaged
 		return err
 	}
-	return d.syncDir(path.Dir(rel))
+	return errors.Join(d.syncDir(tmpDir), d.syncDir(path.Dir(rel)))
 }
 
 func (s *diskSet) secure(packs []pack) error {
