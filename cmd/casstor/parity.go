@@ -17,17 +17,20 @@ func (p *program) closeRepo(r *repo.Repository) {
 	_ = r.Close() // all that matters is durable by then
 }
 
+func moreLosses(n int) string {
+	switch n {
+	case 0:
+		return "no more losses"
+	case 1:
+		return "1 more loss"
+	}
+	return fmt.Sprint(n, " more losses")
+}
+
 func describeProtection(p *repo.Protection) string {
-	text := fmt.Sprintf("parity %s: the weakest block survives ", p.Parity)
-	switch {
-	case p.SurvivesLosses < 0:
+	text := fmt.Sprintf("parity %s: the weakest block survives %s", p.Parity, moreLosses(p.SurvivesLosses))
+	if p.SurvivesLosses < 0 {
 		text = fmt.Sprintf("parity %s: some data has too few shards to be read", p.Parity)
-	case p.SurvivesLosses == 0:
-		text += "no more losses"
-	case p.SurvivesLosses == 1:
-		text += "1 more loss"
-	default:
-		text += fmt.Sprint(p.SurvivesLosses, " more losses")
 	}
 	if p.WeakBlocks > 0 {
 		text += fmt.Sprintf("\nlacking shards: %s, until a repair", display.Count(p.WeakBlocks, "block"))

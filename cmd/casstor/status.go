@@ -58,6 +58,9 @@ func (p *program) printStatus(s repo.Status) {
 	case s.Protection != nil:
 		p.printDisks(s.Disks)
 		p.printf("%s\n", describeProtection(s.Protection))
+		if s.UsableAfterLosses >= 0 {
+			p.printf("stores: work, and survive %s\n", moreLosses(s.UsableAfterLosses))
+		}
 	case s.Nodes == nil:
 		p.printf("survives: no loss of its disk\n")
 	case s.SurvivesLosses < 0:

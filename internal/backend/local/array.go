@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 	"slices"
 	"strings"
 
@@ -21,9 +22,11 @@ type Array struct {
 
 // IsArray reports whether dir is a disk of an array.
 func IsArray(dir string) bool {
-	s, _ := disk{root: dir}.look() // Open will say what is wrong
-	return !slices.Contains(s.names, configFile) && slices.ContainsFunc(s.names, isIdentity) ||
-		strings.Contains(string(s.roster), rosterMagic)
+	if info, err := os.Stat(dir); err != nil || !info.IsDir() || (disk{root: dir}).has(configFile) {
+		return false // Open will say what is wrong
+	}
+	s, _ := disk{root: dir}.look()
+	return slices.ContainsFunc(s.names, isIdentity) || strings.Contains(string(s.roster), rosterMagic)
 }
 
 func isIdentity(name string) bool {

@@ -228,3 +228,16 @@ func TestDisksAreKnownByWhatTheyHold(t *testing.T) {
 	must(t, os.RemoveAll(filepath.Dir(r[0])))
 	backendtest.WantInventory(t, copied.open(t), slices.Concat(objects, more))
 }
+
+func TestPackThatADeadSweepBeganToDeleteIsNotReliedOn(t *testing.T) {
+	r, objects := newRig(t, 1, 1, 2), backendtest.Blocks(2, 10)
+	backendtest.Write(t, r.open(t), objects)
+	c, err := r.open(t, failing(OpRename, syscall.EIO, "d1")).Clean(t.Context())
+	must(t, err)
+	if _, err := c.Sweep(t.Context(), backendtest.Keeping(nil)); !errors.Is(err, syscall.EIO) {
+		t.Fatalf("the sweep = %v", err)
+	}
+	must(t, c.Close())
+	r.wantMargin(t, 0)
+	backendtest.WantHas(t, r.open(t), objects, false)
+}

@@ -3,6 +3,7 @@ package local
 import (
 	"context"
 	"path"
+	"slices"
 
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/stripe"
@@ -19,6 +20,11 @@ func (f *shardSet) margin() int {
 		}
 	}
 	return intact - f.Data
+}
+
+// named counts the shards without one of which the file would not be found.
+func (f *shardSet) named() int {
+	return len(slices.DeleteFunc(slices.Clone(f.found), func(h *shard) bool { return !h.named }))
 }
 
 // verify reads all shards.
@@ -96,7 +102,7 @@ func (a *Array) assessPacks(ctx context.Context, v *view, verify bool, p *backen
 		if _ = f.Close(); err != nil {
 			return nil, err
 		}
-		margins[f.ID] = health.Margin
+		margins[f.ID] = min(health.Margin, f.named()-1)
 	}
 	return margins, err
 }

@@ -86,10 +86,12 @@ func (r *rebuild) writeShards(ctx context.Context, rel string, f *shardSet, targ
 		defer d.discard()
 		drafts[m], outs[n], members = d, d, append(members, m)
 	}
-	if len(members) == 0 {
-		return nil
+	var err error
+	if len(members) > 0 {
+		err = f.Mend(ctx, r.pace, outs)
 	}
-	if err := f.Mend(ctx, r.pace, outs); err != nil {
+	// Windows neither replaces nor removes a file that is open.
+	if _ = f.Close(); err != nil || len(members) == 0 {
 		return err
 	}
 	hollow := r.set.isHollow(f.ID)

@@ -64,7 +64,7 @@ func (s *diskSet) isWhole(as role, p pack) bool {
 		}
 	}
 	full := s.countShards(v, p)
-	if full < v.layout.Data || s.isHollow(p.id) {
+	if full < v.layout.Data || (as == writing && full < v.leastShards()) || s.isHollow(p.id) {
 		return false
 	}
 	if as == writing && full < v.layout.Shards() {

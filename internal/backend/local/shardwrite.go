@@ -43,7 +43,7 @@ type stripedDraft struct {
 	rel    string
 	writer *stripe.Writer
 	drafts []*shardDraft
-	// failure is the first reason why a shard is lacking.
+	// failure is why a shard is lacking.
 	failure error
 	// exists means that a shard may have its name, so that the others must stay.
 	exists bool
@@ -102,8 +102,7 @@ func (f *stripedDraft) blame(m *member, err error) {
 	}
 }
 
-// check drops the shards that have failed, and says if too few are left. More than Parity
-// are needed too, or the file could hide on the disks that may be lost. A cleanup needs
+// check drops the shards that have failed, and says if too few are left. A cleanup needs
 // all, since it deletes what it has copied.
 func (f *stripedDraft) check() error {
 	f.drafts = slices.DeleteFunc(f.drafts, func(d *shardDraft) bool {
@@ -115,7 +114,7 @@ func (f *stripedDraft) check() error {
 		return d.failure != nil
 	})
 	l := f.view.layout
-	least := max(l.Data, l.Parity+1)
+	least := f.view.leastShards()
 	if f.view.strict {
 		least = l.Shards()
 	}

@@ -87,6 +87,10 @@ func (v *view) needAll() error {
 	return nil
 }
 
+// leastShards is how many a file needs to be relied on: enough to read it, and more than
+// could hide on the disks that may be lost.
+func (v *view) leastShards() int { return max(v.layout.Data, v.layout.Parity+1) }
+
 func (v *view) confirmAll() error { return onAll(v.holders(), func(*member) error { return nil }) }
 
 // question is asked of several disks at once.
