@@ -87,6 +87,7 @@ func (p *program) initRepo(c *cli.Context) error {
 	}
 	if s.Protection != nil {
 		summary += "\n" + describeProtection(s.Protection)
+		p.noteSharedDevice(s.Disks)
 	} else if s.Nodes != nil {
 		summary += "\ncopies: " + describeCopies(s)
 		if options.Copies == "" {

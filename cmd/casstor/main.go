@@ -78,7 +78,7 @@ func exitCode(err error) int {
 func advice(err error) string {
 	switch {
 	case errors.Is(err, repo.ErrNoRepository):
-		return `; check the location, or make one there with "casstor init"`
+		return `; check the location (with parity, name another of its disks), or make one there with "casstor init"`
 	case errors.Is(err, repo.ErrFolder):
 		return "; rm -r removes it with all below it"
 	case errors.Is(err, errNoTerminal):

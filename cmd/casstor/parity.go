@@ -6,6 +6,7 @@ import (
 
 	"github.com/casstor/casstor/gc"
 	"github.com/casstor/casstor/internal/display"
+	"github.com/casstor/casstor/internal/fsys"
 	"github.com/casstor/casstor/repo"
 )
 
@@ -39,6 +40,20 @@ func describeProtection(p *repo.Protection) string {
 		text += "\naway: " + display.Escape(strings.Join(p.Away, ", "))
 	}
 	return text
+}
+
+// noteSharedDevice catches the mount point whose disk was not mounted for init.
+func (p *program) noteSharedDevice(disks []repo.Disk) {
+	users := map[uint64]string{}
+	for _, d := range disks {
+		for _, id := range fsys.Identities([]string{d.Dir}) {
+			if other, shared := users[id.Device]; shared {
+				p.console.note(fmt.Sprintf("%s and %s are on one file system, and would be lost together", other, d.Dir))
+				return
+			}
+			users[id.Device] = d.Dir
+		}
+	}
 }
 
 func (p *program) printDisks(disks []repo.Disk) {

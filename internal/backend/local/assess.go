@@ -66,9 +66,14 @@ func (a *Array) Assess(ctx context.Context, wish backend.Assess) (backend.Protec
 	if voters < v.readQuorum() {
 		return p, nil
 	}
-	err = v.eachRecord(ctx, func(_ backend.RecordKey, b ballot) error {
-		if p.Margin = min(p.Margin, len(b.agreeing)-1); b.winner.state == copyRuined {
-			p.Margin = min(p.Margin, -1)
+	// A record that seems weak may only be on its way to the disks, so it gets a second look.
+	const secondLooks = 1024
+	var doubtful []backend.RecordKey
+	err = v.eachRecord(ctx, func(key backend.RecordKey, b ballot) error {
+		if b.margin() < p.Margin && len(doubtful) < secondLooks {
+			doubtful = append(doubtful, key)
+		} else {
+			p.Margin = min(p.Margin, b.margin())
 		}
 		return nil
 	})
@@ -79,7 +84,21 @@ func (a *Array) Assess(ctx context.Context, wish backend.Assess) (backend.Protec
 	if err != nil {
 		return p, err
 	}
+	for _, key := range doubtful {
+		b, err := v.readBallot(ctx, key)
+		if err != nil {
+			return p, err
+		}
+		p.Margin = min(p.Margin, b.margin())
+	}
 	return p, a.assessObjects(ctx, wish, margins, &p)
+}
+
+func (b ballot) margin() int {
+	if b.winner.state == copyRuined {
+		return -1
+	}
+	return len(b.agreeing) - 1
 }
 
 func (a *Array) assessPacks(ctx context.Context, v *view, verify bool, p *backend.Protection) (map[fileID]int, error) {
@@ -87,57 +106,36 @@ func (a *Array) assessPacks(ctx context.Context, v *view, verify bool, p *backen
 	margins := make(map[fileID]int, len(rels))
 	for _, rel := range rels {
 		f, err := a.set.openShards(ctx, v, rel)
+		if err == nil && !f.isReadable() { // it may only be in the midst of being deleted
+			_ = f.Close()
+			f, err = a.set.openShards(ctx, v, rel)
+		}
 		if isGone(err) {
 			continue
 		} else if err != nil {
 			return nil, err
 		}
-		health := stripe.Health{Margin: f.margin()}
-		if verify || (health.Margin < 0 && f.isReadable()) { // shards that were cut short may still do
-			health, err = a.set.verify(ctx, f, unpaced)
-		}
 		for _, h := range f.found {
 			p.RawBytes += h.length
 		}
+		margins[f.ID], err = a.assessPack(ctx, f, verify)
 		if _ = f.Close(); err != nil {
 			return nil, err
 		}
-		margins[f.ID] = min(health.Margin, f.named()-1)
 	}
 	return margins, err
 }
 
-// assessObjects goes by the index, since an object may be in several packs, and the table
-// of a weak one may be lost.
-func (a *Array) assessObjects(ctx context.Context, wish backend.Assess, margins map[fileID]int, p *backend.Protection) error {
-	full, weakest := a.Layout().Parity, a.Layout().Parity
-	for _, margin := range margins {
-		weakest = min(weakest, margin)
+func (a *Array) assessPack(ctx context.Context, f *shardSet, verify bool) (margin int, err error) {
+	health := stripe.Health{Margin: f.margin()}
+	if verify || (health.Margin < 0 && f.isReadable()) { // shards that were cut short may still do
+		health, err = a.set.verify(ctx, f, unpaced)
 	}
-	if weakest == full {
-		return nil
-	}
-	indexed := map[fileID]bool{}
-	err := a.index.scan(ctx, func() { weakest, p.Weak = full, 0 }, func(copies []located) error {
-		best, exists := 0, false
-		for _, c := range copies {
-			if margin, ok := margins[c.in.id]; ok {
-				if indexed[c.in.id] = true; !exists || margin > best {
-					best, exists = margin, true
-				}
-			}
-		}
-		if exists && best < full && (wish.Counts == nil || wish.Counts(copies[0].id)) {
-			weakest = min(weakest, best)
-			p.Weak++
-		}
-		return nil
-	})
-	for id, margin := range margins {
-		if !indexed[id] && wish.Counts == nil {
-			weakest = min(weakest, margin)
+	// Whoever holds the lock may be naming or deleting it right now.
+	if f.named() <= health.Margin {
+		if writing, cleaning, _ := a.Activity(); !writing && !cleaning {
+			return f.named() - 1, err
 		}
 	}
-	p.Margin = min(p.Margin, weakest)
-	return err
+	return health.Margin, err
 }

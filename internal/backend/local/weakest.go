@@ -1,0 +1,42 @@
+package local
+
+import (
+	"context"
+
+	"github.com/casstor/casstor/internal/backend"
+)
+
+// assessObjects goes by the index, since an object may be in several packs, and the table
+// of a weak one may be lost.
+func (a *Array) assessObjects(ctx context.Context, wish backend.Assess, margins map[fileID]int, p *backend.Protection) error {
+	full, weakest := a.Layout().Parity, a.Layout().Parity
+	for _, margin := range margins {
+		weakest = min(weakest, margin)
+	}
+	if weakest == full {
+		return nil
+	}
+	indexed := map[fileID]bool{}
+	err := a.index.scan(ctx, func() { weakest, p.Weak = full, 0 }, func(copies []located) error {
+		best, exists := 0, false
+		for _, c := range copies {
+			if margin, ok := margins[c.in.id]; ok {
+				if indexed[c.in.id] = true; !exists || margin > best {
+					best, exists = margin, true
+				}
+			}
+		}
+		if exists && best < full && (wish.Counts == nil || wish.Counts(copies[0].id)) {
+			weakest = min(weakest, best)
+			p.Weak++
+		}
+		return nil
+	})
+	for id, margin := range margins {
+		if !indexed[id] && wish.Counts == nil {
+			weakest = min(weakest, margin)
+		}
+	}
+	p.Margin = min(p.Margin, weakest)
+	return err
+}
