@@ -16,12 +16,12 @@ import (
 // Address returns the address of a node.
 func Address(node int) string { return fmt.Sprintf("127.0.0.%d", node) }
 
-// Session returns a bare gocql session at QUORUM, for looking behind the back end
-// and for doing damage. It asks only node 1, which no test freezes.
+// Session returns a bare, token-aware gocql session at QUORUM, for looking
+// behind the back end and for doing damage.
 func (c *Cluster) Session(t testing.TB) *gocql.Session {
 	t.Helper()
-	config := sessionConfig(Address(1))
-	config.HostFilter = gocql.WhiteListHostFilter(Address(1))
+	config := sessionConfig(Address(1), Address(2), Address(3))
+	config.PoolConfig.HostSelectionPolicy = gocql.TokenAwareHostPolicy(gocql.RoundRobinHostPolicy())
 	session, err := config.CreateSession()
 	must(t, err)
 	t.Cleanup(session.Close)
