@@ -30,7 +30,12 @@ type Node struct {
 	inFlight atomic.Int64
 	// heardAt is the time of the latest answer, in Unix milliseconds.
 	heardAt atomic.Int64
+	// leftAt is when it was last responsive, or else first heard of.
+	leftAt atomic.Int64
 }
+
+// ID returns the host id, which outlasts a change of address.
+func (n *Node) ID() string { return n.id }
 
 // Responsive reports whether the node is being given requests.
 func (n *Node) Responsive() bool { return n.connected.Load() && !n.silent.Load() && !n.gone.Load() }
@@ -41,6 +46,7 @@ func (n *Node) Answers() uint64 { return n.answers.Load() }
 // shun keeps requests from n until it answers again. gocql would go on filling
 // a frozen node's socket until every request in flight was stuck there.
 func (c *Client) shun(n *Node) {
+	n.noteLeaving()
 	if n.silent.Swap(true) {
 		return
 	}

@@ -2,6 +2,7 @@ package driver
 
 import (
 	"context"
+	"errors"
 	"math/rand/v2"
 	"time"
 
@@ -44,7 +45,7 @@ func (c *Client) Do(ctx context.Context, r Request) (*gocql.Iter, error) {
 			return nil, ctx.Err()
 		case c.life.Err() != nil:
 			return nil, gocql.ErrSessionClosed
-		case !IsTransient(err):
+		case !IsTransient(err), errors.Is(err, ErrAbsent):
 			return nil, err
 		case IsReadFailure(err):
 			readFailures++
@@ -69,6 +70,9 @@ func (c *Client) Do(ctx context.Context, r Request) (*gocql.Iter, error) {
 func (c *Client) try(ctx context.Context, r Request, tried *[]*Node) (*gocql.Iter, error) {
 	if ctx.Err() != nil {
 		return nil, ctx.Err()
+	}
+	if err := r.checkPatience(); err != nil {
+		return nil, err
 	}
 	ctx, cancel := context.WithTimeout(ctx, c.config.Timeout)
 	defer cancel()
@@ -113,6 +117,12 @@ func (c *Client) try(ctx context.Context, r Request, tried *[]*Node) (*gocql.Ite
 				if failure != nil {
 					return nil, failure
 				}
+			}
+			if err := r.checkPatience(); err != nil {
+				return nil, err
+			}
+			if r.Slow != nil {
+				r.Slow()
 			}
 			heard = first.Answers()
 			second := c.best(nodes, r.Route, *tried)

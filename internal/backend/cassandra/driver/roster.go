@@ -41,6 +41,7 @@ func (r *roster) enrol(host *gocql.HostInfo) *Node {
 		return nodes[i]
 	}
 	n := &Node{Address: addressOf(host), Datacenter: host.DataCenter(), Rack: host.Rack(), id: host.HostID(), host: host}
+	n.leftAt.Store(time.Now().UnixMilli())
 	r.members.Store(&membership{slices.Insert(slices.Clone(nodes), i, n)})
 	return n
 }
@@ -67,6 +68,7 @@ func (r *roster) HostUp(host *gocql.HostInfo) {
 func (r *roster) HostDown(host *gocql.HostInfo) {
 	for _, n := range r.current().nodes {
 		if n.id == host.HostID() {
+			n.noteLeaving()
 			n.connected.Store(false)
 		}
 	}

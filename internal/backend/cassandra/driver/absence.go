@@ -1,0 +1,29 @@
+package driver
+
+import (
+	"errors"
+	"fmt"
+	"time"
+)
+
+// ErrAbsent ends a request whose only node has been away for its Patience.
+var ErrAbsent = errors.New("does not answer")
+
+// AwayFor reports whether n is unresponsive, and has answered nothing for so long.
+func (n *Node) AwayFor(d time.Duration) bool {
+	return !n.Responsive() && time.Since(time.UnixMilli(max(n.leftAt.Load(), n.heardAt.Load()))) >= d
+}
+
+// noteLeaving comes before whatever makes n unresponsive.
+func (n *Node) noteLeaving() {
+	if n.Responsive() {
+		n.leftAt.Store(time.Now().UnixMilli())
+	}
+}
+
+func (r Request) checkPatience() error {
+	if r.Patience > 0 && r.Route.only && r.Route.first.AwayFor(r.Patience) {
+		return fmt.Errorf("node %s %w", r.Route.first.Address.Addr(), ErrAbsent)
+	}
+	return nil
+}
