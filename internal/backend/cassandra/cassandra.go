@@ -11,6 +11,7 @@ import (
 
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/backend/cassandra/driver"
+	"github.com/casstor/casstor/internal/backend/cassandra/stripe"
 )
 
 const (
@@ -29,6 +30,12 @@ type Backend struct {
 	data, meta *driver.Placement
 	// unsettled counts the CreateRecord calls that failed with an unknown outcome.
 	unsettled atomic.Int64
+
+	layout backend.Layout
+	// datacenter has the shards.
+	datacenter string
+	coder      stripe.Coder
+	shortfall  shortfall
 }
 
 var _ backend.Backend = (*Backend)(nil)
@@ -49,7 +56,14 @@ func Open(ctx context.Context, l Location) (*Backend, error) {
 }
 
 func (b *Backend) loadSchema(ctx context.Context) error {
-	missing, err := missingTables(ctx, b.client, b.location, driver.Route{})
+	present, err := readSchema(ctx, b.client, b.location, driver.Route{})
+	if err != nil {
+		return err
+	}
+	if b.layout, err = present.layout(b.tables); err != nil {
+		return err
+	}
+	missing, err := present.missing(b.tables, b.layout)
 	if err != nil {
 		return err
 	}
@@ -59,6 +73,9 @@ func (b *Backend) loadSchema(ctx context.Context) error {
 	}
 	data, meta, err := b.replication(ctx)
 	b.data, b.meta = b.client.Placement(data), b.client.Placement(meta)
+	if len(data) > 0 {
+		b.datacenter = data.datacenters()[0]
+	}
 	return err
 }
 

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/casstor/casstor/internal/backend"
 )
 
 const defaultCopies = 3
@@ -91,11 +93,19 @@ func (c Counts) String() string {
 func (c Counts) datacenters() []string { return slices.Sorted(maps.Keys(c)) }
 
 // Replication is the wish for both keyspaces.
-type Replication struct{ Data, Meta Copies }
+type Replication struct {
+	Data, Meta Copies
+	// Parity asks for shards in place of copies of the data. Data can then only
+	// choose their datacenter, as in dc1=1.
+	Parity backend.Layout
+}
 
 // fit gives the metadata by default no fewer copies than the data, which is of
 // no use without it, and keeps it in the data's datacenters.
 func (r Replication) fit(nodes Counts) (data, meta Counts, err error) {
+	if r.Parity != (backend.Layout{}) {
+		return r.fitParity(nodes)
+	}
 	usual := Counts{}
 	for datacenter, n := range nodes {
 		usual[datacenter] = min(defaultCopies, n)

@@ -11,7 +11,9 @@ import (
 
 	"github.com/gocql/gocql"
 
+	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/backend/cassandra/driver"
+	"github.com/casstor/casstor/internal/object"
 )
 
 const agreementTimeout = time.Minute
@@ -24,6 +26,8 @@ type Created struct {
 	// FewNodes means that the default was asked for, and that it is below 3
 	// copies because a datacenter has fewer nodes.
 	FewNodes bool
+	// Parity is zero for whole copies. Otherwise Data is one copy, of each shard.
+	Parity backend.Layout
 }
 
 // Create makes the keyspaces and tables that are missing, and returns when every
@@ -57,17 +61,23 @@ func (c *creator) create(ctx context.Context, wish Replication) (Created, error)
 	for _, n := range nodes {
 		result.Nodes[n.Datacenter]++
 	}
+	if wish.Parity != (backend.Layout{}) && wish.Data.IsDefault() && c.location.datacenter != "" {
+		wish.Data = Copies{byDatacenter: Counts{c.location.datacenter: 1}}
+	}
 	data, meta, err := wish.fit(result.Nodes)
 	if err != nil {
 		return result, err
+	}
+	if wish.Parity != (backend.Layout{}) && len(c.client.Placement(data).Replicas(object.ID{})) == 0 {
+		return result, errors.New("parity needs Murmur3Partitioner")
 	}
 	if c.up = nodesUp(ctx, c.client, nodes, c.location.connectTimeout); len(c.up) == 0 {
 		return result, errors.Join(errors.New("no node answers"), ctx.Err())
 	}
 	c.leader = driver.Only(c.up[0])
 
-	missing, err := missingTables(ctx, c.client, c.location, c.leader)
-	if err != nil {
+	var missing []definition
+	if result.Parity, missing, err = c.plan(ctx, wish.Parity); err != nil {
 		return result, err
 	}
 	if result.Data, err = c.keyspace(ctx, c.location.dataKeyspace(), data, wish.Data); err != nil {
@@ -75,6 +85,12 @@ func (c *creator) create(ctx context.Context, wish Replication) (Created, error)
 	}
 	if result.Meta, err = c.keyspace(ctx, c.location.metaKeyspace(), meta, wish.Meta); err != nil {
 		return result, err
+	}
+	if result.Parity != (backend.Layout{}) { // the keyspaces may be older than the wish
+		found := Replication{Copies{byDatacenter: result.Data}, Copies{byDatacenter: result.Meta}, result.Parity}
+		if _, _, err := found.fit(result.Nodes); err != nil {
+			return result, fmt.Errorf("the keyspaces exist, and %w", err)
+		}
 	}
 	for datacenter, n := range result.Data {
 		result.FewNodes = result.FewNodes || wish.Data.IsDefault() && n < defaultCopies && n == result.Nodes[datacenter]
@@ -84,7 +100,34 @@ func (c *creator) create(ctx context.Context, wish Replication) (Created, error)
 			return result, fmt.Errorf("table %s: %w", d.table, err)
 		}
 	}
+	// A rival may have been first with another layout.
+	if result.Parity, _, err = c.plan(ctx, result.Parity); err != nil {
+		return result, err
+	}
 	return result, c.awaitAgreement(ctx)
+}
+
+// plan returns the layout, and the tables that it lacks. No wish accepts any layout.
+func (c *creator) plan(ctx context.Context, wish backend.Layout) (backend.Layout, []definition, error) {
+	t := c.location.tables()
+	present, err := readSchema(ctx, c.client, c.location, c.leader)
+	if err != nil {
+		return wish, nil, err
+	}
+	layout, err := present.layout(t)
+	switch {
+	case err != nil:
+		return wish, nil, err
+	case wish == layout || wish == backend.Layout{}:
+	case present.has(t.shards):
+		return wish, nil, fmt.Errorf("it exists with parity %s, not %s; ask for that, or choose another name", layout, wish)
+	case present.has(t.control):
+		return wish, nil, errors.New("it exists without parity; choose another name")
+	default:
+		layout = wish
+	}
+	missing, err := present.missing(t, layout)
+	return layout, missing, err
 }
 
 func (c *creator) keyspace(ctx context.Context, name string, copies Counts, wish Copies) (Counts, error) {

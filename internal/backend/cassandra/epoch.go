@@ -34,6 +34,8 @@ func (e epoch) timestamp(now time.Time) int64 {
 	return int64(e)<<clockBits | min(max(now.UnixMilli()-clockOrigin, 1), 1<<clockBits-1)
 }
 
+func (e epoch) lastTick() int64 { return int64(e+1)<<clockBits - 1 }
+
 func (e epoch) isCleanup() bool { return e%2 == 1 }
 
 func startEpochs(ctx context.Context, client *driver.Client, t tables) error {

@@ -49,6 +49,9 @@ func (b *Backend) Inventory(ctx context.Context, visit func(backend.Stored)) err
 		}
 		return true
 	})
+	if err == nil && b.striped() {
+		err = b.visitSpareStripes(ctx, visit)
+	}
 	switch {
 	case err != nil:
 		return err

@@ -35,6 +35,25 @@ func distinct(objects []backend.Object) []backend.Object {
 	})
 }
 
+// putContent keeps shards off the evicted nodes.
+func (b *Backend) putContent(ctx context.Context, objects []backend.Object, timestamp int64, evicted []string) error {
+	var writes []write
+	if b.striped() {
+		blocks := slices.DeleteFunc(slices.Clone(objects), func(o backend.Object) bool { return o.Kind != object.Block })
+		objects = slices.DeleteFunc(slices.Clone(objects), func(o backend.Object) bool { return o.Kind == object.Block })
+		stripes, err := b.scatter(ctx, blocks, timestamp, evicted)
+		if err != nil {
+			return err
+		}
+		writes = b.siteWrites(addSites, stripes, timestamp)
+	}
+	whole, err := b.contentWrites(objects, timestamp)
+	if err != nil {
+		return err
+	}
+	return b.apply(ctx, append(writes, whole...))
+}
+
 // contentWrites copies the objects' bytes, since a request can outlive the Put.
 // A block's bytes are one cell, so that writers who tie cannot mix theirs.
 func (b *Backend) contentWrites(objects []backend.Object, timestamp int64) ([]write, error) {
@@ -88,17 +107,19 @@ func (b *Backend) indexWrites(objects []backend.Object, timestamp int64) []write
 }
 
 func (b *Backend) apply(ctx context.Context, writes []write) error {
-	return inParallel(ctx, writes, func(ctx context.Context, w write) error {
-		err := b.client.Exec(ctx, w.Request)
-		// The cluster may have a lower limit on batches. A segment's is exempt.
-		if driver.IsInvalid(err) && len(w.Statements) > 1 && w.table != b.tables.files {
-			err = b.applySingly(ctx, w.Request)
-		}
-		if err != nil {
-			return fmt.Errorf("write to %s: %w", w.table, err)
-		}
-		return nil
-	})
+	return inParallel(ctx, writes, b.applyOne)
+}
+
+func (b *Backend) applyOne(ctx context.Context, w write) error {
+	err := b.client.Exec(ctx, w.Request)
+	// The cluster may have a lower limit on batches. A segment's is exempt.
+	if driver.IsInvalid(err) && len(w.Statements) > 1 && w.table != b.tables.files {
+		err = b.applySingly(ctx, w.Request)
+	}
+	if err != nil {
+		return fmt.Errorf("write to %s: %w", w.table, err)
+	}
+	return nil
 }
 
 func (b *Backend) applySingly(ctx context.Context, batch driver.Request) error {

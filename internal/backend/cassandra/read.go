@@ -70,7 +70,13 @@ func (b *Backend) Get(ctx context.Context, refs []object.Ref, found func(i int, 
 		}
 	}
 	for kind, items := range items {
-		if err := b.getFrom(ctx, b.shelf(kind), items, deliver); err != nil {
+		var err error
+		if kind == object.Block && b.striped() {
+			err = b.getStriped(ctx, items, deliver)
+		} else {
+			err = b.getFrom(ctx, b.shelf(kind), items, deliver)
+		}
+		if err != nil {
 			return err
 		}
 	}

@@ -13,6 +13,9 @@ import (
 )
 
 func (c *cleaner) Reindex(ctx context.Context, sound backend.Sound) error {
+	if _, err := c.adoptShards(ctx, time.Time{}); err != nil {
+		return err
+	}
 	for part, err := range c.backend.survey(ctx, gocql.All, wholeRing().after) {
 		if err != nil {
 			return err
@@ -87,11 +90,11 @@ func (c *cleaner) findSound(ctx context.Context, f finding, sound backend.Sound)
 // frozen just short of deleting it, and only a later timestamp survives that.
 func (c *cleaner) rewrite(ctx context.Context, o backend.Object) error {
 	objects, timestamp := []backend.Object{o}, c.epoch.timestamp(time.Now())
-	content, err := c.backend.contentWrites(objects, timestamp)
+	evicted, err := c.backend.readEvicted(ctx)
 	if err != nil {
 		return err
 	}
-	if err := c.backend.apply(ctx, content); err != nil {
+	if err := c.backend.putContent(ctx, objects, timestamp, evicted); err != nil {
 		return err
 	}
 	return c.backend.apply(ctx, c.backend.indexWrites(objects, timestamp))

@@ -17,6 +17,9 @@ import (
 // its own copy, but need not, so only a read at ALL proves an object missing.
 // That read alone would not do: it returns the newest copy, good or bad.
 func (b *Backend) Copies(ctx context.Context, ref object.Ref, accept func(stored []byte) bool) error {
+	if ref.Kind() == object.Block && b.striped() {
+		return b.offerStripes(ctx, ref, accept)
+	}
 	s := b.shelf(ref.Kind())
 	offered := map[[sha256.Size]byte]bool{}
 	offer := func(level gocql.Consistency, route driver.Route, tries int) (accepted bool, err error) {

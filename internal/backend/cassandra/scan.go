@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"iter"
 	"math"
 	"slices"
 
@@ -41,7 +42,7 @@ type placed[Row any] struct {
 	row   Row
 }
 
-// scanner reads a table in the order of its tokens, one row for each partition.
+// scanner reads a table in the order of its tokens. Its partitions must be shorter than a page.
 type scanner[Row any] struct {
 	backend *Backend
 	level   gocql.Consistency
@@ -61,19 +62,38 @@ type scanner[Row any] struct {
 
 // each visits every row, until visit returns false.
 func (s *scanner[Row]) each(ctx context.Context, visit func(Row) bool) error {
-	for rest := wholeRing(); !rest.empty(); {
-		rows, last, err := s.page(ctx, rest)
+	for page, err := range s.round(ctx, wholeRing().after) {
 		if err != nil {
 			return err
 		}
-		for _, p := range rows {
+		for _, p := range page.rows {
 			if !visit(p.row) {
 				return nil
 			}
 		}
-		rest.after = last
 	}
 	return nil
+}
+
+// leaf is a page of rows, which has all up to the token last.
+type leaf[Row any] struct {
+	rows []placed[Row]
+	last ring.Token
+}
+
+// round goes once round the ring, from the token after start. An error ends it.
+func (s *scanner[Row]) round(ctx context.Context, start ring.Token) iter.Seq2[leaf[Row], error] {
+	return func(yield func(leaf[Row], error) bool) {
+		for _, rest := range []span{{start, wholeRing().last}, {wholeRing().after, start}} {
+			for !rest.empty() {
+				rows, last, err := s.page(ctx, rest)
+				if !yield(leaf[Row]{rows, last}, err) || err != nil {
+					return
+				}
+				rest.after = last
+			}
+		}
+	}
 }
 
 // page returns all rows from the start of within up to a token of its choosing.

@@ -9,25 +9,31 @@ import (
 
 	"github.com/gocql/gocql"
 
+	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/backend/cassandra/driver"
 	"github.com/casstor/casstor/internal/object"
 )
 
 // tables holds the qualified names of a repository's tables.
-type tables struct{ control, leases, pins, index, files, blocks, catalog string }
+type tables struct {
+	control, leases, pins, index, files, blocks, catalog string
+	// With parity, these take the place of blocks.
+	shards, stripes, repair string
+}
 
 func (l Location) tables() tables {
 	meta := l.metaKeyspace() + "."
 	return tables{
 		control: meta + "control", leases: meta + "leases", pins: meta + "pins", index: meta + "existing_blocks",
 		files: meta + "files", blocks: l.dataKeyspace() + ".blocks", catalog: meta + "catalog",
+		shards: l.dataKeyspace() + ".shards", stripes: meta + "stripes", repair: meta + "repair",
 	}
 }
 
 type definition struct{ table, body string }
 
 // definitions lists the tables in the order of their creation.
-func (t tables) definitions() []definition {
+func (t tables) definitions(layout backend.Layout) []definition {
 	const (
 		// Until gossip notices a frozen replica, quorum reads go on waiting for it.
 		impatient = " speculative_retry = 'MIN(99p,50ms)'"
@@ -36,50 +42,80 @@ func (t tables) definitions() []definition {
 		// A lease or pin that comes back does no harm, and every store leaves two tombstones.
 		shortGrace = " AND gc_grace_seconds = 10800"
 	)
-	return []definition{
+	// Blocks come compressed, but Cassandra checks checksums on a read only if
+	// the table has a compressor.
+	first, filesRepair, content := []definition(nil), noRepair, []definition{
+		{t.blocks, "(block_hash blob PRIMARY KEY, block_size int, content blob) WITH speculative_retry = 'MIN(99p,200ms)'" +
+			" AND compression = {'class': 'NoopCompressor', 'chunk_length_in_kb': 64}" + noRepair},
+	}
+	if layout != (backend.Layout{}) {
+		// The comment settles the layout in one step, and every node knows it without a quorum.
+		first = []definition{{t.shards, "(shard blob PRIMARY KEY, label blob, checksum int, content blob)" +
+			" WITH compression = {'class': 'NoopCompressor', 'chunk_length_in_kb': 16} AND comment = '" + layoutComment(layout) + "'"}}
+		content = []definition{
+			{t.stripes, "(block_hash blob, header blob, sites set<bigint>, PRIMARY KEY (block_hash, header))" +
+				" WITH CLUSTERING ORDER BY (header DESC) AND" + impatient},
+			{t.repair, "(name text PRIMARY KEY, evicted set<text>, verified_to bigint) WITH" + impatient},
+		}
+		filesRepair = "" // a rebuild refills an emptied node by reading
+	}
+	return slices.Concat(first, []definition{
 		{t.control, "(name text PRIMARY KEY, epoch bigint, mover uuid, cleaner uuid, swept_to bigint) WITH" + impatient},
 		{t.leases, "(writer uuid PRIMARY KEY, host text, pid int, started timestamp) WITH" + impatient + shortGrace},
 		{t.pins, "(writer uuid PRIMARY KEY, root blob) WITH" + impatient + shortGrace},
 		{t.index, "(block_hash blob PRIMARY KEY, kind tinyint, block_size int, stored_size int, shards blob) WITH" + impatient},
 		{t.files, "(segment blob, block_offset bigint, block_hash blob, block_size bigint," +
-			" PRIMARY KEY (segment, block_offset)) WITH" + impatient + noRepair},
-		// Blocks come compressed, but Cassandra checks checksums on a read only if
-		// the table has a compressor.
-		{t.blocks, "(block_hash blob PRIMARY KEY, block_size int, content blob) WITH speculative_retry = 'MIN(99p,200ms)'" +
-			" AND compression = {'class': 'NoopCompressor', 'chunk_length_in_kb': 64}" + noRepair},
+			" PRIMARY KEY (segment, block_offset)) WITH" + impatient + filesRepair},
+	}, content, []definition{
 		{t.catalog, "(kind text, id blob, slot text, creator uuid, deleted boolean, data blob," +
 			" PRIMARY KEY ((kind, id), slot)) WITH CLUSTERING ORDER BY (slot DESC) AND" + impatient},
-	}
+	})
 }
 
-// missingTables returns what an unfinished Create has left to do. Any other gap
-// is a dropped table, and an empty one in its place would be worse than none:
-// writers would skip blocks that are gone, or write under old tombstones.
-func missingTables(ctx context.Context, client *driver.Client, l Location, route driver.Route) ([]definition, error) {
-	r := driver.Query(gocql.One, "SELECT keyspace_name, table_name FROM system_schema.tables WHERE keyspace_name IN ?",
+// schema is the comment of each table that a repository's keyspaces have.
+type schema map[string]string
+
+func readSchema(ctx context.Context, client *driver.Client, l Location, route driver.Route) (schema, error) {
+	r := driver.Query(gocql.One, "SELECT keyspace_name, table_name, comment FROM system_schema.tables WHERE keyspace_name IN ?",
 		[]string{l.dataKeyspace(), l.metaKeyspace()})
 	r.Route = route
 	rows, err := client.Do(ctx, r)
 	if err != nil {
 		return nil, fmt.Errorf("read the schema: %w", err)
 	}
-	var present []string
-	for keyspace, table := "", ""; rows.Scan(&keyspace, &table); {
-		present = append(present, keyspace+"."+table)
+	present := schema{}
+	for keyspace, table, comment := "", "", ""; rows.Scan(&keyspace, &table, &comment); {
+		present[keyspace+"."+table] = comment
 	}
 	if err := rows.Close(); err != nil {
 		return nil, fmt.Errorf("read the schema: %w", err)
 	}
+	return present, nil
+}
+
+func (s schema) has(table string) bool {
+	_, ok := s[table]
+	return ok
+}
+
+// missing returns what an unfinished Create has left to do. Any other gap
+// is a dropped table, and an empty one in its place would be worse than none:
+// writers would skip blocks that are gone, or write under old tombstones.
+func (s schema) missing(t tables, layout backend.Layout) ([]definition, error) {
 	var missing []definition
-	for _, d := range l.tables().definitions() {
-		if !slices.Contains(present, d.table) {
+	for _, d := range t.definitions(layout) {
+		if !s.has(d.table) {
 			missing = append(missing, d)
 		} else if len(missing) > 0 {
-			return nil, fmt.Errorf("%w: table %s exists but %s does not; restore it from a snapshot, or drop both keyspaces to start afresh",
-				object.ErrDamaged, d.table, missing[0].table)
+			return nil, errDropped(missing[0].table, d.table)
 		}
 	}
 	return missing, nil
+}
+
+func errDropped(table, witness string) error {
+	return fmt.Errorf("%w: table %s exists but %s does not; restore it from a snapshot, or drop both keyspaces to start afresh",
+		object.ErrDamaged, witness, table)
 }
 
 // readCopies returns a keyspace's replication. It is empty if the keyspace is

@@ -12,6 +12,7 @@ import (
 	"github.com/gocql/gocql"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/backend/cassandra/driver"
 )
 
@@ -22,11 +23,14 @@ type Status struct {
 	// Nodes is ordered by datacenter, rack and address.
 	Nodes                  []NodeStatus
 	DataCopies, MetaCopies Counts
+	// Parity is zero for whole copies.
+	Parity backend.Layout
 
 	// SurvivesLosses is how many more nodes, whichever they are, can be lost with
 	// a replica of everything left. It assumes that the replicas are in step.
 	// UsableAfterLosses is how many can be lost with a quorum of everything left.
-	// Each is negative if that is no longer so.
+	// Each is negative if that is no longer so. With parity, both assume that every
+	// block has all its shards on nodes of their own; Assess looks.
 	SurvivesLosses, UsableAfterLosses int
 
 	// WritersKnown is false if the metadata has no quorum. Cleaning and Writers
@@ -74,6 +78,10 @@ func (b *Backend) Status(ctx context.Context) (s Status, err error) {
 	}
 	s.SurvivesLosses = min(data, meta) - 1
 	s.UsableAfterLosses = min(data-quorum(s.DataCopies), meta-quorum(s.MetaCopies))
+	if s.Parity = b.layout; b.striped() {
+		spare := b.spareNodes(up)
+		s.SurvivesLosses, s.UsableAfterLosses = min(spare, meta-1), min(spare, meta-quorum(s.MetaCopies))
+	}
 
 	if s.WritersKnown = meta >= quorum(s.MetaCopies); !s.WritersKnown {
 		return s, nil

@@ -9,6 +9,7 @@ import (
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/backend/cassandra/driver"
 	"github.com/casstor/casstor/internal/backend/cassandra/ring"
+	"github.com/casstor/casstor/internal/backend/cassandra/stripe"
 	"github.com/casstor/casstor/internal/object"
 )
 
@@ -20,6 +21,8 @@ type finding struct {
 
 	inBlocks, inFiles bool
 	blockSize         int
+	// stripes are a block's content under parity, the newest first.
+	stripes []stripe.Stripe
 }
 
 // kind trusts the content over the row.
@@ -70,7 +73,12 @@ func (s stretch) divide(keep func(object.ID) bool) (astray, dead []finding) {
 type contentRow struct {
 	key  driver.Blob
 	size int
+	// A row of stripes has these in place of a size.
+	header driver.Blob
+	sites  []int64
 }
+
+func (r contentRow) stripe() (stripe.Stripe, bool) { return stripe.Parse(r.key, r.header, r.sites) }
 
 // surveyor joins three tables. An id has the same token in each, so a page of
 // each is all that it holds.
@@ -99,7 +107,7 @@ func (b *Backend) survey(ctx context.Context, indexLevel gocql.Consistency, star
 }
 
 func (b *Backend) newSurveyor(indexLevel gocql.Consistency) surveyor {
-	return surveyor{
+	s := surveyor{
 		index: b.indexScanner(indexLevel),
 		blocks: &scanner[contentRow]{
 			backend: b, level: gocql.Quorum, table: b.tables.blocks, skipsGaps: true,
@@ -112,6 +120,10 @@ func (b *Backend) newSurveyor(indexLevel gocql.Consistency) surveyor {
 			fields: func(r *contentRow) []any { return []any{&r.key} },
 		},
 	}
+	if b.striped() {
+		s.blocks = b.stripeScanner()
+	}
+	return s
 }
 
 func (s surveyor) next(ctx context.Context, within span) (stretch, error) {
@@ -135,7 +147,14 @@ func (s surveyor) next(ctx context.Context, within span) (stretch, error) {
 		})
 	}
 	for _, p := range upTo(blocks, last) {
-		part.note(p.row.key, func(f *finding) { f.inBlocks, f.blockSize = true, p.row.size })
+		part.note(p.row.key, func(f *finding) {
+			if s, ok := p.row.stripe(); ok {
+				f.stripes = append(f.stripes, s)
+			}
+			if f.inBlocks, f.blockSize = true, p.row.size; len(f.stripes) > 0 {
+				f.blockSize = f.stripes[0].Size
+			}
+		})
 	}
 	for _, p := range segments {
 		part.note(p.row.key, func(f *finding) { f.inFiles = true })

@@ -25,6 +25,10 @@ func (c *cleaner) Sweep(ctx context.Context, s backend.Sweep) (backend.Swept, er
 	}
 	defer list.close()
 
+	adoptedAll, err := c.adoptShards(ctx, s.Deadline)
+	if err != nil {
+		return backend.Swept{}, err
+	}
 	swept, last, err := c.condemn(ctx, s, list)
 	if err != nil {
 		return backend.Swept{}, err
@@ -34,7 +38,7 @@ func (c *cleaner) Sweep(ctx context.Context, s backend.Sweep) (backend.Swept, er
 		return backend.Swept{}, err
 	}
 	finished, err := c.deleteContent(ctx, s, list)
-	swept.Complete = swept.Complete && finished
+	swept.Complete = swept.Complete && adoptedAll && finished
 	return swept, err
 }
 
@@ -58,6 +62,9 @@ func (c *cleaner) condemn(ctx context.Context, s backend.Sweep, list *condemned)
 		if err := c.reconcile(ctx, astray, s.Sound); err != nil {
 			return swept, 0, err
 		}
+		if err := c.prune(ctx, part, s); err != nil {
+			return swept, 0, err
+		}
 		began := time.Now()
 		if err := c.unindex(ctx, dead); err != nil {
 			return swept, 0, err
@@ -73,8 +80,9 @@ func (c *cleaner) condemn(ctx context.Context, s backend.Sweep, list *condemned)
 		if part.final {
 			break
 		}
-		// The content takes as many requests as the rows did. Twice their time is kept for it.
-		if overdue(s.Deadline, 2*deleting) {
+		// The content takes as many requests as the rows did, and so does each shard.
+		// Twice that time is kept for it.
+		if overdue(s.Deadline, 2*deleting*time.Duration(1+c.backend.layout.Shards())) {
 			return swept, part.last, nil
 		}
 	}
@@ -111,7 +119,7 @@ func (c *cleaner) deleteContent(ctx context.Context, s backend.Sweep, list *cond
 			}
 			items[o.kind] = append(items[o.kind], driver.Item{ID: o.id})
 		}
-		if err := c.erase(ctx, b.tables.blocks, "block_hash", b.data, items[object.Block]); err != nil {
+		if err := c.eraseBlocks(ctx, items[object.Block]); err != nil {
 			return false, err
 		}
 		if err := c.erase(ctx, b.tables.files, "segment", b.meta, items[object.Segment]); err != nil {
@@ -122,6 +130,21 @@ func (c *cleaner) deleteContent(ctx context.Context, s backend.Sweep, list *cond
 		}
 	}
 	return list.left == 0, nil
+}
+
+func (c *cleaner) eraseBlocks(ctx context.Context, blocks []driver.Item) error {
+	b := c.backend
+	if !b.striped() {
+		return c.erase(ctx, b.tables.blocks, "block_hash", b.data, blocks)
+	}
+	found, err := b.readStripes(ctx, gocql.Quorum, blocks)
+	if err != nil {
+		return err
+	}
+	if err := c.eraseShards(ctx, found.all()); err != nil {
+		return err
+	}
+	return c.erase(ctx, b.tables.stripes, "block_hash", b.meta, blocks)
 }
 
 // erase deletes partitions on every replica. One that missed a row's deletion

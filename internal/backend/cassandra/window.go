@@ -139,4 +139,4 @@ func (w window) sweptTo(ctx context.Context) (ring.Token, error) {
 
 // deletionTime is the epoch's last tick. It beats all that was written up to and
 // in this window, whatever the clocks say, and nothing that is written after it.
-func (w window) deletionTime() int64 { return int64(w.epoch+1)<<clockBits - 1 }
+func (w window) deletionTime() int64 { return w.epoch.lastTick() }

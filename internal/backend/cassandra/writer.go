@@ -17,6 +17,7 @@ type writer struct {
 	backend     *Backend
 	lease       lease
 	epoch       epoch
+	evicted     []string
 	unsettled   int64 // the back end's count at Begin
 	stopRenewal context.CancelFunc
 	renewal     sync.WaitGroup
@@ -33,6 +34,14 @@ type writer struct {
 
 // Begin implements backend.Backend.
 func (b *Backend) Begin(ctx context.Context) (backend.Writer, error) {
+	w, err := b.begin(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return w, nil
+}
+
+func (b *Backend) begin(ctx context.Context) (*writer, error) {
 	l, err := b.newLease()
 	if err != nil {
 		return nil, fmt.Errorf("make a writer's id: %w", err)
@@ -42,6 +51,9 @@ func (b *Backend) Begin(ctx context.Context) (backend.Writer, error) {
 	// or is about to and will be noticed by Pin.
 	if err = l.renew(ctx); err == nil {
 		w.epoch, err = b.openEpoch(ctx, l.writer)
+	}
+	if err == nil {
+		w.evicted, err = b.readEvicted(ctx)
 	}
 	if err != nil {
 		w.release(b.tables.leases)
@@ -96,11 +108,7 @@ func (w *writer) Put(ctx context.Context, objects []backend.Object) error {
 // put writes the index last, since other writers take its rows as proof of content.
 func (w *writer) put(ctx context.Context, objects []backend.Object) error {
 	timestamp := w.epoch.timestamp(time.Now())
-	content, err := w.backend.contentWrites(objects, timestamp)
-	if err != nil {
-		return err
-	}
-	if err := w.backend.apply(ctx, content); err != nil {
+	if err := w.backend.putContent(ctx, objects, timestamp, w.evicted); err != nil {
 		return err
 	}
 	if err := w.confirmEpochIfStale(ctx); err != nil {

@@ -74,7 +74,7 @@ func (c *Cluster) URL(name string) string { return c.server + name }
 // other tests have put there, and no config record. It suits random ids.
 func (c *Cluster) Reused(t testing.TB) string {
 	t.Helper()
-	return c.create(t, "test_reused")
+	return c.create(t, "test_reused", cassandra.Replication{})
 }
 
 // Empty returns the URL of keyspaces with three copies that are as
@@ -82,9 +82,19 @@ func (c *Cluster) Reused(t testing.TB) string {
 // name costs seconds, so use few.
 func (c *Cluster) Empty(t testing.TB, name string) string {
 	t.Helper()
+	return c.EmptyWith(t, name, cassandra.Replication{})
+}
+
+// EmptyWith is Empty with other copies, or with parity. A name keeps its first.
+func (c *Cluster) EmptyWith(t testing.TB, name string, wish cassandra.Replication) string {
+	t.Helper()
 	c.own(t, name)
-	url, session := c.create(t, name), c.Session(t)
-	for _, table := range []string{"meta.catalog", "meta.existing_blocks", "meta.files", "meta.leases", "meta.pins", "data.blocks"} {
+	url, session := c.create(t, name, wish), c.Session(t)
+	content := []string{"data.blocks"}
+	if wish.Parity.Shards() > 0 {
+		content = []string{"meta.stripes", "meta.repair", "data.shards"}
+	}
+	for _, table := range append([]string{"meta.catalog", "meta.existing_blocks", "meta.files", "meta.leases", "meta.pins"}, content...) {
 		must(t, session.Query("TRUNCATE "+name+"_"+table).Exec())
 	}
 	_, err := session.Query("UPDATE " + name + "_meta.control SET epoch = 2, cleaner = null WHERE name = 'epoch' IF EXISTS").
@@ -117,13 +127,13 @@ func (c *Cluster) own(t testing.TB, name string) {
 	}
 }
 
-func (c *Cluster) create(t testing.TB, name string) string {
+func (c *Cluster) create(t testing.TB, name string, wish cassandra.Replication) string {
 	t.Helper()
 	location, err := cassandra.ParseLocation(c.URL(name))
 	must(t, err)
 	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
 	defer cancel()
-	_, err = cassandra.Create(ctx, location, cassandra.Replication{})
+	_, err = cassandra.Create(ctx, location, wish)
 	must(t, err)
 	return location.String()
 }

@@ -1,10 +1,12 @@
 package cassandratest
 
 import (
+	"maps"
 	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -48,6 +50,22 @@ func (f *Faulty) Kill(t testing.TB, node int) {
 	}
 }
 
+// Wipe stops a node, and deletes all that it has of the repository name. After a
+// Restart it is as a node with a new disk.
+func (f *Faulty) Wipe(t testing.TB, node int, name string) {
+	t.Helper()
+	script(t, "wipe", strconv.Itoa(node), name)
+	f.killed[node] = true
+}
+
+// DiskBytes returns the room that the repository name takes on all nodes, once flushed.
+func (f *Faulty) DiskBytes(t testing.TB, name string) int64 {
+	t.Helper()
+	bytes, err := strconv.ParseInt(script(t, "bytes", name), 10, 64)
+	must(t, err)
+	return bytes
+}
+
 // Freeze stops a node with its sockets open.
 func (f *Faulty) Freeze(t testing.TB, node int) {
 	t.Helper()
@@ -75,10 +93,8 @@ func (f *Faulty) Heal(t testing.TB) {
 	for node := range f.frozen {
 		f.Thaw(t, node)
 	}
-	for node := 1; node <= Nodes; node++ { // the seed first
-		if f.killed[node] {
-			f.Restart(t, node)
-		}
+	for _, node := range slices.Sorted(maps.Keys(f.killed)) { // the seed first
+		f.Restart(t, node)
 	}
 	deadline := time.Now().Add(2 * time.Minute)
 	for node := 1; node <= Nodes; node++ {
@@ -101,6 +117,18 @@ func (f *Faulty) Join(t testing.TB, node int) {
 		clear(f.frozen)
 	})
 	script(t, "up", strconv.Itoa(node))
+}
+
+// Remove takes a killed node out of a ring that another has joined. Cassandra
+// refuses until it has noticed the death.
+func (f *Faulty) Remove(t testing.TB, node int, hostID string) {
+	t.Helper()
+	for start := time.Now(); !strings.Contains(f.Nodetool(t, 1, "status"), "DN  "+Address(node)+" "); {
+		if time.Since(start) > 2*time.Minute {
+			t.Fatalf("node %d was killed, but still counts as up", node)
+		}
+	}
+	f.Nodetool(t, 1, "removenode", hostID)
 }
 
 // Nodetool runs nodetool against a node and returns its output.

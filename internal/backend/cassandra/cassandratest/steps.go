@@ -2,6 +2,7 @@ package cassandratest
 
 import (
 	"context"
+	"strings"
 	"sync/atomic"
 	"testing"
 
@@ -14,11 +15,23 @@ import (
 // when run is held at the next one, or has ended, and says which. thaw lets run go
 // on, and returns its result.
 func FreezeAt(t testing.TB, requests int, run func(context.Context) error) (thaw func() error, frozen bool) {
+	return freezeAt(t, requests, func(driver.Request) bool { return true }, run)
+}
+
+// FreezeAtWrite is FreezeAt that counts, and holds, only requests that change something.
+func FreezeAtWrite(t testing.TB, writes int, run func(context.Context) error) (thaw func() error, frozen bool) {
+	return freezeAt(t, writes, func(r driver.Request) bool { return !strings.HasPrefix(r.Statements[0].CQL, "SELECT") }, run)
+}
+
+func freezeAt(t testing.TB, requests int, counts func(driver.Request) bool, run func(context.Context) error) (thaw func() error, frozen bool) {
 	var made atomic.Int64
 	var result error
 	held, ended := make(chan struct{}), make(chan struct{})
 	cold, warm := context.WithCancel(t.Context())
-	ctx := driver.WithTrace(t.Context(), func(driver.Request) {
+	ctx := driver.WithTrace(t.Context(), func(r driver.Request) {
+		if !counts(r) {
+			return
+		}
 		before := int(made.Add(1) - 1)
 		if before == requests {
 			close(held)

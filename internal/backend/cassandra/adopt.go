@@ -1,0 +1,73 @@
+package cassandra
+
+import (
+	"context"
+	"maps"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"github.com/gocql/gocql"
+
+	"github.com/casstor/casstor/internal/backend/cassandra/driver"
+	"github.com/casstor/casstor/internal/backend/cassandra/ring"
+	"github.com/casstor/casstor/internal/backend/cassandra/stripe"
+	"github.com/casstor/casstor/internal/object"
+)
+
+type labelRow struct{ key, label driver.Blob }
+
+// adoptShards records each shard that no stripe names: what a writer or a rebuild
+// left when it died, or what a lost row stood for. The survey that follows then
+// sees all that is stored. It takes at most half the time to the deadline, and
+// starts anywhere, so that short runs between them go round the ring.
+func (c *cleaner) adoptShards(ctx context.Context, deadline time.Time) (complete bool, err error) {
+	if !c.backend.striped() {
+		return true, nil
+	}
+	labels := scanner[labelRow]{
+		backend: c.backend, level: gocql.One, table: c.backend.tables.shards, skipsGaps: true,
+		key: "shard", columns: "shard, label",
+		fields: func(r *labelRow) []any { return []any{&r.key, &r.label} },
+	}
+	began, pages := time.Now(), 0
+	for page, err := range labels.round(ctx, ring.Token(rand.Uint64())) {
+		if err != nil {
+			return false, err
+		}
+		if pages++; pages > 1 && overdue(deadline, time.Since(began)) {
+			return false, nil
+		}
+		if err := c.adopt(ctx, page.rows); err != nil {
+			return false, err
+		}
+	}
+	return true, nil
+}
+
+func (c *cleaner) adopt(ctx context.Context, rows []placed[labelRow]) error {
+	var shards []stripe.Stripe
+	blocks := map[object.ID]bool{}
+	for _, p := range rows {
+		if s, ok := stripe.ParseLabel(asID(p.row.key), p.row.label); ok {
+			shards, blocks[s.ID] = append(shards, s), true
+		}
+	}
+	b := c.backend
+	recorded, err := b.readStripes(ctx, gocql.Quorum, itemsOf(slices.Collect(maps.Keys(blocks))))
+	if err != nil {
+		return err
+	}
+	orphans := slices.DeleteFunc(shards, func(shard stripe.Stripe) bool {
+		return slices.ContainsFunc(recorded[shard.ID], func(s stripe.Stripe) bool {
+			return s.Header == shard.Header && slices.Contains(s.Sites, shard.Sites[0])
+		})
+	})
+	if len(orphans) == 0 {
+		return nil
+	}
+	if err := c.confirm(ctx); err != nil {
+		return err
+	}
+	return b.apply(ctx, b.siteWrites(addSites, orphans, c.epoch.timestamp(time.Now())))
+}

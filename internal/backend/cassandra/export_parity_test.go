@@ -1,0 +1,43 @@
+package cassandra
+
+import (
+	"context"
+	"time"
+
+	"github.com/gocql/gocql"
+
+	"github.com/casstor/casstor/internal/backend/cassandra/driver"
+	"github.com/casstor/casstor/internal/backend/cassandra/stripe"
+	"github.com/casstor/casstor/internal/object"
+)
+
+// Spreads reads every shard of a block. The newest stripe is first.
+func (b *Backend) Spreads(ctx context.Context, id object.ID) (spreads []*stripe.Spread, err error) {
+	found, err := b.readStripes(ctx, gocql.Quorum, itemsOf([]object.ID{id}))
+	if err != nil {
+		return nil, err
+	}
+	for _, s := range found[id] {
+		spreads = append(spreads, s.Locate(b.owner()))
+	}
+	return spreads, b.inspect(ctx, spreads, contents)
+}
+
+// Move puts a shard on a node, as a change of the ring might.
+func (b *Backend) Move(ctx context.Context, old *stripe.Shard, to *driver.Node) error {
+	w, err := b.begin(ctx)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = w.Close() }()
+	moved := []*stripe.Shard{stripe.Placer{Owner: b.owner(), Usable: []*driver.Node{to}}.Place(old.Of, old.Site.Index(), nil)}
+	moved[0].Content = old.Content
+	timestamp := w.epoch.timestamp(time.Now())
+	if err := b.writeAllShards(ctx, moved, timestamp); err != nil {
+		return err
+	}
+	if err := b.apply(ctx, b.siteWrites(addSites, sitesOf(moved), timestamp)); err != nil {
+		return err
+	}
+	return (&rebuilder{writer: w}).remove(ctx, []*stripe.Shard{old})
+}

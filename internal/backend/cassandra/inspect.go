@@ -1,0 +1,133 @@
+package cassandra
+
+import (
+	"context"
+	"fmt"
+	"iter"
+	"slices"
+
+	"github.com/gocql/gocql"
+
+	"github.com/casstor/casstor/internal/backend/cassandra/driver"
+	"github.com/casstor/casstor/internal/backend/cassandra/stripe"
+	"github.com/casstor/casstor/internal/object"
+)
+
+// bytesPerInspection bounds the shards in memory, unless one block's are more.
+const bytesPerInspection = 16 << 20
+
+// depth is how closely shards are looked at.
+type depth bool
+
+const (
+	presence depth = false
+	contents depth = true
+)
+
+func (d depth) limit() driver.Limit {
+	if d == presence {
+		return driver.Limit{Items: idsPerLookup}
+	}
+	return driver.Limit{Items: idsPerLookup, Bytes: bytesPerRead}
+}
+
+func (b *Backend) queryShards(p parcel, d depth) driver.Request {
+	columns := "shard"
+	if d == contents {
+		columns += ", checksum, content"
+	}
+	r := driver.Query(gocql.One, "SELECT "+columns+" FROM "+b.tables.shards+" WHERE shard IN ?", p.keys())
+	r.Route, r.Patience = p.route(), b.patience()
+	return r
+}
+
+// judge gives each shard its state from the answer to queryShards.
+func (p parcel) judge(rows *gocql.Iter, d depth) error {
+	type row struct {
+		checksum int32
+		content  driver.Blob
+	}
+	var key driver.Blob
+	var r row
+	found, columns := make(map[object.ID]row, len(p)), []any{&key}
+	if d == contents {
+		columns = append(columns, &r.checksum, &r.content)
+	}
+	for rows.Scan(columns...) {
+		found[asID(key)] = r
+	}
+	if err := rows.Close(); err != nil {
+		return err
+	}
+	for _, s := range p {
+		switch r, ok := found[s.Key]; {
+		case !ok:
+			s.State = stripe.Missing
+		case d == presence:
+			s.State = stripe.Sound
+		default:
+			s.Take(r.content, uint32(r.checksum))
+		}
+	}
+	return nil
+}
+
+// inspect asks for every shard that is Unknown. Those of nodes that are away stay so.
+func (b *Backend) inspect(ctx context.Context, spreads []*stripe.Spread, d depth) error {
+	return inParallel(ctx, parcels(unknownShards(spreads), d.limit()), func(ctx context.Context, p parcel) error {
+		return b.inspectParcel(ctx, p, d)
+	})
+}
+
+func (b *Backend) inspectParcel(ctx context.Context, p parcel, d depth) error {
+	rows, err := b.client.Do(ctx, b.queryShards(p, d))
+	switch {
+	case err == nil:
+		return p.judge(rows, d)
+	case ctx.Err() != nil || !driver.IsTransient(err):
+		return fmt.Errorf("read from %s: %w", b.tables.shards, err)
+	case driver.IsReadFailure(err) && len(p) > 1: // one rotten shard fails its neighbours too
+		for single := range slices.Chunk(p, 1) {
+			if err := b.inspectParcel(ctx, single, d); err != nil {
+				return err
+			}
+		}
+	case p.node() != nil && driver.FailedOn(err, p.node()):
+		p[0].State = stripe.Corrupt
+	}
+	return nil
+}
+
+func unknownShards(spreads []*stripe.Spread) (shards []*stripe.Shard) {
+	for _, s := range spreads {
+		for _, shard := range s.Shards {
+			if shard.State == stripe.Unknown {
+				shards = append(shards, shard)
+			}
+		}
+	}
+	return shards
+}
+
+// batches locates stripes, as many at a time as can be inspected.
+func (b *Backend) batches(stripes []stripe.Stripe, d depth) iter.Seq[[]*stripe.Spread] {
+	return func(yield func([]*stripe.Spread) bool) {
+		for rest := stripes; len(rest) > 0; {
+			var batch []*stripe.Spread
+			for owner, bytes := b.owner(), 0; len(rest) > 0 && bytes < bytesPerInspection; rest = rest[1:] {
+				batch, bytes = append(batch, rest[0].Locate(owner)), bytes+d.cost(rest[0])
+			}
+			if !yield(batch) {
+				return
+			}
+		}
+	}
+}
+
+// cost is about the bytes that inspecting s moves.
+func (d depth) cost(s stripe.Stripe) int {
+	if d == presence {
+		return len(s.Sites) * shardOverhead
+	}
+	return len(s.Sites) * (shardOverhead + s.ShardLength())
+}

@@ -1,0 +1,103 @@
+package cassandra
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/gocql/gocql"
+
+	"github.com/casstor/casstor/internal/backend/cassandra/driver"
+	"github.com/casstor/casstor/internal/backend/cassandra/stripe"
+)
+
+// mend writes new shards, records them, and only then removes those they replace.
+// A shard is removed only for one under a key that did not exist before, so
+// rebuilds that race cannot each remove the copy that the other relies on.
+func (r *rebuilder) mend(ctx context.Context, batch []*stripe.Spread) error {
+	b := r.backend
+	p := b.placer(r.evicted, nil)
+	var fresh, replaced []*stripe.Shard
+	bytes := 0
+	for _, s := range batch {
+		shards, err := r.fill(s, p.Mend(s))
+		if err != nil {
+			return err
+		}
+		var renewed stripe.Indexes
+		for _, shard := range shards {
+			renewed.Add(shard)
+		}
+		hasHope := s.Count(stripe.Sound, stripe.Unknown) >= s.Layout.Data
+		for _, old := range s.Shards {
+			if renewed.Has(old) {
+				replaced = append(replaced, old)
+			} else if p.Evicts(old) && hasHope && (old.State == stripe.Sound || old.State == stripe.Unknown) {
+				r.stranded++
+			}
+		}
+		fresh, bytes = append(fresh, shards...), bytes+len(shards)*s.ShardLength()
+	}
+	if len(fresh) == 0 {
+		return nil
+	}
+	if err := r.pace(ctx, bytes); err != nil {
+		return err
+	}
+	timestamp := r.epoch.timestamp(time.Now())
+	if err := b.writeAllShards(ctx, fresh, timestamp); err != nil {
+		return err
+	}
+	if err := b.confirmEpoch(ctx, r.epoch); err != nil {
+		return err
+	}
+	if err := b.apply(ctx, b.siteWrites(addSites, sitesOf(fresh), timestamp)); err != nil {
+		return err
+	}
+	r.done.Shards, r.done.Bytes = r.done.Shards+int64(len(fresh)), r.done.Bytes+int64(bytes)
+	return r.remove(ctx, replaced)
+}
+
+// fill gives new sites their content. If the block cannot be read, that leaves
+// those whose shard can be copied.
+func (r *rebuilder) fill(s *stripe.Spread, fresh []*stripe.Shard) (filled []*stripe.Shard, err error) {
+	if len(fresh) == 0 {
+		return nil, nil
+	}
+	pieces := make([][]byte, s.Layout.Shards())
+	if data := r.backend.coder.Join(s); data != nil {
+		if pieces, err = r.backend.coder.Split(s.Stripe, data); err != nil {
+			return nil, err
+		}
+	} else {
+		for _, old := range s.Shards {
+			if old.State == stripe.Sound {
+				pieces[old.Site.Index()] = old.Content
+			}
+		}
+	}
+	for _, shard := range fresh {
+		if shard.Content = pieces[shard.Site.Index()]; shard.Content != nil {
+			filled = append(filled, shard)
+		}
+	}
+	return filled, nil
+}
+
+// remove leaves what is on a node that is away. Should that return, a cleanup finds it.
+func (r *rebuilder) remove(ctx context.Context, shards []*stripe.Shard) error {
+	b := r.backend
+	present := slices.DeleteFunc(slices.Clone(shards), func(s *stripe.Shard) bool {
+		return s.State == stripe.Missing || s.State == stripe.Unknown
+	})
+	var deletions []write
+	for _, p := range parcels(present, driver.Limit{Items: rowsPerBatch}) {
+		d := driver.Query(gocql.All, "DELETE FROM "+b.tables.shards+" WHERE shard IN ?", p.keys())
+		d.Timestamp, d.Route = r.epoch.lastTick(), p.route()
+		deletions = append(deletions, write{b.tables.shards, d})
+	}
+	if err := b.apply(ctx, deletions); err != nil {
+		return err
+	}
+	return b.apply(ctx, b.siteWrites(removeSites, sitesOf(shards), r.epoch.lastTick()))
+}

@@ -1,0 +1,134 @@
+package cassandra
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/gocql/gocql"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/backend/cassandra/driver"
+	"github.com/casstor/casstor/internal/backend/cassandra/stripe"
+	"github.com/casstor/casstor/internal/object"
+)
+
+// prune leaves one stripe to each kept block that has several. One without a row
+// has just been given another.
+func (c *cleaner) prune(ctx context.Context, part stretch, s backend.Sweep) error {
+	var crowded []driver.Item
+	for id, f := range part.findings {
+		if (len(f.stripes) > 1 || len(f.stripes) == 1 && !f.agrees()) && s.Keep(id) {
+			crowded = append(crowded, driver.Item{ID: id})
+		}
+	}
+	if len(crowded) == 0 {
+		return nil
+	}
+	if err := c.confirm(ctx); err != nil {
+		return err
+	}
+	found, err := c.backend.readStripes(ctx, gocql.Quorum, crowded)
+	if err != nil {
+		return err
+	}
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(parallelism)
+	for _, stripes := range found {
+		if len(stripes) > 1 {
+			group.Go(func() error { return c.keepOne(ctx, stripes, s.Sound) })
+		}
+	}
+	return group.Wait()
+}
+
+// keepOne keeps the oldest stripe that has full protection and is sound, since that
+// is the surest to be on disk. If there is none, all stay.
+func (c *cleaner) keepOne(ctx context.Context, stripes []stripe.Stripe, sound backend.Sound) error {
+	b := c.backend
+	for i, s := range slices.Backward(stripes) {
+		spread := s.Locate(b.owner())
+		if err := b.inspect(ctx, []*stripe.Spread{spread}, contents); err != nil {
+			return err
+		}
+		data := b.coder.Join(spread)
+		if data == nil || spread.Margin() < s.Layout.Parity || !sound(storedAs(s), data) {
+			continue
+		}
+		if err := c.renew(ctx, spread); err != nil {
+			return err
+		}
+		return c.eraseStripes(ctx, slices.Delete(stripes, i, i+1))
+	}
+	return nil
+}
+
+func storedAs(s stripe.Stripe) backend.Stored {
+	return backend.Stored{ID: s.ID, Kind: object.Block, Size: s.Size, Length: s.Length}
+}
+
+// renew writes a stripe again where it is. An earlier sweep or rebuild may be frozen
+// just short of deleting it, and only a later timestamp survives that.
+func (c *cleaner) renew(ctx context.Context, s *stripe.Spread) error {
+	b, timestamp := c.backend, c.epoch.timestamp(time.Now())
+	shards := slices.DeleteFunc(s.Shards, func(shard *stripe.Shard) bool { return shard.State != stripe.Sound })
+	if err := b.writeAllShards(ctx, shards, timestamp); err != nil {
+		return err
+	}
+	return b.apply(ctx, b.siteWrites(addSites, sitesOf(shards), timestamp))
+}
+
+func (c *cleaner) eraseStripes(ctx context.Context, stripes []stripe.Stripe) error {
+	if err := c.eraseShards(ctx, stripes); err != nil {
+		return err
+	}
+	b, id := c.backend, stripes[0].ID
+	headers := make([][]byte, len(stripes))
+	for i, s := range stripes {
+		headers[i] = s.Bytes()
+	}
+	r := driver.Query(gocql.All, "DELETE FROM "+b.tables.stripes+" WHERE block_hash = ? AND header IN ?", id[:], headers)
+	r.Timestamp, r.Route = c.deletionTime(), b.meta.Route(id)
+	return b.applyOne(ctx, write{b.tables.stripes, r})
+}
+
+func (c *cleaner) eraseShards(ctx context.Context, stripes []stripe.Stripe) error {
+	var shards []driver.Item
+	for _, s := range stripes {
+		for _, site := range s.Sites {
+			shards = append(shards, driver.Item{ID: s.Key(site)})
+		}
+	}
+	return c.erase(ctx, c.backend.tables.shards, "shard", c.backend.data, shards)
+}
+
+// visitSpareStripes completes an inventory with what prune could remove.
+func (b *Backend) visitSpareStripes(ctx context.Context, visit func(backend.Stored)) error {
+	for page, err := range b.stripeScanner().round(ctx, wholeRing().after) {
+		if err != nil {
+			return err
+		}
+		var spare []stripe.Stripe
+		var ids []object.ID
+		seen := map[object.ID]bool{}
+		for _, s := range stripesIn(page.rows) {
+			if len(s.Sites) >= s.Layout.Data {
+				if seen[s.ID] {
+					spare, ids = append(spare, s), append(ids, s.ID)
+				}
+				seen[s.ID] = true
+			}
+		}
+		indexed, err := b.Has(ctx, ids)
+		if err != nil {
+			return err
+		}
+		for i, s := range spare {
+			if indexed[i] {
+				visit(storedAs(s))
+			}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,77 @@
+package cassandra
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/gocql/gocql"
+
+	"github.com/casstor/casstor/internal/backend/cassandra/driver"
+	"github.com/casstor/casstor/internal/backend/cassandra/stripe"
+	"github.com/casstor/casstor/internal/object"
+)
+
+// offerStripes is Copies for a block with parity. A rebuild or a sweep may move
+// shards meanwhile, so a block is given up only when every replica of its stripes
+// names nothing that has not been tried.
+func (b *Backend) offerStripes(ctx context.Context, ref object.Ref, accept func(stored []byte) bool) error {
+	var tried []stripe.Stripe
+	ruined := false
+	for level, start := gocql.Quorum, time.Now(); ; {
+		found, err := b.readStripes(ctx, level, itemsOf([]object.ID{ref.ID}))
+		if err != nil {
+			return fmt.Errorf("find the shards of %s: %w", ref, err)
+		}
+		var undecided *stripe.Spread
+		changed := false
+		for _, s := range found[ref.ID] {
+			if slices.ContainsFunc(tried, s.Equal) {
+				continue
+			}
+			spread := s.Locate(b.owner())
+			if err := b.inspect(ctx, []*stripe.Spread{spread}, contents); err != nil {
+				return err
+			}
+			if spread.Undecided() {
+				undecided = spread
+				continue
+			}
+			data := b.coder.Join(spread)
+			if data != nil && accept(data) {
+				return nil
+			}
+			tried, changed, ruined = append(tried, s), true, ruined || data == nil
+		}
+		switch {
+		case undecided != nil && time.Since(start) > b.location.retryFor:
+			return fmt.Errorf("%s needs %d shards, and %d can be read%s; bring the nodes back and try again",
+				ref, undecided.Layout.Data, undecided.Count(stripe.Sound), listAway(unheardNodes(undecided)))
+		case undecided != nil:
+			if err := driver.Sleep(ctx, outagePause); err != nil {
+				return err
+			}
+		case len(tried) > 4*maxStripesRead:
+			return fmt.Errorf("the shards of %s keep moving; try again", ref)
+		case changed:
+		case level != gocql.All:
+			level = gocql.All
+		default:
+			if ruined {
+				accept(nil)
+			}
+			return nil
+		}
+	}
+}
+
+func unheardNodes(s *stripe.Spread) (addresses []string) {
+	for _, shard := range unknownShards([]*stripe.Spread{s}) {
+		if shard.Node != nil {
+			addresses = append(addresses, shard.Node.Address.Addr().String())
+		}
+	}
+	slices.Sort(addresses)
+	return slices.Compact(addresses)
+}

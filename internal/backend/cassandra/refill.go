@@ -1,0 +1,77 @@
+package cassandra
+
+import (
+	"context"
+	"fmt"
+	"strings"
+
+	"github.com/gocql/gocql"
+
+	"github.com/casstor/casstor/internal/backend/cassandra/driver"
+)
+
+// refillMetadata reads all metadata from every replica, which makes Cassandra copy
+// it to any that lacks it. Otherwise two nodes that were emptied one after the other
+// could form a quorum that knows nothing. With a node down, a quorum is all there is.
+func (r *rebuilder) refillMetadata(ctx context.Context) error {
+	b, t, level := r.backend, r.backend.tables, gocql.All
+	if replicas, copies, err := b.metaReplicas(ctx, nodesUp(ctx, b.client, b.client.Nodes(), b.patience())); err != nil {
+		return err
+	} else if replicas < copies.Total() {
+		level = gocql.Quorum
+	}
+	for _, table := range []struct{ name, key, columns string }{
+		{t.control, "name", "epoch, mover, cleaner, swept_to"},
+		{t.repair, "name", "evicted, verified_to"},
+		{t.pins, "writer", "root"},
+		{t.stripes, "block_hash", "sites"},
+		{t.files, "segment", "block_hash, block_size"},
+		{t.index, "block_hash", "kind, block_size, stored_size"},
+	} {
+		rows := scanner[struct{}]{
+			backend: b, level: level, table: table.name, key: table.key, columns: table.columns, skipsGaps: true,
+			fields: func(*struct{}) []any { return make([]any, strings.Count(table.columns, ",")+1) },
+		}
+		for page, err := range rows.round(ctx, wholeRing().after) {
+			if err == nil {
+				err = r.pace(ctx, len(page.rows)*rowOverhead)
+			}
+			if err != nil {
+				return err
+			}
+		}
+	}
+	return r.refillCatalog(ctx, level)
+}
+
+// refillCatalog goes by partitions, which can be longer and heavier than a page of a scan.
+func (r *rebuilder) refillCatalog(ctx context.Context, level gocql.Consistency) error {
+	type key struct{ kind, id driver.Blob }
+	b := r.backend
+	partitions := scanner[key]{
+		backend: b, level: level, table: b.tables.catalog, key: "kind, id", columns: "kind, id", distinct: true,
+		fields: func(k *key) []any { return []any{&k.kind, &k.id} },
+	}
+	for page, err := range partitions.round(ctx, wholeRing().after) {
+		if err != nil {
+			return err
+		}
+		for _, p := range page.rows {
+			q := driver.Query(level, "SELECT creator, deleted, data FROM "+b.tables.catalog+" WHERE kind = ? AND id = ?",
+				string(p.row.kind), []byte(p.row.id))
+			for q.PageSize = maxPageRows; ; {
+				rows, err := b.client.Do(ctx, q)
+				if err != nil {
+					return fmt.Errorf("read from %s: %w", b.tables.catalog, err)
+				}
+				if err := r.pace(ctx, rows.NumRows()*rowOverhead); err != nil {
+					return err
+				}
+				if q.PageState = rows.PageState(); len(q.PageState) == 0 {
+					break
+				}
+			}
+		}
+	}
+	return nil
+}
