@@ -6,7 +6,7 @@ FUZZTIME ?= 10s
 BENCH_DIR ?= build/bench
 NODES ?= 3
 
-.PHONY: build install test lint cross generate dist test-dist fuzz bench cluster cluster-stop hdfs hdfs-stop test-ring bench-cassandra
+.PHONY: build install test lint cross generate dist test-dist fuzz bench cluster cluster-stop hdfs hdfs-stop test-ring test-rack bench-cassandra bench-parity
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o bin/casstor ./cmd/casstor
@@ -63,6 +63,13 @@ hdfs-stop:
 
 test-ring:
 	scripts/cluster with go test ./cmd/casstor -v -count=1 -timeout=30m -run '^TestCassandraRingChanges$$' -ring
+	scripts/cluster with go test ./internal/backend/cassandra -v -count=1 -timeout=30m -run '^TestParityFollowsTheRing$$' -ring
+
+test-rack:
+	scripts/cluster racks go test ./internal/backend/cassandra -v -count=1 -timeout=30m -run '^TestParitySurvivesARack$$' -rack
+
+bench-parity:
+	scripts/cluster racks go test ./internal/bench/cluster -v -timeout=1h -bench '^BenchmarkParity$$' -benchtime=1x $(BENCHFLAGS)
 
 bench-cassandra:
 	scripts/corpus $(BENCH_DIR)
