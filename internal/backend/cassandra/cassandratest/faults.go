@@ -58,7 +58,13 @@ func (f *Faulty) Wipe(t testing.TB, node int, name string) {
 	f.killed[node] = true
 }
 
-// DiskBytes returns the room that the repository name takes on all nodes, once flushed.
+// Flush makes every node write out what it has in memory.
+func (f *Faulty) Flush(t testing.TB) {
+	t.Helper()
+	script(t, "flush")
+}
+
+// DiskBytes returns the room that the repository name takes on all nodes, after a Flush.
 func (f *Faulty) DiskBytes(t testing.TB, name string) int64 {
 	t.Helper()
 	bytes, err := strconv.ParseInt(script(t, "bytes", name), 10, 64)
