@@ -71,16 +71,34 @@ func (a *audit) run(ctx context.Context, pins [][]byte) (err error) {
 	if err != nil {
 		return err
 	}
-	err = a.vault.Backend().Inventory(ctx, func(o backend.Stored) { a.live.Tick(o.ID) })
-	if errors.Is(err, repo.ErrDamaged) {
+	if err = a.tickStored(ctx); errors.Is(err, repo.ErrDamaged) {
 		a.other = err
 	} else if err != nil {
+		return err
+	}
+	err = catalog.Of(a.vault).LostLogs(ctx, func(name catalog.Name, damage error) error {
+		a.report.Problem(string(name), damage)
+		a.other = errors.New("whole names have lost their versions; put the records back from a copy, or let repair give them up")
+		return nil
+	})
+	if err != nil {
 		return err
 	}
 	if a.doubtful || a.live.Unticked() > 0 || (a.reader != nil && a.reader.failed.Len() > 0) {
 		return a.blame(ctx)
 	}
 	return nil
+}
+
+func (a *audit) tickStored(ctx context.Context) error {
+	tick := func(id object.ID) { a.live.Tick(id) }
+	if indexed, ok := backend.Find[backend.Indexed](a.vault.Backend()); ok {
+		if err := indexed.Contents(ctx, tick); err != nil {
+			return err
+		}
+		tick = func(object.ID) {}
+	}
+	return a.vault.Backend().Inventory(ctx, func(o backend.Stored) { tick(o.ID) })
 }
 
 func (a *audit) mark(ctx context.Context, pins [][]byte) error {

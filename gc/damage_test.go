@@ -1,15 +1,18 @@
 package gc_test
 
 import (
+	"context"
 	"errors"
 	"io/fs"
 	"maps"
 	"os"
 	"path/filepath"
 	"slices"
+	"sync"
 	"testing"
 
 	"github.com/casstor/casstor/gc"
+	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/testkit"
 	"github.com/casstor/casstor/repo"
 	"github.com/casstor/casstor/store"
@@ -146,5 +149,42 @@ func TestSampleIsAboutItsShare(t *testing.T) {
 		if err != nil || got.Blocks != blocks || got.ReadBlocks < want || got.ReadBlocks > want+1 {
 			t.Errorf("a share of %v of %d blocks gave %+v, %v", share, blocks, got, err)
 		}
+	}
+}
+
+func TestLostRecordsStopCleanupsUntilARepairGivesThemUp(t *testing.T) {
+	r, dir := testkit.NewRepo(t)
+	f, records, aside := files{"a": testkit.Bytes(1, 100)}, filepath.Join(dir, "versions"), filepath.Join(dir, "aside")
+	storeFiles(t, r, "hosts/x", f)
+	testkit.Must(t, os.Rename(records, aside))
+	storeFiles(t, r, "other", files{})
+	problems := testkit.Problems{}
+	_, checkErr := gc.Check(t.Context(), r, gc.CheckOptions{Events: problems.Events()})
+	if _, err := gc.Run(t.Context(), r, gc.Options{}); !errors.Is(err, repo.ErrDamaged) || !errors.Is(checkErr, repo.ErrDamaged) || problems["x"] == nil {
+		t.Fatalf("a cleanup gave %v, and a check %v and %v", err, checkErr, problems)
+	}
+	testkit.Must(t, os.CopyFS(records, os.DirFS(aside)))
+	clean(t, r)
+	wantFiles(t, r, "hosts/x", f)
+
+	testkit.Must(t, os.RemoveAll(records))
+	if _, err := gc.Repair(t.Context(), r, gc.RepairOptions{}); !errors.Is(err, repo.ErrDamaged) {
+		t.Errorf("the repair gave %v", err)
+	}
+	clean(t, r)
+}
+
+func TestStoreFailsIfItsLockWasDeleted(t *testing.T) {
+	r, dir := testkit.NewRepo(t)
+	source := files{"a": testkit.Bytes(1, 100)}.lay(t)
+	var once sync.Once
+	careless := testkit.Watch{OnPut: func(ctx context.Context, _ []backend.Object) (err error) {
+		once.Do(func() {
+			err = errors.Join(os.Remove(filepath.Join(dir, "lock")), second(gc.Run(ctx, testkit.Open(t, dir), gc.Options{})))
+		})
+		return err
+	}}.Over(t, r)
+	if _, err := store.Path(t.Context(), careless, source, "x", store.Options{}); err == nil || listed(t, r) != nil {
+		t.Errorf("the store gave %v, and the versions are %v", err, listed(t, r))
 	}
 }

@@ -67,7 +67,7 @@ func Run(outer context.Context, r *repo.Repository, options Options) (Result, er
 	}
 	swept, err := c.run(outer, timed)
 	if errors.Is(err, context.DeadlineExceeded) && timed.Err() != nil && outer.Err() == nil {
-		c.report.Notef("the window ended before all versions were read, so nothing was freed; it has to be longer")
+		c.report.Problem("the window", errors.New("it ended before all versions were read, so nothing was freed; it has to be longer"))
 		return Result{}, nil
 	} else if err != nil {
 		return Result{}, fmt.Errorf("clean up: %w", err)

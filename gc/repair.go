@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/catalog"
 	"github.com/casstor/casstor/internal/object"
 	"github.com/casstor/casstor/internal/patience"
 	"github.com/casstor/casstor/internal/report"
@@ -60,8 +61,18 @@ func Repair(ctx context.Context, r *repo.Repository, options RepairOptions) (Rep
 	if err != nil {
 		return RepairResult{}, fmt.Errorf("repair: %w", err)
 	}
+	var givenUp error
+	err = catalog.Of(v).LostLogs(ctx, func(name catalog.Name, damage error) error {
+		reporter.Problem(string(name), damage)
+		givenUp = fmt.Errorf("%w: the next gc frees what only the lost versions needed, unless their records are put back first", repo.ErrDamaged)
+		return catalog.Of(v).Anchor(ctx, name)
+	})
+	if err != nil {
+		return RepairResult{}, fmt.Errorf("repair: %w", err)
+	}
 	result.DroppedBlocks = int64(dropped)
 	result.CheckResult, err = check(ctx, v, reporter, 0)
+	err = cmp.Or(err, givenUp)
 	result.ReadBlocks, result.ReadBytes = read.blocks, read.bytes
 	if err == nil && dropped == maxDropped {
 		err = fmt.Errorf("%w: more is corrupt than one repair drops; run it again", repo.ErrDamaged)

@@ -68,7 +68,7 @@ func (p place) create(ctx context.Context, options InitOptions) (backend.Backend
 	if err := cmp.Or(dataErr, metaErr); err != nil {
 		return nil, usage.Mark(err)
 	}
-	if _, err := cassandra.Create(ctx, p.cluster, cassandra.Replication{Data: data, Meta: meta}); err != nil {
+	if _, err := cassandra.Create(ctx, p.cluster, cassandra.Replication{Data: data, Meta: meta, Parity: layout}); err != nil {
 		return nil, err
 	}
 	return p.open(ctx)

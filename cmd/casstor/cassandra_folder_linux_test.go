@@ -30,10 +30,17 @@ func (d draftCatalog) CreateRecord(_ context.Context, key backend.RecordKey, dat
 	return nil
 }
 
+func (d draftCatalog) ReadRecord(ctx context.Context, key backend.RecordKey) ([]byte, error) {
+	if key.Table == backend.Names {
+		return nil, backend.ErrNoRecord
+	}
+	return d.Backend.ReadRecord(ctx, key)
+}
+
 func (d draftCatalog) Records(_ context.Context, p backend.Partition) iter.Seq2[backend.Record, error] {
 	return func(yield func(backend.Record, error) bool) {
 		if records := d.records[p]; len(records) > 0 {
-			yield(records[0], nil)
+			yield(records[len(records)-1], nil)
 		}
 	}
 }

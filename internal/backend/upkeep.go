@@ -39,6 +39,13 @@ type Upkeep interface {
 	Clean(ctx context.Context) (Cleaner, error)
 }
 
+// Indexed is a back end whose Inventory goes by an index, which content may be lost under.
+type Indexed interface {
+	// Contents calls visit, never concurrently, for the objects that it finds in storage.
+	// It may repeat some, and miss those that it cannot readily read.
+	Contents(ctx context.Context, visit func(object.ID)) error
+}
+
 // Stored describes an object in storage.
 type Stored struct {
 	ID   object.ID

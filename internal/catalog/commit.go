@@ -135,8 +135,16 @@ func (c Catalog) list(ctx context.Context, name Name) error {
 			return err
 		}
 	}
-	if err := c.vault.CreateRecord(ctx, c.childKey(name), []byte(name.Base())); !errors.Is(err, backend.ErrExists) {
-		return err
+	_, err := c.vault.Backend().ReadRecord(ctx, c.childKey(name))
+	if errors.Is(err, backend.ErrNoRecord) {
+		err = c.Anchor(ctx, name)
 	}
-	return nil
+	// Even one that was read may not be durable yet, and this sees to that.
+	if err == nil {
+		err = c.vault.CreateRecord(ctx, c.childKey(name), []byte(name.Base()))
+	}
+	if errors.Is(err, backend.ErrExists) {
+		return nil
+	}
+	return err
 }

@@ -30,6 +30,8 @@ type Backend struct {
 	data, meta *driver.Placement
 	// unsettled counts the CreateRecord calls that failed with an unknown outcome.
 	unsettled atomic.Int64
+	// windows counts the cleaners that are open.
+	windows atomic.Int64
 
 	layout backend.Layout
 	// datacenter has the shards.

@@ -55,9 +55,19 @@ func (b *Backend) Clean(ctx context.Context) (backend.Cleaner, error) {
 		return nil, err
 	}
 	c := &cleaner{window: w}
+	b.windows.Add(1)
 	ctx, c.stopRenewal = context.WithCancel(context.WithoutCancel(ctx))
 	c.renewal.Go(func() { c.keepLease(ctx) })
 	return c, nil
+}
+
+// listingLevel asks every replica during a cleanup. After a node is replaced, a version
+// may be on only one, and its content would be deleted from all.
+func (b *Backend) listingLevel() gocql.Consistency {
+	if b.windows.Load() > 0 {
+		return gocql.All
+	}
+	return gocql.Quorum
 }
 
 func (b *Backend) refuseBesideWriters(ctx context.Context, level gocql.Consistency) error {
@@ -78,7 +88,7 @@ func (b *Backend) refuseBesideWriters(ctx context.Context, level gocql.Consisten
 
 func (c *cleaner) Pins(ctx context.Context) ([][]byte, error) {
 	pins := scanner[driver.Blob]{
-		backend: c.backend, level: gocql.Quorum, table: c.backend.tables.pins, key: "writer", columns: "root",
+		backend: c.backend, level: gocql.All, table: c.backend.tables.pins, key: "writer", columns: "root",
 		fields: func(root *driver.Blob) []any { return []any{root} },
 	}
 	var roots [][]byte
@@ -99,6 +109,7 @@ func (c *cleaner) Pins(ctx context.Context) ([][]byte, error) {
 // Close never fails: a lease that it cannot give up expires.
 func (c *cleaner) Close() error {
 	c.ending.Do(func() {
+		c.backend.windows.Add(-1)
 		c.stopRenewal()
 		c.renewal.Wait()
 		c.abandon()

@@ -69,7 +69,7 @@ func (b *Backend) Partitions(ctx context.Context, table backend.Table) iter.Seq2
 	type key struct{ kind, id driver.Blob }
 	return func(yield func(backend.Partition, error) bool) {
 		catalog := scanner[key]{
-			backend: b, level: gocql.Quorum, table: b.tables.catalog,
+			backend: b, level: b.listingLevel(), table: b.tables.catalog,
 			key: "kind, id", columns: "kind, id", distinct: true,
 			fields: func(k *key) []any { return []any{&k.kind, &k.id} },
 		}

@@ -75,7 +75,7 @@ type page struct {
 }
 
 func (b *Backend) readPage(ctx context.Context, p backend.Partition, below backend.Slot, limit int) (page, error) {
-	rows, err := b.client.Do(ctx, driver.Query(gocql.Quorum,
+	rows, err := b.client.Do(ctx, driver.Query(b.listingLevel(),
 		"SELECT slot, deleted, data FROM "+b.tables.catalog+" WHERE kind = ? AND id = ? AND slot < ? LIMIT ?",
 		string(p.Table), p.ID[:], string(below), limit))
 	if err != nil {

@@ -117,7 +117,7 @@ func TestSweepBesideALostNode(t *testing.T) {
 	b := cassandratest.Open(t, s.url+"?timeout=1s&retry-for=1s")
 	c, err := b.Clean(t.Context())
 	must(t, err)
-	lost := false
+	spared, lost := cluster.Session(t, 1), false
 	_, err = c.Sweep(driver.WithTrace(t.Context(), func(r driver.Request) {
 		// The second look at the epoch is the last request before rows are deleted.
 		if strings.HasPrefix(r.Statements[0].CQL, "SELECT epoch, cleaner") {
@@ -130,7 +130,7 @@ func TestSweepBesideALostNode(t *testing.T) {
 	wantMention(t, err, "delete from "+yardIndex+" on every replica")
 	t.Log(err)
 	must(t, c.Close())
-	cassandratest.ExpireCleaner(t, s.session, yardName)
+	cassandratest.ExpireCleaner(t, spared, yardName)
 	_, err = b.Clean(t.Context())
 	wantMention(t, err, "needs every node", cassandratest.Address(3))
 	t.Log(err)

@@ -12,8 +12,8 @@ import (
 
 // cleaner holds the lock alone.
 type cleaner struct {
-	b      *packStore
-	unlock func() error
+	b                   *packStore
+	unlock, confirmLock func() error
 }
 
 // Clean implements backend.Upkeep.
@@ -22,7 +22,7 @@ func (b *packStore) Clean(ctx context.Context) (backend.Cleaner, error) {
 	if err != nil {
 		return nil, b.blameWriters(err)
 	}
-	return &cleaner{b: b, unlock: unlock}, nil
+	return &cleaner{b: b, unlock: unlock, confirmLock: b.files.watchLock()}, nil
 }
 
 // blameWriters makes the failure to get the lock alone say who has it.

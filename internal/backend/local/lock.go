@@ -47,3 +47,18 @@ func (d disk) activity() (writing, cleaning bool, err error) {
 	writing = !isFree((*flock.Flock).TryLock)
 	return writing, false, err
 }
+
+// watchLock is for the lock's holder. The function that it returns fails if somebody has
+// since deleted the file, as one might a lock that looks stale, and so let others in.
+func (d oneDisk) watchLock() func() error {
+	held, err := os.Stat(d.abs(lockFile))
+	return func() error {
+		if now, nowErr := os.Stat(d.abs(lockFile)); err != nil || nowErr != nil || !os.SameFile(held, now) {
+			return fmt.Errorf("%s was deleted while in use, which is never needed; try again", d.abs(lockFile))
+		}
+		return nil
+	}
+}
+
+// watchLock has nothing to watch: a cleanup needs the lock of every disk.
+func (*diskSet) watchLock() func() error { return func() error { return nil } }

@@ -35,6 +35,7 @@ type medium interface {
 
 	lockShared(ctx context.Context) (unlock func() error, err error)
 	lockAlone(ctx context.Context) (unlock func() error, err error)
+	watchLock() (confirm func() error)
 	activity() (writing, cleaning bool, err error)
 }
 

@@ -16,6 +16,9 @@ import (
 type sweep struct{ plan }
 
 func (c *cleaner) Sweep(outer context.Context, wish backend.Sweep) (backend.Swept, error) {
+	if err := c.confirmLock(); err != nil {
+		return backend.Swept{}, err
+	}
 	ctx := outer
 	if !wish.Deadline.IsZero() {
 		var cancel context.CancelFunc

@@ -17,9 +17,9 @@ const syncingPacks = 2
 
 // writer fills one pack with files' blocks and one with metadata.
 type writer struct {
-	b      *packStore
-	unlock func() error
-	check  packCheck
+	b                   *packStore
+	unlock, confirmLock func() error
+	check               packCheck
 	// closing ends a merge that would hold up Close.
 	closing context.Context
 	stop    context.CancelFunc
@@ -41,10 +41,10 @@ func (b *packStore) Begin(ctx context.Context) (backend.Writer, error) {
 	if err != nil {
 		return nil, err
 	}
+	w := &writer{b: b, unlock: unlock, confirmLock: b.files.watchLock(), unindexed: map[object.ID]struct{}{}}
 	if err := b.index.catchUp(ctx, writing); err != nil {
 		return nil, errors.Join(err, unlock())
 	}
-	w := &writer{b: b, unlock: unlock, unindexed: map[object.ID]struct{}{}}
 	w.closing, w.stop = context.WithCancel(ctx)
 	w.syncing.SetLimit(syncingPacks)
 	return w, nil
@@ -169,7 +169,7 @@ func (w *writer) Pin(ctx context.Context, _ []byte) error {
 	if err := w.record(w.indexDurable(1)); err != nil {
 		return err
 	}
-	return ctx.Err()
+	return errors.Join(w.confirmLock(), ctx.Err())
 }
 
 // Close leaves unpinned packs for the next writer to index.

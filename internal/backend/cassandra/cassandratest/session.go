@@ -17,11 +17,14 @@ import (
 func Address(node int) string { return fmt.Sprintf("127.0.0.%d", node) }
 
 // Session returns a bare, token-aware gocql session at QUORUM, for looking
-// behind the back end and for doing damage.
-func (c *Cluster) Session(t testing.TB) *gocql.Session {
+// behind the back end and for doing damage. Given a node, it asks only that one.
+func (c *Cluster) Session(t testing.TB, only ...int) *gocql.Session {
 	t.Helper()
 	config := sessionConfig(Address(1), Address(2), Address(3))
 	config.PoolConfig.HostSelectionPolicy = gocql.TokenAwareHostPolicy(gocql.RoundRobinHostPolicy())
+	for _, node := range only {
+		config.HostFilter = gocql.WhiteListHostFilter(Address(node))
+	}
 	session, err := config.CreateSession()
 	must(t, err)
 	t.Cleanup(session.Close)
