@@ -108,7 +108,7 @@ func TestAnyFlippedBitIsHarmlessOrReported(t *testing.T) {
 	storeAs(t, r, source, "folder/x")
 	want, random, reported := testkit.Snap(t, source), rand.New(rand.NewPCG(1, 1)), 0
 	testkit.Must(t, filepath.WalkDir(dir, func(path string, d fs.DirEntry, err error) error {
-		if err != nil || d.IsDir() || d.Name() == "lock" {
+		if err != nil || d.IsDir() || len(testkit.Read(t, path)) == 0 {
 			return err
 		}
 		for range 12 {
