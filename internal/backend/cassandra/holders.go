@@ -24,8 +24,16 @@ func (b *Backend) spareNodes(up []*driver.Node) int {
 }
 
 // patience is how long a node may be silent before its shards are done without.
-// A pause for garbage collection should be shorter.
 func (b *Backend) patience() time.Duration { return b.location.timeout / 3 }
+
+// writePatience is longer for a node that may only have paused, since a shard that
+// is left out stays so until a repair.
+func (b *Backend) writePatience(n *driver.Node) time.Duration {
+	if n != nil && n.Connected() {
+		return b.location.timeout
+	}
+	return b.patience()
+}
 
 func (b *Backend) owner() stripe.Owner {
 	now := b.data.Ring()
@@ -43,7 +51,7 @@ func (b *Backend) placer(evicted []string, failed []*driver.Node) stripe.Placer 
 	for _, n := range b.holders() {
 		if slices.Contains(evicted, n.ID()) {
 			p.Evicted = append(p.Evicted, n)
-		} else if !n.AwayFor(b.patience()) && !slices.Contains(failed, n) {
+		} else if !n.AwayFor(b.writePatience(n)) && !slices.Contains(failed, n) {
 			p.Usable = append(p.Usable, n)
 		}
 	}

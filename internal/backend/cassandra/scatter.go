@@ -113,7 +113,7 @@ func (b *Backend) writeShards(ctx context.Context, shards []*stripe.Shard, times
 	var mu sync.Mutex
 	insert := "INSERT INTO " + b.tables.shards + " (shard, label, checksum, content) VALUES (?, ?, ?, ?)"
 	err = inParallel(ctx, parcels(shards, driver.Limit{Items: rowsPerBatch, Bytes: batchBytes}), func(ctx context.Context, p parcel) error {
-		r := driver.Request{Consistency: gocql.All, Timestamp: timestamp, Route: p.route(), Patience: b.patience()}
+		r := driver.Request{Consistency: gocql.All, Timestamp: timestamp, Route: p.route(), Patience: b.writePatience(p.node())}
 		for _, s := range p {
 			r.Statements = append(r.Statements, driver.Statement{
 				CQL: insert, Values: []any{s.Key[:], s.Of.Label(s.Site), int32(stripe.Checksum(s.Key, s.Content)), s.Content},

@@ -50,7 +50,7 @@ func BenchmarkParity(b *testing.B) {
 		r, err := repo.Init(b.Context(), url, repo.InitOptions{})
 		testkit.Must(b, err)
 		testkit.Must(b, r.Close())
-		s.repository = open(b, url)
+		s.repository = open(b, url+"?timeout=30s") // nodes that share a few cores pause for long
 	}
 
 	for round := range *warmUps + *rounds {
@@ -66,7 +66,9 @@ func BenchmarkParity(b *testing.B) {
 	}
 	cluster.Flush(b)
 	rate := func(t timings) float64 { return float64(*roundMB) / t.median() }
-	room := func(s *scheme) float64 { return float64(cluster.DiskBytes(b, s.name)) / float64(cluster.DiskBytes(b, single.name)) }
+	room := func(s *scheme) float64 {
+		return float64(cluster.DiskBytes(b, s.name)) / float64(cluster.DiskBytes(b, single.name))
+	}
 	printHeader("Protection", "Room on disk", "Store, MB/s", "Restore, MB/s")
 	for _, s := range schemes {
 		fmt.Printf("| %s | %.3f | %.1f | %.1f |\n", s.title, room(s), rate(s.stored), rate(s.restored))

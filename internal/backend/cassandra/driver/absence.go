@@ -14,6 +14,9 @@ func (n *Node) AwayFor(d time.Duration) bool {
 	return !n.Responsive() && time.Since(time.UnixMilli(max(n.leftAt.Load(), n.heardAt.Load()))) >= d
 }
 
+// Connected reports whether there is a connection to n, even if it is silent.
+func (n *Node) Connected() bool { return n.connected.Load() }
+
 // noteLeaving comes before whatever makes n unresponsive.
 func (n *Node) noteLeaving() {
 	if n.Responsive() {
