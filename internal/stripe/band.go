@@ -20,6 +20,8 @@ const StripSize = bandRows * (MaxCell + sumSize)
 type strip struct {
 	raw   []byte
 	sound [bandRows]bool
+	// borrowed means that a twin supplied some cell.
+	borrowed bool
 	// failure is why some of it could not be read, other than that the shard is too short.
 	failure error
 }
@@ -47,7 +49,26 @@ func (b *band) newStrip() *strip {
 }
 
 func (b *band) readStrip(shard int) *strip {
-	s, start, file := b.newStrip(), b.offset(b.first), b.Sources[shard].File
+	s := b.readFrom(b.Sources[shard].File, shard)
+	for _, twin := range b.Twins[shard] {
+		if !slices.Contains(s.sound[:b.end-b.first], false) {
+			break
+		}
+		other := b.readFrom(twin, shard)
+		for row := b.first; row < b.end; row++ {
+			if !b.isSound(s, row) && b.isSound(other, row) {
+				from, to := b.offset(row)-b.offset(b.first), b.offset(row+1)-b.offset(b.first)
+				copy(s.raw[from:to], other.raw[from:to])
+				s.sound[row-b.first], s.borrowed = true, true
+			}
+		}
+		b.Buffers.Put(other.raw)
+	}
+	return s
+}
+
+func (b *band) readFrom(file io.ReaderAt, shard int) *strip {
+	s, start := b.newStrip(), b.offset(b.first)
 	_, whole := file.ReadAt(s.raw, start)
 	for row := b.first; row < b.end; row++ {
 		// One bad sector must not cost the cells around it.

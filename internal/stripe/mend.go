@@ -52,7 +52,7 @@ func (r *Reader) Verify(ctx context.Context, pace Pace) (Health, error) {
 			margin := b.countSound(b.strips, row) - r.Data
 			h.Margin = min(h.Margin, margin)
 			for _, n := range present {
-				h.Flawed[n] = h.Flawed[n] || (margin >= 0 && !b.isSound(b.strips[n], row))
+				h.Flawed[n] = h.Flawed[n] || b.strips[n].borrowed || (margin >= 0 && !b.isSound(b.strips[n], row))
 			}
 		}
 		return nil

@@ -22,6 +22,8 @@ type Reader struct {
 	Shape
 	// Sources are by shard number.
 	Sources []Source
+	// Twins are further copies of shards, by number. They supply the cells that a source lacks.
+	Twins map[int][]io.ReaderAt
 	// Buffers has a Size of StripSize.
 	Buffers *buffers.Pool
 }

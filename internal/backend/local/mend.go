@@ -27,6 +27,7 @@ func (r *rebuild) mend(ctx context.Context, rel string, f *shardSet) error {
 		var err error
 		switch {
 		case slices.Contains(targets, h.on), isChosen && targets[h.Number] == nil && f.Size > 0:
+		case h.file != nil && health.Flawed[h.Number] && targets[h.Number] == nil: // it may have what its twin lacks
 		case isChosen && f.Size > 0, health.Margin >= 0:
 			err = h.on.disk.remove(rel)
 		case h.on.standing != serving && !isRun(rel):

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"path"
@@ -126,6 +127,13 @@ func (s *diskSet) assemble(v *view, rel string, found []*shard) *shardSet {
 		}
 		if h.intact {
 			f.Size = h.Size
+		}
+	}
+	// A shard that was rebuilt while its disk was away may lack rows that the old one has.
+	f.Twins = map[int][]io.ReaderAt{}
+	for _, h := range found {
+		if h.file != nil && f.chosen[h.Number] != h {
+			f.Twins[h.Number] = append(f.Twins[h.Number], h.file)
 		}
 	}
 	return f

@@ -1,0 +1,35 @@
+package local
+
+import (
+	"errors"
+	"os"
+	"testing"
+
+	"github.com/casstor/casstor/internal/backend/backendtest"
+	"github.com/casstor/casstor/internal/object"
+)
+
+func flipMiddleOf(t *testing.T, file string) {
+	t.Helper()
+	data, err := os.ReadFile(file)
+	must(t, err)
+	data[len(data)/2] ^= 1
+	must(t, os.WriteFile(file, data, 0o600))
+}
+
+func TestAwaitedDiskSuppliesTheRowsThatItsReplacementLacks(t *testing.T) {
+	r, objects, fresh := newRig(t, 2, 1, 3), backendtest.Blocks(2, 100_000), t.TempDir()
+	backendtest.Write(t, r.open(t), objects)
+	remount := r.unmount(t, 0)
+	flipMiddleOf(t, glob(t, r[1], "packs/*/*")[0])
+	if _, err := r.rebuild(t, r[:1], []string{fresh}); !errors.Is(err, object.ErrDamaged) {
+		t.Fatalf("evicting = %v", err)
+	}
+	remount()
+	backendtest.WantReadable(t, r.open(t), objects)
+	_, err := r.rebuild(t, nil, nil)
+	must(t, err)
+	r.wantMargin(t, 1)
+	r.unmount(t, 2)
+	backendtest.WantReadable(t, r.open(t), objects)
+}
