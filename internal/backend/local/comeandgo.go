@@ -45,10 +45,23 @@ func (d disk) removeTree(rel string) error {
 	return d.change(Change{Op: OpRemove, Path: rel}, func() error { return os.RemoveAll(d.abs(rel)) })
 }
 
+// rescue lets a disk that is leaving supply a record that is corrupt on all the others.
+func (v *view) rescue(b ballot) ballot {
+	for _, m := range v.holders() {
+		if b.winner.state != copyRuined || m.standing == serving {
+			continue
+		}
+		if c, _ := m.readCopy(b.rel); c.state == copySound {
+			b.winner, b.agreeing, b.behind = c, nil, slices.Concat(b.agreeing, b.behind)
+		}
+	}
+	return b
+}
+
 // retire takes the disks that are leaving off the roster, once nothing depends on them.
 // lost counts the packs that could not be rebuilt.
 func (r *reseating) retire(ctx context.Context, v *view, lost int) (verdict error) {
-	mayBeNeeded := lost > 0 || len(v.absent()) > v.layout.Parity
+	mayBeNeeded := lost+r.ruined > 0 || len(v.absent()) > v.layout.Parity
 	var seats []seat
 	var emptied []*member
 	for _, m := range v.members {

@@ -33,3 +33,20 @@ func TestAwaitedDiskSuppliesTheRowsThatItsReplacementLacks(t *testing.T) {
 	r.unmount(t, 2)
 	backendtest.WantReadable(t, r.open(t), objects)
 }
+
+func TestDiskWithTheLastSoundRecordIsAwaited(t *testing.T) {
+	r, fresh := newRig(t, 2, 1, 3), t.TempDir()
+	must(t, r.open(t).CreateRecord(t.Context(), slot("1"), []byte("version")))
+	remount := r.unmount(t, 0)
+	for _, dir := range r[1:] {
+		flipMiddleOf(t, glob(t, dir, copyPath(slot("1")))[0])
+	}
+	if _, err := r.rebuild(t, r[:1], []string{fresh}); !errors.Is(err, object.ErrDamaged) {
+		t.Fatalf("evicting = %v", err)
+	}
+	remount()
+	_, err := r.rebuild(t, nil, nil)
+	must(t, err)
+	r.wantRecord(t, slot("1"), "version")
+	r.wantMargin(t, 1)
+}

@@ -14,6 +14,8 @@ import (
 type reseating struct {
 	set                 *diskSet
 	evict, replacements []string
+	// ruined counts the records that have no sound copy in reach.
+	ruined int
 }
 
 func newReseating(s *diskSet, wish backend.Rebuild) (*reseating, error) {
@@ -135,6 +137,9 @@ func (r *reseating) apply(ctx context.Context, v *view) error {
 		}
 	}
 	err = v.eachRecord(ctx, func(key backend.RecordKey, b ballot) (err error) {
+		if b = v.rescue(b); b.winner.state == copyRuined {
+			r.ruined++
+		}
 		// A disk that is on its way out may well be failing.
 		if slices.ContainsFunc(b.behind, func(m *member) bool { return !r.evicts(m) }) {
 			if holding, failure := v.settle(ctx, b); holding < v.quorum {
