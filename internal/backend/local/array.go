@@ -60,7 +60,11 @@ func OpenArray(ctx context.Context, dir string, options ...Option) (*Array, erro
 		return nil, err
 	}
 	a := &Array{newPackStore(set, s.sizes), set}
-	if _, err := set.probe(ctx, false); err != nil {
+	v, err := set.probe(ctx, false)
+	if err == nil {
+		err = set.checkSignpost(r, v.roster)
+	}
+	if err != nil {
 		return nil, errors.Join(err, a.Close())
 	}
 	return a, nil

@@ -17,7 +17,7 @@ func (v *view) checkNewcomer(dir string) error {
 	interrupted := disk{root: dir}.has(joiningName(v.array))
 	return checkHoldsOnly(dir, func(name string) bool {
 		if name == rosterFile {
-			return v.hasLeft(dir)
+			return v.isKnownAt(dir)
 		}
 		return interrupted && (name == joiningName(v.array) || name == recordsDir || isIdentity(name) || isCounter(name))
 	})

@@ -4,8 +4,6 @@ import (
 	"bytes"
 	"context"
 	"errors"
-	"os"
-	"path/filepath"
 	"slices"
 	"time"
 
@@ -18,7 +16,10 @@ var errStale = errors.New("it has missed a cleanup; empty it, and give it to rep
 // probe finds the newest roster and its disks.
 func (s *diskSet) probe(ctx context.Context, thorough bool) (*view, error) {
 	for r := s.seen.Load().roster; ; {
-		usual, dirs := s.candidates(r)
+		usual, dirs, err := s.candidates(r)
+		if err != nil {
+			return nil, err
+		}
 		sightings := s.lookAt(ctx, r, dirs, thorough)
 		if err := ctx.Err(); err != nil {
 			return nil, err
@@ -56,45 +57,6 @@ func newestRoster(r roster, sightings []straggler.Answer[sighting]) (roster, err
 		}
 	}
 	return r, nil
-}
-
-// candidates returns where each seat's disk should be, and all the places to look. If the
-// disk that was opened has moved, the others may have moved with it. If it is a copy,
-// they must have, or the copy would write to the original.
-func (s *diskSet) candidates(r roster) (usual, dirs []string) {
-	for _, seat := range r.seats {
-		usual = append(usual, seat.path)
-	}
-	dirs = []string{s.home}
-	own := slices.IndexFunc(r.seats, func(seat seat) bool { return slices.Contains(s.homeNames, identityName(r.array, seat.id)) })
-	if own >= 0 && !isSameDir(usual[own], s.home) {
-		isCopy := disk{root: usual[own]}.has(identityName(r.array, r.seats[own].id))
-		for i, seat := range r.seats {
-			if way, err := filepath.Rel(r.seats[own].path, seat.path); err == nil {
-				if dirs = append(dirs, filepath.Join(s.home, way)); isCopy {
-					usual[i] = filepath.Join(s.home, way)
-				}
-			}
-		}
-	} else if own >= 0 {
-		dirs = nil // its seat has the name that lasts
-	}
-	var distinct []string
-	for _, dir := range slices.Concat(dirs, usual) {
-		if !slices.Contains(distinct, dir) {
-			distinct = append(distinct, dir)
-		}
-	}
-	return usual, distinct
-}
-
-func isSameDir(a, b string) bool {
-	if a == b {
-		return true
-	}
-	infoA, errA := os.Stat(a)
-	infoB, errB := os.Stat(b)
-	return errA == nil && errB == nil && os.SameFile(infoA, infoB)
 }
 
 func (s *diskSet) lookAt(ctx context.Context, r roster, dirs []string, thorough bool) []straggler.Answer[sighting] {

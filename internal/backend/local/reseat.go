@@ -71,18 +71,11 @@ func (r *reseating) newcomers(v *view) (dirs []string, err error) {
 	}
 	for _, dir := range r.evict {
 		isKnown := slices.ContainsFunc(v.members, func(m *member) bool { return m.isAt(dir) })
-		if isDone := v.hasLeft(dir) || (len(r.replacements) > 0 && len(dirs) == 0); !isKnown && !isDone {
+		if isDone := v.isKnownAt(dir) || (len(r.replacements) > 0 && len(dirs) == 0); !isKnown && !isDone {
 			return nil, usage.Errorf("%s is not one of the repository's disks", dir)
 		}
 	}
 	return dirs, nil
-}
-
-// hasLeft reports whether dir has one of this array's rosters.
-func (v *view) hasLeft(dir string) bool {
-	seen, _ := disk{root: dir}.look()
-	r, err := parseRoster(seen.roster)
-	return err == nil && r.array == v.array
 }
 
 // seats returns the roster's seats as they will be. A newcomer takes the place of the
@@ -176,7 +169,11 @@ func (v *view) changeRoster(seats []seat, joining []*member) (err error) {
 		return err
 	}
 	write := func(m *member) error { return m.disk.replace(rosterFile, next.encode()) }
-	if done, err := onEach(v.holders(), write); len(done) < v.quorum {
+	// A disk that is retired keeps the last roster that says where it was.
+	staying := v.where(func(m *member) bool {
+		return m.away == nil && slices.ContainsFunc(seats, func(s seat) bool { return s.id == m.id })
+	})
+	if done, err := onEach(staying, write); len(done) < v.quorum {
 		return err
 	}
 	return onAll(joining, write)
