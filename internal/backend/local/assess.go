@@ -12,14 +12,16 @@ import (
 func unpaced(ctx context.Context, _ int) error { return ctx.Err() }
 
 // margin is how many more shards the file can lose, going by their labels.
-func (f *shardSet) margin() int {
-	intact := 0
+func (f *shardSet) margin() int { return f.intact() - f.Data }
+
+// intact counts the shards that know the file's size, without which none can be read.
+func (f *shardSet) intact() (intact int) {
 	for _, h := range f.chosen {
 		if h != nil && h.intact {
 			intact++
 		}
 	}
-	return intact - f.Data
+	return intact
 }
 
 // named counts the shards without one of which the file would not be found.
@@ -36,6 +38,7 @@ func (s *diskSet) verify(ctx context.Context, f *shardSet, pace stripe.Pace) (st
 	if health.Margin < 0 && s.isHollow(f.ID) { // its holes are no loss
 		health.Margin = f.margin()
 	}
+	health.Margin = min(health.Margin, f.intact()-1)
 	return health, err
 }
 
@@ -84,6 +87,9 @@ func (a *Array) Assess(ctx context.Context, wish backend.Assess) (backend.Protec
 	if err != nil {
 		return p, err
 	}
+	if err := a.askForRuns(ctx, v); err != nil {
+		return p, err
+	}
 	for _, key := range doubtful {
 		b, err := v.readBallot(ctx, key)
 		if err != nil {
@@ -91,7 +97,33 @@ func (a *Array) Assess(ctx context.Context, wish backend.Assess) (backend.Protec
 		}
 		p.Margin = min(p.Margin, b.margin())
 	}
+	p.Margin = min(p.Margin, v.margin())
 	return p, a.assessObjects(ctx, wish, margins, &p)
+}
+
+// margin is how many more disks can be lost with one still opening the array, and enough
+// answering what this view has asked of them.
+func (v *view) margin() int {
+	guides := v.where(func(m *member) bool {
+		r, err := parseRoster(m.seen.roster)
+		return m.away == nil && err == nil && r.array == v.array
+	})
+	answering := slices.DeleteFunc(v.voters(), func(m *member) bool { return m.unheard.Load() })
+	// The survey has got this far, so all can be read now.
+	return max(min(len(guides)-1, len(answering)-v.readQuorum()), 0)
+}
+
+// askForRuns finds the disks that fail when asked. A run that is only lost costs no data.
+func (a *Array) askForRuns(ctx context.Context, v *view) error {
+	names, err := v.list(ctx, v.holders(), indexDir)
+	for _, name := range names {
+		if id, ok := parseFileID(name); ok {
+			if f, err := a.set.openShards(ctx, v, runPath(id)); err == nil {
+				_ = f.Close()
+			}
+		}
+	}
+	return err
 }
 
 func (b ballot) margin() int {

@@ -104,6 +104,8 @@ type member struct {
 	away error
 	// fault is why a write failed. The disk then gets no more shards from this view.
 	fault atomic.Pointer[error]
+	// unheard means that it failed to answer a question that waited for it.
+	unheard atomic.Bool
 }
 
 // confirm tells a disk from the empty mount point that it may have left behind.

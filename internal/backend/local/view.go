@@ -120,7 +120,9 @@ func (q question[T]) put(ctx context.Context, v *view) ([]straggler.Answer[T], e
 	votes := 0
 	for i, a := range answers {
 		if a.Err != nil {
-			failure = q.of[i].blame(a.Err)
+			if failure = q.of[i].blame(a.Err); v.thorough {
+				q.of[i].unheard.Store(true)
+			}
 		} else if q.of[i].standing == serving {
 			votes++
 		}
