@@ -13,18 +13,25 @@ import (
 // joiningName marks a directory that is being made a disk, and whose records may be erased.
 func joiningName(array fileID) string { return "joining-" + array.String() }
 
+// A newcomer remembers whom it replaces, since a dead disk leaves no other trace.
+const replacesPrefix = "replaces-"
+
+func replacesName(dir string) string {
+	return fmt.Sprintf("%s%08x", replacesPrefix, checksum(0, []byte(dir)))
+}
+
 func (v *view) checkNewcomer(dir string) error {
 	interrupted := disk{root: dir}.has(joiningName(v.array))
 	return checkHoldsOnly(dir, func(name string) bool {
 		if name == rosterFile {
 			return v.isKnownAt(dir)
 		}
-		return interrupted && (name == joiningName(v.array) || name == recordsDir || isIdentity(name) || isCounter(name))
+		return interrupted && (name == joiningName(v.array) || name == recordsDir || isBadge(name))
 	})
 }
 
 // admit gives a newcomer all but the catalog and the roster.
-func (v *view) admit(m *member) error {
+func (v *view) admit(m *member, evicted []string) error {
 	d := m.disk
 	if err := makeRoot(d.root); err != nil {
 		return err
@@ -37,6 +44,11 @@ func (v *view) admit(m *member) error {
 	}
 	if err := d.raise(cleanups, v.count(cleanups)); err != nil {
 		return err
+	}
+	for _, dir := range evicted {
+		if err := d.name(replacesName(dir), d.touch); err != nil {
+			return err
+		}
 	}
 	return d.name(m.identity, d.touch)
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/casstor/casstor/internal/backend/backendtest"
 	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/usage"
 )
 
 func flipMiddleOf(t *testing.T, file string) {
@@ -49,4 +50,14 @@ func TestDiskWithTheLastSoundRecordIsAwaited(t *testing.T) {
 	must(t, err)
 	r.wantRecord(t, slot("1"), "version")
 	r.wantMargin(t, 1)
+}
+
+func TestEvictingWhatNeverWasADiskFails(t *testing.T) {
+	r, fresh, copied := newRig(t, 2, 1, 3), t.TempDir(), t.TempDir()
+	must(t, os.CopyFS(copied, os.DirFS(r[0])))
+	for _, c := range [][2][]string{{{fresh}, r[:1]}, {{copied}, nil}} {
+		if _, err := r.rebuild(t, c[0], c[1]); !errors.Is(err, usage.Err) {
+			t.Errorf("evicting %q for %q = %v", c[0], c[1], err)
+		}
+	}
 }

@@ -117,7 +117,7 @@ func checkUnused(dirs []string) error {
 			return fmt.Errorf("%s belongs to a repository", dir)
 		}
 		err := checkHoldsOnly(dir, func(name string) bool {
-			return isIdentity(name) || isCounter(name) || (name == rosterFile && IsArray(dir)) || (name == recordsDir && holdsOnlyKeys(dir))
+			return isBadge(name) || (name == rosterFile && IsArray(dir)) || (name == recordsDir && holdsOnlyKeys(dir))
 		})
 		if err != nil {
 			return err
@@ -126,8 +126,10 @@ func checkUnused(dirs []string) error {
 	return nil
 }
 
-func isCounter(name string) bool {
-	return strings.HasPrefix(name, string(epochs)) || strings.HasPrefix(name, string(cleanups))
+// isBadge is true of the empty files that come and go with a disk's seat.
+func isBadge(name string) bool {
+	return isIdentity(name) || strings.HasPrefix(name, replacesPrefix) ||
+		strings.HasPrefix(name, string(epochs)) || strings.HasPrefix(name, string(cleanups))
 }
 
 func holdsOnlyKeys(dir string) bool {
@@ -163,7 +165,7 @@ func (d disk) enrol(r roster, id fileID) error {
 func (d disk) dropIdentity() error {
 	names, err := d.list(".")
 	for _, name := range names {
-		if err == nil && (isIdentity(name) || isCounter(name)) {
+		if err == nil && isBadge(name) {
 			err = d.remove(name)
 		}
 	}

@@ -71,11 +71,18 @@ func (r *reseating) newcomers(v *view) (dirs []string, err error) {
 	}
 	for _, dir := range r.evict {
 		isKnown := slices.ContainsFunc(v.members, func(m *member) bool { return m.isAt(dir) })
-		if isDone := v.isKnownAt(dir) || (len(r.replacements) > 0 && len(dirs) == 0); !isKnown && !isDone {
+		if !isKnown && !v.hasEvicted(dir) {
 			return nil, usage.Errorf("%s is not one of the repository's disks", dir)
 		}
 	}
 	return dirs, nil
+}
+
+// hasEvicted tells an eviction that is done from a mistyped one, which must not succeed.
+func (v *view) hasEvicted(dir string) bool {
+	isCopy := slices.ContainsFunc(v.members, func(m *member) bool { return disk{root: dir}.has(m.identity) })
+	isReplaced := slices.ContainsFunc(v.voters(), func(m *member) bool { return m.disk.has(replacesName(dir)) })
+	return !isCopy && (isReplaced || v.isKnownAt(dir))
 }
 
 // seats returns the roster's seats as they will be. A newcomer takes the place of the
@@ -125,7 +132,7 @@ func (r *reseating) apply(ctx context.Context, v *view) error {
 		}
 	}
 	for _, m := range joining {
-		if err := v.admit(m); err != nil {
+		if err := v.admit(m, r.evict); err != nil {
 			return m.blame(err)
 		}
 	}
