@@ -19,6 +19,8 @@ type MkdirOptions struct {
 	MayExist bool
 	// Wait is how long to wait for a cleanup before failing with ErrBusy.
 	Wait time.Duration
+
+	_ growable
 }
 
 // Mkdir makes a folder, with its parents. Below a stored tree it makes a directory, in a
@@ -38,6 +40,8 @@ func (r *Repository) Mkdir(ctx context.Context, path string, options MkdirOption
 type EditOptions struct {
 	// Wait is how long to wait for a cleanup before failing with ErrBusy.
 	Wait time.Duration
+
+	_ growable
 }
 
 // Copy makes to what from is, or puts that in to if it is a folder or a directory. No

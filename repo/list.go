@@ -35,6 +35,8 @@ type Entry struct {
 type ListOptions struct {
 	// Recursive goes on into folders, names' latest versions and directories.
 	Recursive bool
+
+	_ growable
 }
 
 // List yields what is in a folder or a directory, sorted, or else the file that

@@ -24,6 +24,8 @@ type RemoveOptions struct {
 	DryRun bool
 	// Wait is how long a change to a tree waits for a cleanup before failing with ErrBusy.
 	Wait time.Duration
+
+	_ growable
 }
 
 // RemoveResult says what Remove did.

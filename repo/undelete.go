@@ -14,6 +14,8 @@ import (
 type UndeleteOptions struct {
 	// Wait is how long to wait for a cleanup before failing with ErrBusy.
 	Wait time.Duration
+
+	_ growable
 }
 
 // Undelete brings back removed versions under their old numbers: NAME@VERSION, all of
