@@ -66,7 +66,7 @@ func (p Policy) validate() error {
 	case slices.Min(counts) < 0:
 		return errors.New("a rule to keep versions by is negative")
 	case slices.Max(counts) == 0:
-		return errors.New("no rule keeps anything")
+		return errors.New("no rule keeps anything; give at least one, such as keep-daily 7")
 	}
 	return nil
 }

@@ -84,13 +84,23 @@ func takeApart(app *cli.App, words []string) (l line, err error) {
 			l.flags = append(l.flags, "--help")
 		default:
 			at := slices.IndexFunc(choices, func(c *cli.Command) bool { return c.HasName(word) })
-			if at < 0 {
+			if ours := commandFor(word); at < 0 && l.command == nil && ours != "" {
+				return l, usage.Errorf(`%q is called %q here; see "casstor %[2]s --help"`, word, ours)
+			} else if at < 0 {
 				return l, usage.Errorf("%q is not one of the commands %s; %s", word, strings.Join(commandNames(choices), ", "), l.helpHint())
 			}
 			l.command, l.names = choices[at], append(l.names, word)
 		}
 	}
 	return l, nil
+}
+
+// commandFor translates the commands of other backup tools.
+func commandFor(word string) string {
+	return map[string]string{
+		"backup": "store", "create": "store", "extract": "restore", "snapshots": "versions", "list": "ls", "dump": "cat",
+		"delete": "rm", "prune": "gc", "compact": "gc", "verify": "check", "info": "stats",
+	}[word]
 }
 
 // addFlag reports whether the flag took the next word as its value.

@@ -40,6 +40,9 @@ func (p *program) twoPathCommand(name, usage string,
 		Description: "PATH goes into DEST if that is a folder or a directory, or ends in /.\n" + description,
 		Flags:       []cli.Flag{spanFlag("wait", waitForCleanup, &options.Wait)},
 		Action: func(c *cli.Context) error {
+			if c.NArg() == 1 && c.IsSet("repo") {
+				return usageError(c, "%s needs PATH DEST, and no -r: that names the repository", name)
+			}
 			if err := wantArgs(c, 2, 2); err != nil {
 				return err
 			}

@@ -164,5 +164,12 @@ func (f frozen) verify(c client, format int) {
 		c.password = "spare"
 	}
 	c.run("gc --thorough")
+	if strings.Contains(f.init, "--parity 2+1") {
+		for _, command := range []string{"repair", "status", "stats"} {
+			if got := c.run(command + " --json"); !strings.Contains(got, `"parity":"2+1"`) {
+				t.Errorf("%s printed %s", command, got)
+			}
+		}
+	}
 	c.run("check --read-data")
 }

@@ -62,7 +62,7 @@ func (p *program) printStatus(s repo.Status) {
 			p.printf("stores: work, and survive %s\n", moreLosses(s.UsableAfterLosses))
 		}
 	case s.Nodes == nil:
-		p.printf("survives: no loss of its disk\n")
+		p.printf("survives: nothing, if its one disk is lost\n")
 	case s.SurvivesLosses < 0:
 		p.printf("survives: nothing more; some data is on no node that is up\n")
 	case s.UsableAfterLosses < 0:
