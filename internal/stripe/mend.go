@@ -16,6 +16,8 @@ type Pace func(ctx context.Context, bytes int) error
 type Health struct {
 	// Margin is how many more shards the weakest row can lose.
 	Margin int
+	// Rest is the same for the rows that are not lost.
+	Rest int
 	// Flawed tells, by number, the shards that have damage which Mend would undo.
 	Flawed []bool
 }
@@ -44,13 +46,16 @@ func (r *Reader) eachBand(ctx context.Context, pace Pace, copies int, visit func
 func (r *Reader) Verify(ctx context.Context, pace Pace) (Health, error) {
 	present := r.Present()
 	h := Health{Margin: len(present) - r.Data, Flawed: make([]bool, r.Shards())}
+	h.Rest = h.Margin
 	for _, n := range present {
 		h.Flawed[n] = !r.hasLabel(n, 0, 0) || !r.hasLabel(n, r.offset(r.rows()), r.Size)
 	}
 	return h, r.eachBand(ctx, pace, len(present), func(b *band) error {
 		for row := b.first; row < b.end; row++ {
 			margin := b.countSound(b.strips, row) - r.Data
-			h.Margin = min(h.Margin, margin)
+			if h.Margin = min(h.Margin, margin); margin >= 0 {
+				h.Rest = min(h.Rest, margin)
+			}
 			for _, n := range present {
 				h.Flawed[n] = h.Flawed[n] || b.strips[n].borrowed || (margin >= 0 && !b.isSound(b.strips[n], row))
 			}

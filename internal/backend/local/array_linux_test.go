@@ -24,3 +24,15 @@ func TestReaderDoesWithoutADiskThatHangs(t *testing.T) {
 	must(t, err)
 	must(t, errors.Join(os.Remove(r[1]), release.Close()))
 }
+
+func TestHolesDoNotHideCorruptShards(t *testing.T) {
+	r, objects := newRig(t, 2, 1, 3), backendtest.Blocks(4, 100_000)
+	backendtest.Write(t, r.open(t), objects)
+	backendtest.SweepOnce(t, r.open(t, failing(OpWrite, syscall.ENOSPC, "d0")), backendtest.Keeping(objects[1:]))
+	if len(glob(t, r[0], "packs/*/*.hollow")) == 0 {
+		t.Fatal("the sweep made no holes")
+	}
+	r.wantMargin(t, 1)
+	flipMiddleOf(t, glob(t, r[0], "packs/*/*")[0])
+	r.wantMargin(t, 0)
+}

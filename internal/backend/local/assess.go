@@ -36,7 +36,7 @@ func (s *diskSet) verify(ctx context.Context, f *shardSet, pace stripe.Pace) (st
 	}
 	health, err := f.Verify(ctx, pace)
 	if health.Margin < 0 && s.isHollow(f.ID) { // its holes are no loss
-		health.Margin = f.margin()
+		health.Margin = health.Rest
 	}
 	health.Margin = min(health.Margin, f.intact()-1)
 	return health, err
