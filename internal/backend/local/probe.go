@@ -11,7 +11,11 @@ import (
 	"github.com/casstor/casstor/internal/straggler"
 )
 
-var errStale = errors.New("it has missed a cleanup; empty it, and give it to repair as a replacement")
+var (
+	errStale = errors.New("it has missed a cleanup; empty it, and give it to repair as a replacement")
+	// Emptying more disks than parity covers would destroy the repository.
+	errManyStale = errors.New("it has missed a cleanup that another disk has seen; keep it, and look for a disk that came from a copy")
+)
 
 // probe finds the newest roster and its disks.
 func (s *diskSet) probe(ctx context.Context, thorough bool) (*view, error) {
@@ -105,6 +109,11 @@ func (v *view) excludeStale() {
 			if again, _ := m.disk.look(); again.count(cleanups)+cleanupSteps <= newest {
 				m.away = errStale
 			}
+		}
+	}
+	if stale := v.where(func(m *member) bool { return errors.Is(m.away, errStale) }); len(stale) > v.layout.Parity {
+		for _, m := range stale {
+			m.away = errManyStale
 		}
 	}
 }
