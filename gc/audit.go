@@ -91,14 +91,14 @@ func (a *audit) run(ctx context.Context, pins [][]byte) (err error) {
 }
 
 func (a *audit) tickStored(ctx context.Context) error {
-	tick := func(id object.ID) { a.live.Tick(id) }
+	// Content must be there, and in the index, which a repair takes corrupt content out of.
 	if indexed, ok := backend.Find[backend.Indexed](a.vault.Backend()); ok {
-		if err := indexed.Contents(ctx, tick); err != nil {
+		if err := indexed.Contents(ctx, func(id object.ID) { a.live.Tick(id) }); err != nil {
 			return err
 		}
-		tick = func(object.ID) {}
+		a.live.Recount()
 	}
-	return a.vault.Backend().Inventory(ctx, func(o backend.Stored) { tick(o.ID) })
+	return a.vault.Backend().Inventory(ctx, func(o backend.Stored) { a.live.Tick(o.ID) })
 }
 
 func (a *audit) mark(ctx context.Context, pins [][]byte) error {
