@@ -125,7 +125,7 @@ func (f field) store(t *testing.T, name string, data []byte) {
 	must(t, err)
 }
 
-func (f field) wantRestored(t *testing.T, files map[string][]byte) {
+func (f field) wantFiles(t *testing.T, files map[string][]byte) {
 	t.Helper()
 	r := testkit.On(t, f.Backend)
 	for name, want := range files {
@@ -134,7 +134,13 @@ func (f field) wantRestored(t *testing.T, files map[string][]byte) {
 			t.Fatalf("%s came back as %d bytes and %v, want the %d stored", name, got.Len(), err, len(want))
 		}
 	}
-	_, err := gc.Check(t.Context(), r, gc.CheckOptions{})
+}
+
+// wantRestored also checks the repository.
+func (f field) wantRestored(t *testing.T, files map[string][]byte) {
+	t.Helper()
+	f.wantFiles(t, files)
+	_, err := gc.Check(t.Context(), testkit.On(t, f.Backend), gc.CheckOptions{})
 	must(t, err)
 }
 

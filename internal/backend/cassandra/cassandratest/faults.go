@@ -27,8 +27,19 @@ type Faulty struct {
 func Exclusive(t testing.TB) *Faulty {
 	t.Helper()
 	f := &Faulty{Cluster: claim(t, (*flock.Flock).Lock), frozen: map[int]bool{}, killed: map[int]bool{}}
-	t.Cleanup(func() { f.Heal(t) })
+	t.Cleanup(func() {
+		f.Heal(t)
+		f.dropOwned(t)
+	})
 	return f
+}
+
+// dropOwned keeps the test's records from haunting the next. A transaction that a node
+// has missed is applied again by the next on its partition, even after a TRUNCATE.
+func (f *Faulty) dropOwned(t testing.TB) {
+	for key := range f.owned.Range {
+		drop(t, f.Session(t), key.([2]string)[1])
+	}
 }
 
 // Kill ends a node without warning.
