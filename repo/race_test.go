@@ -93,8 +93,8 @@ func TestRivalAtEveryRecord(t *testing.T) {
 			return errors.Join(all(ctx, r), appending("f")(ctx, r))
 		}, true, lacks("new")},
 		"crossing moves leave the file somewhere": {moving("f/d/log", "f/e/log"), moving("f/e/log", "f/d/log"), true, func(r *repo.Repository, _ []string) bool {
-			for e := range r.List(t.Context(), "", repo.ListOptions{Recursive: true}) {
-				if strings.HasSuffix(e.Name, "/log") {
+			for e, err := range r.List(t.Context(), "", repo.ListOptions{Recursive: true}) {
+				if err == nil && strings.HasSuffix(e.Name, "/log") {
 					return true
 				}
 			}
