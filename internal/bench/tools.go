@@ -38,7 +38,7 @@ func (b *bench) tools() []tool {
 		store: always("backup", "--quiet", "data"), restore: always("restore", "--quiet", "latest", "--target", "out"),
 	}, {
 		name: "kopia", version: []string{"--version"},
-		setUp: [][]string{{"repository", "create", "filesystem", "--path", "repo"}, {"policy", "set", "--global", "--compression", "zstd"}},
+		setUp: [][]string{{"repository", "create", "filesystem", "--path", "{home}/repo"}, {"policy", "set", "--global", "--compression", "zstd"}},
 		store: always("snapshot", "create", "--no-progress", "data"), restore: always("snapshot", "restore", "--no-progress", "{home}/data", "out/data"),
 	}, {
 		name: "borg", version: []string{"--version"}, setUp: [][]string{{"init", "--encryption", "repokey"}},
