@@ -99,15 +99,7 @@ func (h *hdfsSource) readDirectory(ctx context.Context, conn *hdfs.Conn, info hd
 		unread: make(chan hdfsBatch, hdfsReaders), ordered: make(chan *batch, 32*hdfsReaders),
 	}
 	var stages errgroup.Group
-	start := func(stage func() error) {
-		stages.Go(func() error {
-			err := stage()
-			if err != nil {
-				h.abort(err)
-			}
-			return err
-		})
-	}
+	start := h.starter(&stages)
 	start(func() error { return w.run(ctx, info) })
 	for range hdfsReaders {
 		start(func() error { return h.readQueue(ctx, w.unread) })

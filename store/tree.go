@@ -46,15 +46,7 @@ func (s *session) readTree(ctx context.Context, path string) error {
 	w := &walker{filter: f, unread: make(chan *batch, readers), ordered: make(chan *batch, 4*readers)}
 	defer w.open.closeAll()
 	var stages errgroup.Group
-	start := func(stage func() error) {
-		stages.Go(func() error {
-			err := stage()
-			if err != nil {
-				s.abort(err)
-			}
-			return err
-		})
-	}
+	start := s.starter(&stages)
 	start(func() error { return w.run(ctx, root, info) })
 	for range readers {
 		start(func() error { return s.readBatches(ctx, w.unread) })
@@ -64,6 +56,19 @@ func (s *session) readTree(ctx context.Context, path string) error {
 		defer f.measure(ctx, root)()
 	}
 	return stages.Wait()
+}
+
+// starter returns what runs a stage in the group. A stage that fails ends the store.
+func (s *session) starter(stages *errgroup.Group) func(stage func() error) {
+	return func(stage func() error) {
+		stages.Go(func() error {
+			err := stage()
+			if err != nil {
+				s.abort(err)
+			}
+			return err
+		})
+	}
 }
 
 func (s *session) readBatches(ctx context.Context, unread <-chan *batch) error {

@@ -15,10 +15,7 @@ const anchorSlot backend.Slot = "0"
 
 // Anchor makes name's log count as all there.
 func (c Catalog) Anchor(ctx context.Context, name Name) error {
-	if err := c.vault.Backend().CreateRecord(ctx, c.logKey(name, anchorSlot), nil); !errors.Is(err, backend.ErrExists) {
-		return err
-	}
-	return nil
+	return c.ensureEmptyRecord(ctx, c.logKey(name, anchorSlot))
 }
 
 // LostLogs calls found for each name whose versions may have vanished.

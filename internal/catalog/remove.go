@@ -54,7 +54,11 @@ func (c Catalog) markRewrites(ctx context.Context, it *Item) (err error) {
 }
 
 func (c Catalog) mark(ctx context.Context, log backend.Partition, record backend.Slot) error {
-	if err := c.vault.Backend().CreateRecord(ctx, backend.RecordKey{Partition: log, Slot: record + markSuffix}, nil); !errors.Is(err, backend.ErrExists) {
+	return c.ensureEmptyRecord(ctx, backend.RecordKey{Partition: log, Slot: record + markSuffix})
+}
+
+func (c Catalog) ensureEmptyRecord(ctx context.Context, key backend.RecordKey) error {
+	if err := c.vault.Backend().CreateRecord(ctx, key, nil); !errors.Is(err, backend.ErrExists) {
 		return err
 	}
 	return nil
