@@ -94,6 +94,20 @@ func TestOneNodeFrozen(t *testing.T) {
 	wantUsedAgain(t, b, 1)
 }
 
+// The wait has only a lower bound here, which no slow machine can break.
+func TestBlocksAreNotSentAgainAfterAShortPause(t *testing.T) {
+	cluster := cassandratest.Exclusive(t)
+	b := cassandratest.Open(t, cluster.Reused(t))
+	w, blocks := begin(t, b), backendtest.Blocks(48, 64<<10)
+	cluster.Freeze(t, 2)
+	start := time.Now()
+	must(t, w.Put(t.Context(), blocks))
+	if took := time.Since(start); took < time.Second {
+		t.Errorf("the blocks went to other nodes within %s", took)
+	}
+	backendtest.WantReadable(t, b, blocks)
+}
+
 func TestOneNodeKilled(t *testing.T) {
 	cluster := cassandratest.Exclusive(t)
 	url, block := cluster.Reused(t), backendtest.Blocks(1, 100)

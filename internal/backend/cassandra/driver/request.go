@@ -40,6 +40,17 @@ func Query(consistency gocql.Consistency, cql string, values ...any) Request {
 	return Request{Statements: []Statement{{cql, values}}, Consistency: consistency}
 }
 
+func (r Request) blobBytes() (total int) {
+	for _, s := range r.Statements {
+		for _, value := range s.Values {
+			if blob, ok := value.([]byte); ok {
+				total += len(blob)
+			}
+		}
+	}
+	return total
+}
+
 // Route says which nodes should coordinate a request. The zero Route is any.
 type Route struct {
 	first    *Node

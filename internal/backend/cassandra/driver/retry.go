@@ -96,7 +96,8 @@ func (c *Client) try(ctx context.Context, r Request, tried *[]*Node) (*gocql.Ite
 	heard := first.Answers()
 	ask(first)
 
-	slow := time.NewTicker(c.window.hedgeDelay())
+	delay, delays := c.window.hedgeDelay(), 0
+	slow := time.NewTicker(delay)
 	defer slow.Stop()
 	var failure error
 	for {
@@ -126,8 +127,11 @@ func (c *Client) try(ctx context.Context, r Request, tried *[]*Node) (*gocql.Ite
 				r.Slow()
 			}
 			heard = first.Answers()
+			if delays++; hedged || delays < c.window.delaysBeforeHedge(delay, r.blobBytes()) {
+				continue
+			}
 			second := c.best(nodes, r.Route, *tried)
-			if !hedged && second != first && second.Responsive() && (silent || c.window.spareHedge()) {
+			if second != first && second.Responsive() && (silent || c.window.spareHedge()) {
 				hedged = true
 				ask(second)
 			}

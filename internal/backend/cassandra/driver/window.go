@@ -12,6 +12,10 @@ const (
 	maxWindow   = 64
 
 	minHedgeDelay = 400 * time.Millisecond
+	// A node that pauses to collect garbage looks like a frozen one, and then carries out
+	// all that it was sent. So a bulky write is given the 2 s that Cassandra gives a replica.
+	bulkyBytes    = 16 << 10
+	bulkyPatience = 2 * time.Second
 	// When all nodes are busy, second requests only add to the load.
 	answersPerHedge = 32
 	maxSavedHedges  = 8
@@ -110,6 +114,14 @@ func (w *window) hedgeDelay() time.Duration {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	return min(max(4*w.latency, minHedgeDelay), w.timeout/4)
+}
+
+// delaysBeforeHedge is how many of those delays pass before so many bytes are sent again.
+func (w *window) delaysBeforeHedge(delay time.Duration, bytes int) int {
+	if bytes < bulkyBytes {
+		return 1
+	}
+	return max(int(min(bulkyPatience, w.timeout/4)/delay), 1)
 }
 
 // spareHedge rations the second requests for nodes that are slow but answering.

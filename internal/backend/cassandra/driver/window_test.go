@@ -76,6 +76,26 @@ func TestHedgeDelayFollowsLatency(t *testing.T) {
 	}
 }
 
+func TestBulkyWritesWaitLongerForAHedge(t *testing.T) {
+	const ms = time.Millisecond
+	for _, c := range []struct {
+		timeout, delay time.Duration
+		bytes          int
+		want           time.Duration
+	}{
+		{10 * time.Second, 400 * ms, 1000, 400 * ms},
+		{10 * time.Second, 400 * ms, 128 << 10, 2000 * ms},
+		{10 * time.Second, 900 * ms, 128 << 10, 1800 * ms},
+		{10 * time.Second, 2500 * ms, 128 << 10, 2500 * ms},
+		{time.Minute, 400 * ms, 128 << 10, 2000 * ms},
+		{time.Second, 250 * ms, 128 << 10, 250 * ms},
+	} {
+		if got := c.delay * time.Duration(newWindow(c.timeout).delaysBeforeHedge(c.delay, c.bytes)); got != c.want {
+			t.Errorf("%+v: the second request goes after %s", c, got)
+		}
+	}
+}
+
 func TestHedgesAreRationed(t *testing.T) {
 	w := newWindow(10 * time.Second)
 	for _, c := range []struct{ answers, want int }{{answersPerHedge - 1, 0}, {1, 1}, {1000 * answersPerHedge, maxSavedHedges}} {
