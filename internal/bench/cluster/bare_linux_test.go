@@ -41,7 +41,6 @@ func newBareClient(b *testing.B, keyspace string, clients int) *bareClient {
 	config.RetryPolicy = &gocql.ExponentialBackoffRetryPolicy{NumRetries: 10, Min: 20 * time.Millisecond, Max: time.Second}
 	session, err := config.CreateSession()
 	testkit.Must(b, err)
-	b.Cleanup(session.Close)
 	return &bareClient{session: session, inFlight: (bareInFlight + clients - 1) / clients}
 }
 

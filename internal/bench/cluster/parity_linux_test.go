@@ -2,6 +2,7 @@ package cluster
 
 import (
 	"bytes"
+	"flag"
 	"fmt"
 	"io"
 	"math/rand/v2"
@@ -15,6 +16,8 @@ import (
 	"github.com/casstor/casstor/restore"
 	"github.com/casstor/casstor/store"
 )
+
+var warmUps = flag.Int("warm-ups", 6, "how many rounds of the parity benchmark to run before those that count")
 
 const (
 	mostParityRoom     = 1.55

@@ -17,9 +17,8 @@ import (
 
 var (
 	roundMB = flag.Int("mb", 192, "the megabytes that all clients together move in a round")
-	rounds  = flag.Int("rounds", 4, "how many rounds to take the median of")
+	rounds  = flag.Int("rounds", 8, "how many rounds to take the median of")
 	only    = flag.Int("clients", 0, "measure only with this many clients: 1, 3 or 16")
-	warmUps = flag.Int("warm-ups", 6, "how many rounds to run first, for the nodes' compilers")
 )
 
 const (
@@ -49,15 +48,16 @@ func BenchmarkRates(b *testing.B) {
 	race := func(clients, rounds int) *contest {
 		cluster.Empty(b, bareName)
 		url, c := newRepository(b, cluster), new(contest)
-		for range clients {
+		for i := range clients {
 			c.ours, c.bare = append(c.ours, open(b, url)), append(c.bare, newBareClient(b, bareName+"_data", clients))
+			defer c.disconnect(b, i)
 		}
 		for round := range rounds {
 			c.play(b, round)
 		}
 		return c
 	}
-	race(1, *warmUps)
+	warmUp(b, func() { race(16, 2) })
 	printHeader("Clients", "New, MB/s", "Bare write", "Share", "Sent",
 		"Restore, MB/s", "Bare read", "Share", "Duplicate, MB/s", "Times new", "Sent")
 	for _, clients := range []int{1, 3, 16} {
@@ -81,6 +81,12 @@ func open(b *testing.B, url string) *repo.Repository {
 	testkit.Must(b, err)
 	b.Cleanup(func() { testkit.Must(b, r.Close()) })
 	return r
+}
+
+// disconnect keeps idle clients and their blocks out of the next contest.
+func (c *contest) disconnect(b *testing.B, client int) {
+	testkit.Must(b, c.ours[client].Close())
+	c.bare[client].session.Close()
 }
 
 func (c *contest) play(b *testing.B, round int) {

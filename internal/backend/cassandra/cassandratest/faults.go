@@ -179,9 +179,15 @@ func (f *Faulty) KeepReads(t testing.TB, node int) {
 	t.Cleanup(func() { setDynamic("true") })
 }
 
+// PID returns a node's process id.
+func PID(t testing.TB, node int) string {
+	t.Helper()
+	return script(t, "pid", strconv.Itoa(node))
+}
+
 func signal(t testing.TB, node int, name string) {
 	t.Helper()
-	run(t, "bash", "-c", `kill -s "$0" "$1"`, name, script(t, "pid", strconv.Itoa(node)))
+	run(t, "bash", "-c", `kill -s "$0" "$1"`, name, PID(t, node))
 }
 
 func script(t testing.TB, args ...string) string {
