@@ -19,7 +19,8 @@ install: build
 test:
 	go test $(TESTFLAGS) $(PACKAGES)
 
-# The linter's cache holds paths, and under -trimpath it would replay another checkout's findings.
+# The linter's cache holds paths. Under -trimpath it would replay the findings of another checkout,
+# or of this one before it was moved.
 lint: export GOLANGCI_LINT_CACHE = $(CURDIR)/build/lint-cache/$(shell pwd | cksum | cut -d' ' -f1)
 lint: $(GOLANGCI_LINT)
 	go vet ./...
@@ -71,5 +72,5 @@ bench-parity:
 
 bench-cassandra:
 	scripts/corpus $(BENCH_DIR)
-	scripts/cluster with go test ./internal/bench/cluster -v -timeout=1h -bench . -benchtime=1x \
+	scripts/cluster with go test ./internal/bench/cluster -v -timeout=2h -bench . -benchtime=1x \
 		-corpus $(abspath $(BENCH_DIR)) $(BENCHFLAGS)
