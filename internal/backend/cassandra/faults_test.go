@@ -94,11 +94,12 @@ func TestOneNodeFrozen(t *testing.T) {
 	wantUsedAgain(t, b, 1)
 }
 
-// The wait has only a lower bound here, which no slow machine can break.
+// TestOneNodeFrozen has the wait's upper bound.
 func TestBlocksAreNotSentAgainAfterAShortPause(t *testing.T) {
 	cluster := cassandratest.Exclusive(t)
 	b := cassandratest.Open(t, cluster.Reused(t))
 	w, blocks := begin(t, b), backendtest.Blocks(48, 64<<10)
+	wantUsedAgain(t, b, 2)
 	cluster.Freeze(t, 2)
 	start := time.Now()
 	must(t, w.Put(t.Context(), blocks))
