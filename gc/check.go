@@ -7,6 +7,7 @@ import (
 
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/catalog"
+	"github.com/casstor/casstor/internal/growable"
 	"github.com/casstor/casstor/internal/report"
 	"github.com/casstor/casstor/internal/usage"
 	"github.com/casstor/casstor/internal/vault"
@@ -30,6 +31,8 @@ type CheckResult struct {
 	DamagedVersions, DamagedFiles int64
 	// Protection is nil without parity. Shards are read only if all data is.
 	Protection *repo.Protection
+
+	_ growable.Mark
 }
 
 // Check finds out whether all that versions refer to exists. It is in nobody's way.

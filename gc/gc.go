@@ -13,6 +13,7 @@ import (
 
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/catalog"
+	"github.com/casstor/casstor/internal/growable"
 	"github.com/casstor/casstor/internal/patience"
 	"github.com/casstor/casstor/internal/report"
 	"github.com/casstor/casstor/internal/usage"
@@ -45,6 +46,8 @@ type Result struct {
 	FreedBytes int64
 	// Complete is false if the window ended first. The next cleanup goes on from there.
 	Complete bool
+
+	_ growable.Mark
 }
 
 // Run frees the room of all that no version refers to. Writers are refused meanwhile,
@@ -72,7 +75,9 @@ func Run(outer context.Context, r *repo.Repository, options Options) (Result, er
 	} else if err != nil {
 		return Result{}, fmt.Errorf("clean up: %w", err)
 	}
-	return Result{swept.Blocks + swept.Segments, swept.Bytes, max(swept.Freed, 0), swept.Complete}, nil
+	return Result{
+		RemovedBlocks: swept.Blocks + swept.Segments, RemovedBytes: swept.Bytes, FreedBytes: max(swept.Freed, 0), Complete: swept.Complete,
+	}, nil
 }
 
 type cleanup struct {

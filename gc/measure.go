@@ -164,7 +164,9 @@ func (m *meter) summarize(isChosen func(*catalog.Item) bool) {
 		}
 		if isChosen(item) {
 			share.LogicalBytes = item.Bytes
-			n.Versions = append(n.Versions, VersionStats{int64(item.Number), item.Time, item.Skipped == 0, share})
+			n.Versions = append(n.Versions, VersionStats{
+				Number: int64(item.Number), Time: item.Time, Complete: item.Skipped == 0, Share: share,
+			})
 			m.stats.Versions++
 			m.stats.LogicalBytes += item.Bytes
 		}

@@ -1,6 +1,10 @@
 package gc
 
-import "time"
+import (
+	"time"
+
+	"github.com/casstor/casstor/internal/growable"
+)
 
 // Stats say what a repository holds, and what deduplication and compression save.
 // Logical, unique and block counts cover the chosen path. StoredBytes and
@@ -65,4 +69,6 @@ type VersionStats struct {
 	// Complete means that no file was skipped.
 	Complete bool
 	Share
+
+	_ growable.Mark
 }

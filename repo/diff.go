@@ -7,6 +7,7 @@ import (
 	"iter"
 
 	"github.com/casstor/casstor/internal/compare"
+	"github.com/casstor/casstor/internal/growable"
 	"github.com/casstor/casstor/internal/tree"
 )
 
@@ -29,6 +30,8 @@ type Difference struct {
 	Change Change
 	// Before is nil for what was added, and After for what was removed.
 	Before, After *Entry
+
+	_ growable.Mark
 }
 
 // Diff yields what differs between two files, directories or folders, sorted. A folder

@@ -7,6 +7,7 @@ import (
 
 	"github.com/casstor/casstor/internal/catalog"
 	"github.com/casstor/casstor/internal/edit"
+	"github.com/casstor/casstor/internal/growable"
 )
 
 func (r *Repository) editor(wait time.Duration) edit.Editor {
@@ -20,7 +21,7 @@ type MkdirOptions struct {
 	// Wait is how long to wait for a cleanup before failing with ErrBusy.
 	Wait time.Duration
 
-	_ growable
+	_ growable.Mark
 }
 
 // Mkdir makes a folder, with its parents. Below a stored tree it makes a directory, in a
@@ -41,7 +42,7 @@ type EditOptions struct {
 	// Wait is how long to wait for a cleanup before failing with ErrBusy.
 	Wait time.Duration
 
-	_ growable
+	_ growable.Mark
 }
 
 // Copy makes to what from is, or puts that in to if it is a folder or a directory. No

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/growable"
 )
 
 // KeyID names a key.
@@ -17,6 +18,8 @@ type Key struct {
 	// Current marks the key that opened this Repository.
 	Current bool
 	Damaged bool
+
+	_ growable.Mark
 }
 
 // Keys returns the repository's keys, oldest first.

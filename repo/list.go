@@ -10,6 +10,7 @@ import (
 
 	"github.com/casstor/casstor/internal/catalog"
 	"github.com/casstor/casstor/internal/content"
+	"github.com/casstor/casstor/internal/growable"
 	"github.com/casstor/casstor/internal/tree"
 )
 
@@ -30,7 +31,7 @@ type Entry struct {
 	// Target is a symbolic link's.
 	Target string
 
-	_ growable
+	_ growable.Mark
 }
 
 // ListOptions say how much to list.
@@ -38,7 +39,7 @@ type ListOptions struct {
 	// Recursive goes on into folders, names' latest versions and directories.
 	Recursive bool
 
-	_ growable
+	_ growable.Mark
 }
 
 // List yields what is in a folder or a directory, sorted, or else the file that

@@ -5,6 +5,7 @@ import (
 
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/backend/local"
+	"github.com/casstor/casstor/internal/growable"
 	"github.com/casstor/casstor/internal/usage"
 )
 
@@ -28,6 +29,8 @@ type Disk struct {
 	Away string
 	// Leaving means that its eviction has begun and not ended.
 	Leaving bool
+
+	_ growable.Mark
 }
 
 // ReducedProtection says why something that was written since the repository was opened

@@ -8,6 +8,7 @@ import (
 
 	"github.com/casstor/casstor/internal/catalog"
 	"github.com/casstor/casstor/internal/edit"
+	"github.com/casstor/casstor/internal/growable"
 	"github.com/casstor/casstor/internal/tree"
 	"github.com/casstor/casstor/internal/usage"
 )
@@ -24,7 +25,7 @@ type RemoveOptions struct {
 	// Wait is how long a change to a tree waits for a cleanup before failing with ErrBusy.
 	Wait time.Duration
 
-	_ growable
+	_ growable.Mark
 }
 
 // RemoveResult says what Remove did.

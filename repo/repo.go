@@ -28,9 +28,6 @@ type Repository vault.Vault
 func (r *Repository) inner() *vault.Vault      { return (*vault.Vault)(r) }
 func (r *Repository) catalog() catalog.Catalog { return catalog.Of(r.inner()) }
 
-// growable keeps programs from comparing a struct, so that it can gain any field.
-type growable [0]func()
-
 // Options say how to open a repository.
 type Options struct {
 	// Password opens an encrypted repository. For any other it is an error, so that

@@ -8,6 +8,7 @@ import (
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/backend/cassandra"
 	"github.com/casstor/casstor/internal/backend/local"
+	"github.com/casstor/casstor/internal/growable"
 )
 
 // Status is the health of a repository's storage, as this machine sees it.
@@ -33,6 +34,8 @@ type Status struct {
 type Node struct {
 	Address, Datacenter, Rack string
 	Up                        bool
+
+	_ growable.Mark
 }
 
 // Activity says who is changing a repository.
@@ -47,6 +50,8 @@ type Writer struct {
 	Host    string
 	PID     int
 	Started time.Time
+
+	_ growable.Mark
 }
 
 // ReadStatus needs no password, and works while any one node answers.
@@ -86,12 +91,12 @@ func statusOf(ctx context.Context, b backend.Backend) (Status, error) {
 		SurvivesLosses: cluster.SurvivesLosses, UsableAfterLosses: cluster.UsableAfterLosses,
 	}
 	for _, n := range cluster.Nodes {
-		s.Nodes = append(s.Nodes, Node{n.Address.String(), n.Datacenter, n.Rack, n.Up})
+		s.Nodes = append(s.Nodes, Node{Address: n.Address.String(), Datacenter: n.Datacenter, Rack: n.Rack, Up: n.Up})
 	}
 	if cluster.WritersKnown {
 		s.Activity = &Activity{Cleaning: cluster.Cleaning, Writing: len(cluster.Writers) > 0}
 		for _, w := range cluster.Writers {
-			s.Activity.Writers = append(s.Activity.Writers, Writer(w))
+			s.Activity.Writers = append(s.Activity.Writers, Writer{Host: w.Host, PID: w.PID, Started: w.Started})
 		}
 	}
 	return s, err

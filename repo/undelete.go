@@ -8,6 +8,7 @@ import (
 
 	"github.com/casstor/casstor/internal/catalog"
 	"github.com/casstor/casstor/internal/edit"
+	"github.com/casstor/casstor/internal/growable"
 )
 
 // UndeleteOptions say how long Undelete waits.
@@ -15,7 +16,7 @@ type UndeleteOptions struct {
 	// Wait is how long to wait for a cleanup before failing with ErrBusy.
 	Wait time.Duration
 
-	_ growable
+	_ growable.Mark
 }
 
 // Undelete brings back removed versions under their old numbers: NAME@VERSION, all of

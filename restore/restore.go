@@ -10,6 +10,7 @@ import (
 	"slices"
 
 	"github.com/casstor/casstor/internal/fsys"
+	"github.com/casstor/casstor/internal/growable"
 	"github.com/casstor/casstor/internal/hdfs"
 	"github.com/casstor/casstor/internal/paths"
 	"github.com/casstor/casstor/internal/tree"
@@ -49,6 +50,8 @@ type Result struct {
 	Deleted int64
 	// Failed counts the entries that Events.Problem named.
 	Failed int64
+
+	_ growable.Mark
 }
 
 // Path makes dest what is stored at path. A file goes into dest if that is a

@@ -7,6 +7,7 @@ import (
 
 	"github.com/casstor/casstor/internal/display"
 	"github.com/casstor/casstor/internal/edit"
+	"github.com/casstor/casstor/internal/growable"
 	"github.com/casstor/casstor/internal/mirror"
 	"github.com/casstor/casstor/internal/report"
 	"github.com/casstor/casstor/internal/vault"
@@ -27,6 +28,8 @@ type ImportResult struct {
 	Bytes, FetchedBytes int64
 	// These are as in Result.
 	NewBlocks, NewBytes, StoredBytes int64
+
+	_ growable.Mark
 }
 
 // Import copies into r the versions that it lacks from another repository, which may have
@@ -46,7 +49,10 @@ func Import(ctx context.Context, r, from *repo.Repository, paths []string, optio
 	if err := m.Copy(ctx, paths); err != nil {
 		return ImportResult{}, fmt.Errorf("copy: %w", err)
 	}
-	result := ImportResult{m.Copied, m.Present, reporter.Problems(), m.Bytes, m.Fetched(), m.NewBlocks, m.NewBytes, m.StoredBytes}
+	result := ImportResult{
+		Versions: m.Copied, Present: m.Present, Failed: reporter.Problems(), Bytes: m.Bytes, FetchedBytes: m.Fetched(),
+		NewBlocks: m.NewBlocks, NewBytes: m.NewBytes, StoredBytes: m.StoredBytes,
+	}
 	if result.Failed == 0 {
 		return result, nil
 	}

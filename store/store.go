@@ -16,6 +16,7 @@ import (
 
 	"github.com/casstor/casstor/internal/catalog"
 	"github.com/casstor/casstor/internal/fsys"
+	"github.com/casstor/casstor/internal/growable"
 	"github.com/casstor/casstor/internal/hdfs"
 	"github.com/casstor/casstor/internal/paths"
 	"github.com/casstor/casstor/internal/pattern"
@@ -56,6 +57,8 @@ type Result struct {
 	StoredBytes int64
 	// Skipped counts the entries that Events.Problem named.
 	Skipped int64
+
+	_ growable.Mark
 }
 
 // Path stores the file, directory, block device or named pipe at source, which may

@@ -21,7 +21,7 @@ import (
 // what has been released. Updating only adds to the record.
 func TestInterfaceOnlyGrows(t *testing.T) {
 	const path = "../../testdata/interface.txt"
-	now := slices.Concat(goInterface(t), commandLineInterface(), jsonInterface(t))
+	now := slices.Concat(goInterface(t), commandLineInterface(), jsonInterface(t), declaredJSON(t))
 	recorded := strings.Split(strings.TrimSpace(string(testkit.Read(t, path))), "\n")
 	for _, line := range recorded {
 		if line != "" && !slices.Contains(now, line) {

@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"reflect"
 	"time"
 
 	"github.com/urfave/cli/v2"
@@ -44,7 +45,7 @@ Examples:
 				p.console.endProgress()
 				if errors.Is(err, repo.ErrIncomplete) {
 					p.printRepaired(result, found, nil)
-				} else if err == nil || (errors.Is(err, repo.ErrDamaged) && result != gc.RepairResult{}) {
+				} else if err == nil || (errors.Is(err, repo.ErrDamaged) && !reflect.ValueOf(result).IsZero()) {
 					p.printRepaired(result, found, err)
 				}
 				return err

@@ -153,7 +153,7 @@ func statusAsJSON(s repo.Status) statusJSON {
 		Writers: []writerJSON{}, Disks: disksAsJSON(s.Disks), protectionJSON: protectionAsJSON(s.Protection),
 	}
 	for _, n := range s.Nodes {
-		out.Nodes = append(out.Nodes, nodeJSON(n))
+		out.Nodes = append(out.Nodes, nodeJSON{Address: n.Address, Datacenter: n.Datacenter, Rack: n.Rack, Up: n.Up})
 	}
 	if a := s.Activity; a != nil {
 		out.Cleaning, out.Writing = &a.Cleaning, &a.Writing

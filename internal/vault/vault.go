@@ -12,6 +12,7 @@ import (
 	"github.com/casstor/casstor/chunking"
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/backend/cache"
+	"github.com/casstor/casstor/internal/growable"
 	"github.com/casstor/casstor/internal/object"
 	"github.com/casstor/casstor/internal/seal"
 )
@@ -21,8 +22,7 @@ var ErrPassword = errors.New("password")
 
 // Vault exports no fields, because repo.Repository is defined as this type.
 type Vault struct {
-	// Programs that could compare it would keep it from gaining a map or a slice.
-	_ [0]func()
+	_ growable.Mark
 
 	backend backend.Backend
 	id      object.ID
