@@ -2,6 +2,7 @@ package cluster
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
@@ -25,6 +26,22 @@ func (t *timings) add(b *testing.B, clients int, do func(client int) error) {
 func (t timings) median() float64 {
 	sorted := slices.Sorted(slices.Values(t))
 	return (sorted[(len(t)-1)/2] + sorted[len(t)/2]) / 2
+}
+
+// intervalOver is a 90% bootstrap interval for t's median divided by other's. It draws
+// whole rounds, since the machine's speed drifts for both sides together.
+func (t timings) intervalOver(other timings) (low, high float64) {
+	ratios := make([]float64, 2000)
+	for i := range ratios {
+		var above, below timings
+		for range t {
+			round := rand.IntN(len(t))
+			above, below = append(above, t[round]), append(below, other[round])
+		}
+		ratios[i] = above.median() / below.median()
+	}
+	slices.Sort(ratios)
+	return ratios[len(ratios)/20], ratios[len(ratios)*19/20]
 }
 
 // alternate swaps the order from round to round, since each side leaves the

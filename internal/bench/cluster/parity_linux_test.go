@@ -17,7 +17,10 @@ import (
 	"github.com/casstor/casstor/store"
 )
 
-var warmUps = flag.Int("warm-ups", 6, "how many rounds of the parity benchmark to run before those that count")
+var (
+	warmUps      = flag.Int("warm-ups", 6, "how many rounds of the parity benchmark to run before those that count")
+	parityRounds = flag.Int("parity-rounds", 4, "how many rounds of the parity benchmark to take the median of")
+)
 
 const (
 	mostParityRoom     = 1.55
@@ -56,7 +59,7 @@ func BenchmarkParity(b *testing.B) {
 		s.repository = open(b, url+"?timeout=30s") // nodes that share a few cores pause for long
 	}
 
-	for round := range *warmUps + *rounds {
+	for round := range *warmUps + *parityRounds {
 		data := testkit.Bytes(rand.Uint64(), *roundMB*1e6)
 		for turn := range schemes {
 			s := schemes[(round+turn)%len(schemes)]
@@ -79,13 +82,13 @@ func BenchmarkParity(b *testing.B) {
 
 	// The nodes have been flushed, so the healthy side is timed again.
 	var healthy, degraded timings
-	for range *rounds {
+	for range *parityRounds {
 		parity.restore(b, &healthy)
 	}
 	for _, node := range victims {
 		cluster.Kill(b, node)
 	}
-	for range *rounds {
+	for range *parityRounds {
 		parity.restore(b, &degraded)
 	}
 	share := rate(degraded) / rate(healthy)

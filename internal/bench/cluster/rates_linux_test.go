@@ -17,7 +17,7 @@ import (
 
 var (
 	roundMB = flag.Int("mb", 192, "the megabytes that all clients together move in a round")
-	rounds  = flag.Int("rounds", 8, "how many rounds to take the median of")
+	rounds  = flag.Int("rounds", 24, "how many rounds of the rates to take the median of")
 	only    = flag.Int("clients", 0, "measure only with this many clients: 1, 3 or 16")
 )
 
@@ -49,7 +49,7 @@ func BenchmarkRates(b *testing.B) {
 		cluster.Empty(b, bareName)
 		url, c := newRepository(b, cluster), new(contest)
 		for i := range clients {
-			c.ours, c.bare = append(c.ours, open(b, url)), append(c.bare, newBareClient(b, bareName+"_data", clients))
+			c.ours, c.bare = append(c.ours, connect(b, url)), append(c.bare, newBareClient(b, bareName+"_data", clients))
 			defer c.disconnect(b, i)
 		}
 		for round := range rounds {
@@ -58,7 +58,7 @@ func BenchmarkRates(b *testing.B) {
 		return c
 	}
 	warmUp(b, func() { race(16, 2) })
-	printHeader("Clients", "New, MB/s", "Bare write", "Share", "Sent",
+	printHeader("Clients", "New, MB/s", "Bare write", "Share", "90% interval", "Sent",
 		"Restore, MB/s", "Bare read", "Share", "Duplicate, MB/s", "Times new", "Sent")
 	for _, clients := range []int{1, 3, 16} {
 		if *only == 0 || *only == clients {
@@ -76,9 +76,15 @@ func newRepository(b *testing.B, cluster *cassandratest.Faulty) (url string) {
 	return url
 }
 
-func open(b *testing.B, url string) *repo.Repository {
+func connect(b *testing.B, url string) *repo.Repository {
 	r, err := repo.Open(b.Context(), url, repo.Options{})
 	testkit.Must(b, err)
+	return r
+}
+
+// open is connect for a client that lasts as long as the benchmark.
+func open(b *testing.B, url string) *repo.Repository {
+	r := connect(b, url)
 	b.Cleanup(func() { testkit.Must(b, r.Close()) })
 	return r
 }
@@ -129,8 +135,9 @@ func (c *contest) report(b *testing.B) {
 	writeShare, readShare := rate(c.fresh)/rate(c.bareWrite), rate(c.restored)/rate(c.bareRead)
 	total := float64(len(c.fresh)) * float64(*roundMB) * 1e6
 	speedUp, sent := rate(c.duplicate)/rate(c.fresh), float64(c.duplicateSent)/total
-	fmt.Printf("| %d | %.1f | %.1f | %.0f%% | %.0f%% | %.0f | %.0f | %.0f%% | %.0f | %.1f | %.3f%% |\n", len(c.ours),
-		rate(c.fresh), rate(c.bareWrite), 100*writeShare, 100*float64(c.freshSent)/total,
+	low, high := c.bareWrite.intervalOver(c.fresh)
+	fmt.Printf("| %d | %.1f | %.1f | %.0f%% | %.0f to %.0f%% | %.0f%% | %.0f | %.0f | %.0f%% | %.0f | %.1f | %.3f%% |\n", len(c.ours),
+		rate(c.fresh), rate(c.bareWrite), 100*writeShare, 100*low, 100*high, 100*float64(c.freshSent)/total,
 		rate(c.restored), rate(c.bareRead), 100*readShare, rate(c.duplicate), speedUp, 100*sent)
 	if min(writeShare, readShare) < leastShareOfBare {
 		b.Errorf("%d clients: below %.0f%% of the bare loop", len(c.ours), 100*leastShareOfBare)
