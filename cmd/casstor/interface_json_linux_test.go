@@ -7,17 +7,12 @@ import (
 	"testing"
 
 	"golang.org/x/tools/go/packages"
-
-	"github.com/casstor/casstor/internal/testkit"
 )
 
 // declaredJSON has every field that any command can print. No sample shows those that
 // take a cluster, damage or a lost disk.
 func declaredJSON(t *testing.T) (lines []string) {
-	loaded, err := packages.Load(&packages.Config{Mode: packages.NeedTypes | packages.NeedSyntax | packages.NeedTypesInfo}, ".")
-	if testkit.Must(t, err); packages.PrintErrors(loaded) > 0 {
-		t.FailNow()
-	}
+	loaded := loadPackages(t, packages.NeedTypes|packages.NeedSyntax|packages.NeedTypesInfo, "./cmd/casstor")
 	for function, instance := range loaded[0].TypesInfo.Instances {
 		printed := instance.TypeArgs.At(instance.TypeArgs.Len() - 1)
 		switch function.Name {

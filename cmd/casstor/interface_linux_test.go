@@ -40,12 +40,17 @@ func TestInterfaceOnlyGrows(t *testing.T) {
 	}
 }
 
-func goInterface(t *testing.T) (lines []string) {
-	loaded, err := packages.Load(&packages.Config{Mode: packages.NeedName | packages.NeedTypes, Dir: "../.."},
-		"./chunking", "./gc", "./repo", "./restore", "./store")
+// loadPackages takes paths from the root of the module.
+func loadPackages(t *testing.T, mode packages.LoadMode, paths ...string) []*packages.Package {
+	loaded, err := packages.Load(&packages.Config{Mode: mode, Dir: "../.."}, paths...)
 	if testkit.Must(t, err); packages.PrintErrors(loaded) > 0 {
 		t.FailNow()
 	}
+	return loaded
+}
+
+func goInterface(t *testing.T) (lines []string) {
+	loaded := loadPackages(t, packages.NeedName|packages.NeedTypes, "./chunking", "./gc", "./repo", "./restore", "./store")
 	for _, p := range loaded {
 		add := func(format string, args ...any) { lines = append(lines, "go "+p.Name+"."+fmt.Sprintf(format, args...)) }
 		for _, name := range p.Types.Scope().Names() {

@@ -109,11 +109,14 @@ func (w *window) halve() {
 	}
 }
 
+// longestWait leaves a second request most of the timeout.
+func (w *window) longestWait() time.Duration { return w.timeout / 4 }
+
 // hedgeDelay is how long a request waits before a second node is asked.
 func (w *window) hedgeDelay() time.Duration {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	return min(max(4*w.latency, minHedgeDelay), w.timeout/4)
+	return min(max(4*w.latency, minHedgeDelay), w.longestWait())
 }
 
 // delaysBeforeHedge is how many of those delays pass before so many bytes are sent again.
@@ -121,7 +124,7 @@ func (w *window) delaysBeforeHedge(delay time.Duration, bytes int) int {
 	if bytes < bulkyBytes {
 		return 1
 	}
-	return max(int(min(bulkyPatience, w.timeout/4)/delay), 1)
+	return max(int(min(bulkyPatience, w.longestWait())/delay), 1)
 }
 
 // spareHedge rations the second requests for nodes that are slow but answering.
