@@ -70,28 +70,25 @@ func TestCleanupInTheMiddleOfARestoreOnCassandra(t *testing.T) {
 }
 
 // stalling runs a rival before the first record of a version.
-type stalling struct {
-	backend.Backend
-	rival func()
-}
-
-func (s *stalling) CreateRecord(ctx context.Context, key backend.RecordKey, data []byte) error {
-	if rival := s.rival; rival != nil && key.Table == backend.Versions && len(data) > 0 {
-		s.rival = nil
-		rival()
-	}
-	return s.Backend.CreateRecord(ctx, key, data)
+func stalling(rival func()) testkit.Watch {
+	var once sync.Once
+	return testkit.Watch{OnCreate: func(_ context.Context, key backend.RecordKey, data []byte) error {
+		if key.Table == backend.Versions && len(data) > 0 {
+			once.Do(rival)
+		}
+		return nil
+	}}
 }
 
 func TestPinnedWriterReusesNoNumberOnCassandra(t *testing.T) {
 	c := newOnCluster(t)
 	r := c.open(t)
-	frozen := testkit.On(t, &stalling{testkit.Inner(c.open(t)).Backend(), func() {
+	frozen := stalling(func() {
 		testkit.Must(t, errors.Join(storeStream(t.Context(), r, []byte("one")), storeStream(t.Context(), r, []byte("two"))))
 		remove(t, r, "stream@1")
 		c.expireLeases(t)
 		clean(t, r)
-	}})
+	}).Over(t, c.open(t))
 	if result, err := store.Stream(t.Context(), frozen, bytes.NewReader([]byte("late")), "stream", store.Options{}); err != nil || result.Version != 3 {
 		t.Errorf("the store gave %+v, %v", result, err)
 	}

@@ -211,13 +211,13 @@ func TestDiskThatTakesNoByte(t *testing.T) {
 	}
 }
 
-// The clock is synctest's, and each change takes a second on it.
+// The clock is synctest's, and deleting a pack takes a second on it.
 func TestWindowEndsInTimeAndTheNextGoesOn(t *testing.T) {
 	t.Parallel()
 	h := newHalfDead(t)
 	synctest.Test(t, func(t *testing.T) {
 		r := openLocal(t, h.dir, func(c local.Change, apply func() error) error {
-			if c.Op == local.OpRemove && strings.HasPrefix(c.Path, "packs") {
+			if c.Op == local.OpRemove && strings.HasPrefix(c.Path, "packs") && !strings.HasSuffix(c.Path, ".hollow") {
 				time.Sleep(time.Second)
 			}
 			return apply()

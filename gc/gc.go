@@ -99,7 +99,7 @@ func (c *cleanup) run(ctx, timed context.Context) (backend.Swept, error) {
 	if c.options.Window > 0 {
 		wait = min(wait, time.Until(c.deadline))
 	}
-	cleaner, err := patience.Retry(ctx, wait, c.report.Notef, c.vault.Backend().Clean)
+	cleaner, err := patience.InTurn(ctx, c.vault.Backend(), wait, c.report.Notef, c.vault.Backend().Clean)
 	if err != nil {
 		return backend.Swept{}, err
 	}

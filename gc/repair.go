@@ -82,7 +82,7 @@ func Repair(ctx context.Context, r *repo.Repository, options RepairOptions) (Rep
 }
 
 func dropCorrupt(ctx context.Context, v *vault.Vault, reporter *report.Reporter, wait time.Duration) (dropped int, read *reader, err error) {
-	cleaner, err := patience.Retry(ctx, wait, reporter.Notef, v.Backend().Clean)
+	cleaner, err := patience.InTurn(ctx, v.Backend(), wait, reporter.Notef, v.Backend().Clean)
 	if err != nil {
 		return 0, nil, err
 	}

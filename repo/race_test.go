@@ -17,19 +17,15 @@ import (
 )
 
 // ambush lets a rival run just before the nth record of a version is made.
-type ambush struct {
-	backend.Backend
-	n     int
-	rival func()
-}
-
-func (a *ambush) CreateRecord(ctx context.Context, key backend.RecordKey, data []byte) error {
-	if key.Table == backend.Versions {
-		if a.n--; a.n == 0 {
-			a.rival()
+func ambush(n int, rival func()) testkit.Watch {
+	return testkit.Watch{OnCreate: func(_ context.Context, key backend.RecordKey, _ []byte) error {
+		if key.Table == backend.Versions {
+			if n--; n == 0 {
+				rival()
+			}
 		}
-	}
-	return a.Backend.CreateRecord(ctx, key, data)
+		return nil
+	}}
 }
 
 type action func(context.Context, *repo.Repository) error
@@ -115,7 +111,7 @@ func TestRivalAtEveryRecord(t *testing.T) {
 				testkit.Must(t, err)
 				var rivalErr error
 				met = false
-				slow := testkit.On(t, &ambush{testkit.Inner(r).Backend(), n, func() { met, rivalErr = true, race.rival(t.Context(), r) }})
+				slow := ambush(n, func() { met, rivalErr = true, race.rival(t.Context(), r) }).Over(t, r)
 				if err := errors.Join(race.slow(t.Context(), slow), rivalErr); err != nil && !race.mayFail {
 					t.Fatalf("with the rival at record %d: %v", n, err)
 				}

@@ -155,5 +155,9 @@ func Open(ctx context.Context, location string, options Options) (*Repository, e
 // Encrypted reports whether the repository has a password.
 func (r *Repository) Encrypted() bool { return r.inner().Encrypted() }
 
+// Warnings says what has failed since the repository was opened without harming any result,
+// such as the merging of index files.
+func (r *Repository) Warnings() []error { return backend.Warnings(r.inner().Backend()) }
+
 // Close frees what the repository holds open. No call may be under way.
 func (r *Repository) Close() error { return r.inner().Backend().Close() }

@@ -56,6 +56,6 @@ func (r *Repository) undelete(ctx context.Context, item *catalog.Item, wait time
 		if err := j.Pin(ctx, item.Root); err != nil {
 			return err
 		}
-		return r.catalog().Undelete(ctx, item)
+		return j.Catalog().Undelete(ctx, item)
 	})
 }

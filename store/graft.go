@@ -42,7 +42,7 @@ func (s *session) graft(ctx context.Context, w backend.Writer) error {
 	if err := c.Pin(ctx, w, stored.Root); err != nil {
 		return err
 	}
-	editor := edit.Editor{Vault: s.vault, Wait: max(s.options.Wait, edit.NestedWait)}
+	editor := edit.Editor{Vault: s.vault, Wait: s.options.Wait, Outer: w}
 	return editor.Run(ctx, func(ctx context.Context, j *edit.Job) error {
 		at, err := c.FindSpot(ctx, string(stored.Name))
 		if err != nil {

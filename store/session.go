@@ -95,7 +95,7 @@ func newSession(v *vault.Vault, options Options) (s *session, err error) {
 }
 
 func (s *session) ingestAndCommit(ctx context.Context, read readSource) error {
-	writer, err := patience.Retry(ctx, s.options.Wait, s.report.Notef, s.vault.Backend().Begin)
+	writer, err := patience.Begin(ctx, s.vault.Backend(), s.options.Wait, s.report.Notef)
 	if err != nil {
 		return err
 	}

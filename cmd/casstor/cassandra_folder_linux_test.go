@@ -45,7 +45,14 @@ func (d draftCatalog) Records(_ context.Context, p backend.Partition) iter.Seq2[
 	}
 }
 
-type noPins struct{ backend.Writer }
+type noPins struct {
+	backend.Writer
+	draft draftCatalog
+}
+
+func (w noPins) CreateRecord(ctx context.Context, key backend.RecordKey, data []byte) error {
+	return w.draft.CreateRecord(ctx, key, data)
+}
 
 func (noPins) Pin(context.Context, []byte) error { return nil }
 
@@ -58,7 +65,7 @@ func copyVersion(t *testing.T, cluster *cassandratest.Cluster, model catalog.Nam
 	draft := draftCatalog{b, map[backend.Partition][]backend.Record{}}
 	drafting := catalog.Of(testkit.Inner(testkit.On(t, draft)))
 	for _, version.Name = range names {
-		testkit.Must(t, drafting.Commit(t.Context(), noPins{}, version))
+		testkit.Must(t, drafting.Commit(t.Context(), noPins{draft: draft}, version))
 	}
 
 	session := cluster.Session(t)

@@ -19,6 +19,9 @@ func (p *program) closeRepo(r *repo.Repository) {
 	if reason := r.ReducedProtection(); reason != "" {
 		p.console.say("protection is reduced until a repair: " + reason)
 	}
+	for _, warning := range r.Warnings() {
+		p.console.say(warning.Error())
+	}
 	_ = r.Close() // all that matters is durable by then
 }
 

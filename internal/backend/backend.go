@@ -45,6 +45,15 @@ func Dirs(b Backend) []string {
 	return nil
 }
 
+// Warnings says what has failed since b was opened without harming any result, if b has a
+// method that says.
+func Warnings(b Backend) []error {
+	if warner, ok := Find[interface{ Warnings() []error }](b); ok {
+		return warner.Warnings()
+	}
+	return nil
+}
+
 // Objects reads blocks and segments. It sees all that any writer had pinned
 // before the call. No Ref given to it is a hole.
 type Objects interface {
@@ -78,8 +87,23 @@ type Object struct {
 	Meta bool
 }
 
+// Fence is what writers and cleanups go by, since a lock may not reach the other
+// side and a lease may lapse.
+type Fence interface {
+	// Confirm fails with ErrBusy if a cleanup may have taken what a writer has
+	// pinned, or if anybody has been admitted since a cleanup was.
+	Confirm(ctx context.Context) error
+
+	// CreateRecord is Catalog's, for a record that rests on what Confirm vouches for.
+	// However long the call is frozen, the record lands only while that holds.
+	// Otherwise it fails with ErrBusy.
+	CreateRecord(ctx context.Context, key RecordKey, data []byte) error
+}
+
 // A Writer adds the content of one version.
 type Writer interface {
+	Fence
+
 	// Has reports for each id whether the version may refer to it without a
 	// Put. That includes all for which this writer's Put has returned.
 	Has(ctx context.Context, ids []object.ID) ([]bool, error)
@@ -89,10 +113,10 @@ type Writer interface {
 	// failed, Pin fails.
 	Put(ctx context.Context, objects []Object) error
 
-	// Pin makes durable all that was put or that Has reported, and keeps
-	// cleanups off what root reaches until Close. It fails with ErrBusy if a
-	// cleanup may have deleted any of it. A version is recorded only between
-	// Pin and Close, and nothing is put after Pin.
+	// Pin makes durable all that was put or that Has reported. It fails with
+	// ErrBusy if a cleanup may have deleted any of it. From then until Close,
+	// a cleanup either spares what root reaches or fences the writer off. A
+	// version is recorded only by CreateRecord, and nothing is put after Pin.
 	Pin(ctx context.Context, root []byte) error
 
 	// Close ends the writer within a moment, even if its contexts have ended.

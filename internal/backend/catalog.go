@@ -39,6 +39,9 @@ type Catalog interface {
 	DeleteRecord(ctx context.Context, key RecordKey) error
 }
 
+// SingleCopy is a back end on which one lost file is a lost record.
+type SingleCopy interface{ KeepsOneCopy() }
+
 // Table is a class of records.
 type Table string
 

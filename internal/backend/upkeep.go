@@ -39,6 +39,15 @@ type Upkeep interface {
 	Clean(ctx context.Context) (Cleaner, error)
 }
 
+// Queue is a back end on which writers can give way to a cleanup that waits for its
+// turn. It decides who waits, and nothing about safety.
+type Queue interface {
+	// Enqueue says that a cleanup waits, until leave is called or the process dies.
+	Enqueue(ctx context.Context) (leave func(), err error)
+	// CleanupWaits reports whether one does.
+	CleanupWaits(ctx context.Context) (bool, error)
+}
+
 // Indexed is a back end whose Inventory goes by an index, which content may be lost under.
 type Indexed interface {
 	// Contents calls visit, never concurrently, for the objects that it finds in storage.
@@ -64,6 +73,8 @@ func (s Stored) Ref() object.Ref {
 // nothing that a later writer has stored or relies on, and its calls may fail
 // with ErrBusy.
 type Cleaner interface {
+	Fence
+
 	// Pins returns the roots of writers that are no longer waited for, but may still
 	// record their version. The caller reads the catalog after this.
 	Pins(ctx context.Context) ([][]byte, error)
@@ -89,6 +100,9 @@ type Sweep struct {
 	Keep func(object.ID) bool
 	// Sound must have passed one copy of a kept object before another is removed.
 	Sound Sound
+	// IsListing, if set, tells the blocks that are stored with the segments, and not with
+	// files' blocks. Without it, what was stored apart is not brought together.
+	IsListing func(object.ID) bool
 	// Deadline, unless zero, is when the sweep has stopped, with its work so far
 	// kept. Every sweep gets further than the one before it, given a moment.
 	Deadline time.Time

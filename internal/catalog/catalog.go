@@ -20,10 +20,17 @@ import (
 var ErrNotFound = errors.New("not found")
 
 // Catalog reads and extends a repository's names.
-type Catalog struct{ vault *vault.Vault }
+type Catalog struct {
+	vault *vault.Vault
+	// fence is nil in a catalog that records no versions.
+	fence backend.Fence
+}
 
 // Of returns v's catalog.
-func Of(v *vault.Vault) Catalog { return Catalog{v} }
+func Of(v *vault.Vault) Catalog { return Catalog{vault: v} }
+
+// Through returns the catalog as a writer or a cleanup must use it to change versions.
+func (c Catalog) Through(fence backend.Fence) Catalog { return Catalog{c.vault, fence} }
 
 func (c Catalog) partition(table backend.Table, name Name) backend.Partition {
 	return backend.Partition{Table: table, ID: c.vault.Keys().Names.Sum([]byte(name))}

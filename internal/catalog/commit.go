@@ -58,7 +58,7 @@ func (c Catalog) Commit(ctx context.Context, w backend.Writer, v *Version) error
 	if err := c.Pin(ctx, w, v.Root); err != nil {
 		return err
 	}
-	return c.Record(ctx, v, nil)
+	return c.Through(w).Record(ctx, v, nil)
 }
 
 // Condition is given what a name is, or nil, at the instant when a record would land.
@@ -115,10 +115,22 @@ func (c Catalog) extendLog(ctx context.Context, v *Version, data []byte, conditi
 			return fmt.Errorf("%s has no version numbers left", v.Name)
 		}
 		v.Number = max(tried, top) + 1
-		if err := c.vault.CreateRecord(ctx, c.logKey(v.Name, firstSlot(v.Number)), data); !errors.Is(err, backend.ErrExists) {
+		if err := c.createRecord(ctx, v, firstSlot(v.Number), data); !errors.Is(err, backend.ErrExists) {
 			return err
 		}
 	}
+}
+
+// createRecord fills a slot of v's log with data.
+func (c Catalog) createRecord(ctx context.Context, v *Version, slot backend.Slot, data []byte) error {
+	key := c.logKey(v.Name, slot)
+	if v.Folder {
+		return c.vault.CreateRecord(ctx, key, data)
+	}
+	if c.fence == nil {
+		return errors.New("only a writer can record a version")
+	}
+	return c.fence.CreateRecord(ctx, key, c.vault.SealRecord(key, data))
 }
 
 // confirmFolder is MakeFolder for a name that is listed, as it then stays for good.

@@ -44,7 +44,7 @@ func (c Catalog) createEdition(ctx context.Context, v *Version, above backend.Sl
 	if err != nil {
 		return err
 	}
-	return c.vault.CreateRecord(ctx, c.logKey(v.Name, slot), data)
+	return c.createRecord(ctx, v, slot, data)
 }
 
 // Rewrite puts v, whose root has been pinned, in the place of a live item. Of two that

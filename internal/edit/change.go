@@ -167,7 +167,7 @@ func (d *Draft) CommitWith(ctx context.Context, changes ...Change) (*catalog.Ver
 	}
 	d.NewBytes += d.job.Pool.NewBytes.Load()
 	d.StoredBytes += d.job.Pool.StoredBytes.Load()
-	if err := d.job.catalog().Record(ctx, &d.Version, catalog.OnTopOf(d.base)); err != nil {
+	if err := d.job.Catalog().Record(ctx, &d.Version, catalog.OnTopOf(d.base)); err != nil {
 		return nil, err
 	}
 	return &d.Version, nil

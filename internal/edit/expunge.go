@@ -74,7 +74,7 @@ func (e Editor) Expunge(ctx context.Context, r Removal) (made *catalog.Version, 
 			}
 			err = j.Pin(ctx, roots...)
 			for i := 0; i < len(drafts) && err == nil; i++ {
-				if err = e.catalog().Rewrite(ctx, drafts[i].base, &drafts[i].Version); err == nil {
+				if err = j.Catalog().Rewrite(ctx, drafts[i].base, &drafts[i].Version); err == nil {
 					rewritten = append(rewritten, drafts[i].Version)
 				}
 			}

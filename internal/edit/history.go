@@ -52,7 +52,7 @@ func (m *mover) history(ctx context.Context, source catalog.Spot, target catalog
 			for i := 0; i < len(items) && err == nil; i++ {
 				if v := items[i].Version; !hasTwin(arrived, &v) {
 					v.Name = target
-					err = m.note(&v, m.catalog().Record(ctx, &v, nil))
+					err = m.note(&v, j.Catalog().Record(ctx, &v, nil))
 				}
 				moved = append(moved, items[i])
 			}

@@ -18,9 +18,9 @@ import (
 	"github.com/casstor/casstor/internal/vault"
 )
 
-// NestedWait is for a job whose caller is a writer already. A cleanup that finds that
+// nestedWait is for a job whose caller is a writer already. A cleanup that finds that
 // one in its way may refuse new writers for a moment.
-const NestedWait = 10 * time.Second
+const nestedWait = 10 * time.Second
 
 // Editor changes one repository.
 type Editor struct {
@@ -28,6 +28,8 @@ type Editor struct {
 	// Wait is how long to wait for a cleanup, and Notef, if set, says that it does.
 	Wait  time.Duration
 	Notef func(format string, args ...any)
+	// Outer, if set, has pinned content that the change may share.
+	Outer backend.Writer
 }
 
 func (e Editor) catalog() catalog.Catalog { return catalog.Of(e.Vault) }
@@ -44,6 +46,9 @@ type Job struct {
 	checked reach.Walker
 }
 
+// Catalog returns the catalog through which the job records versions, once it has pinned them.
+func (j *Job) Catalog() catalog.Catalog { return catalog.Of(j.Vault).Through(j.writer) }
+
 // Run repeats work, each time in a new Job, while it fails with catalog.ErrOvertaken.
 // What the first try pinned stays readable for the later ones.
 func (e Editor) Run(ctx context.Context, work func(context.Context, *Job) error) error {
@@ -52,7 +57,7 @@ func (e Editor) Run(ctx context.Context, work func(context.Context, *Job) error)
 	}
 	for tries := 1; ; tries++ {
 		began := time.Now()
-		writer, err := patience.Retry(ctx, e.Wait, e.Notef, e.Vault.Backend().Begin)
+		writer, err := e.begin(ctx)
 		if err != nil {
 			return err
 		}
@@ -61,7 +66,7 @@ func (e Editor) Run(ctx context.Context, work func(context.Context, *Job) error)
 		err = e.try(ctx, writer, work)
 		if tries == 1 {
 			defer release()
-			e.Wait = max(e.Wait, NestedWait)
+			e.Outer = writer
 		} else {
 			release()
 		}
@@ -75,6 +80,23 @@ func (e Editor) Run(ctx context.Context, work func(context.Context, *Job) error)
 			return ctx.Err()
 		}
 	}
+}
+
+// begin admits the writer of one try.
+func (e Editor) begin(ctx context.Context) (backend.Writer, error) {
+	if e.Outer == nil {
+		return patience.Begin(ctx, e.Vault.Backend(), e.Wait, e.Notef)
+	}
+	// It gives way to no cleanup, which would be waiting for the outer writer.
+	writer, err := patience.Retry(ctx, max(e.Wait, nestedWait), e.Notef, e.Vault.Backend().Begin)
+	if err != nil {
+		return nil, err
+	}
+	// A cleanup from before this instant is unknown to the new writer.
+	if err := e.Outer.Confirm(ctx); err != nil {
+		return nil, errors.Join(err, writer.Close())
+	}
+	return writer, nil
 }
 
 func (e Editor) try(outer context.Context, writer backend.Writer, work func(context.Context, *Job) error) error {

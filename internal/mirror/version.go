@@ -26,7 +26,7 @@ func (m *Mirror) copyVersion(ctx context.Context, log []catalog.Item, i int) err
 }
 
 func (m *Mirror) try(ctx context.Context, j *edit.Job, log []catalog.Item, i int) error {
-	c, v := catalog.Of(j.Vault), log[i].Version
+	c, v := j.Catalog(), log[i].Version
 	h, err := readHoldings(ctx, c, v.Name)
 	if err != nil {
 		return err

@@ -23,10 +23,17 @@ func Retry[T any](ctx context.Context, wait time.Duration, notef func(string, ..
 		if first {
 			notef("%v; waiting for up to %s", err, wait)
 		}
-		select {
-		case <-ctx.Done():
-			return value, ctx.Err()
-		case <-time.After(min(pause, left)):
+		if err := sleep(ctx, min(pause, left)); err != nil {
+			return value, err
 		}
+	}
+}
+
+func sleep(ctx context.Context, span time.Duration) error {
+	select {
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-time.After(span):
+		return nil
 	}
 }

@@ -17,6 +17,8 @@ type Watch struct {
 	backend.Backend
 	OnGet func(ctx context.Context, refs []object.Ref) error
 	OnPut func(ctx context.Context, objects []backend.Object) error
+	// OnCreate sees the records that writers make, and all others.
+	OnCreate func(ctx context.Context, key backend.RecordKey, data []byte) error
 }
 
 // Over returns a handle on the plain repository r whose calls pass through w.
@@ -35,11 +37,28 @@ func (w Watch) Get(ctx context.Context, refs []object.Ref, found func(int, []byt
 	return w.Backend.Get(ctx, refs, found)
 }
 
+// CreateRecord implements backend.Catalog.
+func (w Watch) CreateRecord(ctx context.Context, key backend.RecordKey, data []byte) error {
+	return w.create(ctx, key, data, w.Backend.CreateRecord)
+}
+
+func (w Watch) create(ctx context.Context, key backend.RecordKey, data []byte, create func(context.Context, backend.RecordKey, []byte) error) error {
+	if w.OnCreate != nil {
+		if err := w.OnCreate(ctx, key, data); err != nil {
+			return err
+		}
+	}
+	return create(ctx, key, data)
+}
+
+// Unwrap serves backend.Find.
+func (w Watch) Unwrap() backend.Backend { return w.Backend }
+
 // Begin implements backend.Backend.
 func (w Watch) Begin(ctx context.Context) (backend.Writer, error) {
 	writer, err := w.Backend.Begin(ctx)
-	if err != nil || w.OnPut == nil {
-		return writer, err
+	if err != nil {
+		return nil, err
 	}
 	return watchedWriter{writer, w}, nil
 }
@@ -50,10 +69,16 @@ type watchedWriter struct {
 }
 
 func (w watchedWriter) Put(ctx context.Context, objects []backend.Object) error {
-	if err := w.watch.OnPut(ctx, objects); err != nil {
-		return err
+	if w.watch.OnPut != nil {
+		if err := w.watch.OnPut(ctx, objects); err != nil {
+			return err
+		}
 	}
 	return w.Writer.Put(ctx, objects)
+}
+
+func (w watchedWriter) CreateRecord(ctx context.Context, key backend.RecordKey, data []byte) error {
+	return w.watch.create(ctx, key, data, w.Writer.CreateRecord)
 }
 
 // PackWith returns the pack in a local repository that holds some bytes as they are.

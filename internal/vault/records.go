@@ -19,7 +19,12 @@ func label(key backend.RecordKey) string { return fmt.Sprintf("%s/%s/%s", key.Ta
 
 // CreateRecord seals data into an empty slot, as backend.Catalog describes.
 func (v *Vault) CreateRecord(ctx context.Context, key backend.RecordKey, data []byte) error {
-	return v.backend.CreateRecord(ctx, key, v.keys.SealRecord(label(key), data))
+	return v.backend.CreateRecord(ctx, key, v.SealRecord(key, data))
+}
+
+// SealRecord returns data as it is stored at key.
+func (v *Vault) SealRecord(key backend.RecordKey, data []byte) []byte {
+	return v.keys.SealRecord(label(key), data)
 }
 
 // ReadRecord fails with backend.ErrNoRecord for an empty slot.

@@ -148,6 +148,13 @@ func (w *writer) Pin(ctx context.Context, root []byte) error {
 	return w.backend.confirmEpoch(ctx, w.epoch)
 }
 
+// Confirm has nothing to ask, since cleanups spare what is pinned.
+func (w *writer) Confirm(ctx context.Context) error { return ctx.Err() }
+
+func (w *writer) CreateRecord(ctx context.Context, key backend.RecordKey, data []byte) error {
+	return w.backend.CreateRecord(ctx, key, data)
+}
+
 func (w *writer) stopPuts() error {
 	w.mu.Lock()
 	defer w.mu.Unlock()

@@ -7,6 +7,7 @@ import (
 	"io"
 	"iter"
 	"path"
+	"strings"
 	"syscall"
 
 	"github.com/casstor/casstor/internal/scratch"
@@ -123,7 +124,10 @@ func (s shelf) readPack(id fileID) (pack, []entry, error) {
 }
 
 // packs yields the id of every pack file, and passes over strangers.
-func (s shelf) packs() iter.Seq2[fileID, error] {
+func (s shelf) packs() iter.Seq2[fileID, error] { return s.packFiles("") }
+
+// packFiles yields the ids that are in the packs' directories with a suffix.
+func (s shelf) packFiles(suffix string) iter.Seq2[fileID, error] {
 	return func(yield func(fileID, error) bool) {
 		groups, err := s.list(packsDir)
 		if err != nil {
@@ -140,7 +144,8 @@ func (s shelf) packs() iter.Seq2[fileID, error] {
 				return
 			}
 			for _, name := range names {
-				if id, ok := parseFileID(name); ok && name[:2] == group && !yield(id, nil) {
+				name, hasSuffix := strings.CutSuffix(name, suffix)
+				if id, ok := parseFileID(name); ok && hasSuffix && name[:2] == group && !yield(id, nil) {
 					return
 				}
 			}

@@ -24,11 +24,15 @@ type Array struct {
 
 // IsArray reports whether dir is a disk of an array.
 func IsArray(dir string) bool {
-	if info, err := os.Stat(dir); err != nil || !info.IsDir() || (disk{root: dir}).has(configFile) {
+	d := disk{root: dir}
+	if info, err := d.stat("."); err != nil || !info.IsDir() {
 		return false // Open will say what is wrong
 	}
-	s, _ := disk{root: dir}.look()
-	return slices.ContainsFunc(s.names, isIdentity) || strings.Contains(string(s.roster), rosterMagic)
+	if isPlain, err := d.exists(configFile); isPlain || err != nil {
+		return false
+	}
+	s, err := d.look() // OpenArray will say what is wrong
+	return err != nil || slices.ContainsFunc(s.names, isIdentity) || strings.Contains(string(s.roster), rosterMagic)
 }
 
 func isIdentity(name string) bool {
@@ -61,7 +65,13 @@ func OpenArray(ctx context.Context, dir string, options ...Option) (*Array, erro
 	if err != nil {
 		return nil, err
 	}
-	a := &Array{packStore: newPackStore(set, s.sizes), set: set}
+	model, err := disk{root: dir}.stat(rosterFile)
+	if err != nil {
+		return nil, err
+	}
+	set.access = accessLike(model)
+	a := &Array{set: set}
+	a.packStore = newPackStore(set, a.createRecord, s.sizes)
 	v, err := set.probe(ctx, false)
 	if err == nil {
 		err = set.checkSignpost(r, v.roster)

@@ -25,7 +25,7 @@ func unsynced(s *settings) {
 		if c.Op == OpSync || c.Op == OpSyncDir {
 			apply = func() error { return nil }
 		}
-		return disk{hook: hook}.change(c, apply)
+		return disk{hook: hook}.call(c, apply)
 	}
 }
 

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"iter"
-	"os"
 	"path"
 	"slices"
 	"syscall"
@@ -16,6 +15,10 @@ import (
 
 // CreateRecord implements backend.Catalog.
 func (a *Array) CreateRecord(ctx context.Context, key backend.RecordKey, data []byte) error {
+	return a.createRecord(ctx, key, data, nil)
+}
+
+func (a *Array) createRecord(ctx context.Context, key backend.RecordKey, data []byte, under *claim) error {
 	if err := checkRecordSize(data); err != nil {
 		return err
 	}
@@ -23,26 +26,38 @@ func (a *Array) CreateRecord(ctx context.Context, key backend.RecordKey, data []
 	if err := a.settleFrail(ctx, a.frail.all()...); err != nil && (len(data) > 0 || !isFull(err)) {
 		return err
 	}
-	return a.set.withCatalog(ctx, (*view).needWriteQuorum, func(v *view) error {
-		b, err := v.readBallot(ctx, key)
-		if err != nil {
+	return untilDecided(ctx, func() error {
+		return a.set.withCatalog(ctx, (*view).needWriteQuorum, func(v *view) error { return a.tryCreate(ctx, v, key, data, under) })
+	})
+}
+
+func (a *Array) tryCreate(ctx context.Context, v *view, key backend.RecordKey, data []byte, under *claim) error {
+	b, err := v.readBallot(ctx, key)
+	if err != nil {
+		return err
+	}
+	verdict := backend.ErrExists
+	if b.winner.state == copyAbsent {
+		b.winner, b.agreeing, b.behind, verdict = recordCopy{data: data}, nil, b.agreeing, nil
+		b.claim, b.confirmAbsent = under, func() error {
+			now, err := v.readBallot(ctx, key)
+			if err == nil && now.winner.state != copyAbsent {
+				return errWithdrawn
+			}
 			return err
 		}
-		var verdict error
-		if b.winner.state == copyAbsent {
-			b.winner, b.agreeing, b.behind = recordCopy{data: data}, nil, b.agreeing
-		} else {
-			verdict = backend.ErrExists
+	}
+	holding, failure := v.settle(ctx, b)
+	if holding < v.quorum {
+		if errors.Is(failure, backend.ErrBusy) || errors.Is(failure, errWithdrawn) {
+			return failure
 		}
-		holding, failure := v.settle(ctx, b)
-		if holding < v.quorum {
-			return fmt.Errorf("a record needs %d disks: %w", v.quorum, failure)
-		}
-		if holding < v.layout.Shards() {
-			a.set.fallShort(failure)
-		}
-		return verdict
-	})
+		return fmt.Errorf("a record needs %d disks: %w", v.quorum, failure)
+	}
+	if holding < v.layout.Shards() {
+		a.set.fallShort(failure)
+	}
+	return verdict
 }
 
 // ReadRecord implements backend.Catalog.
@@ -92,8 +107,8 @@ func (v *view) fullDisksMayLack(b ballot, holding int) bool {
 		return !b.contested
 	}
 	return holding >= v.quorum || !slices.ContainsFunc(v.members, func(m *member) bool {
-		_, err := os.Lstat(m.disk.abs(path.Dir(b.rel)))
-		return !m.disk.has(b.rel) && (!isGone(err) || m.confirm() != nil)
+		_, err := m.disk.lstat(path.Dir(b.rel))
+		return !m.disk.surelyHas(b.rel) && (!isGone(err) || m.confirm() != nil)
 	})
 }
 

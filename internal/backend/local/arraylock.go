@@ -8,8 +8,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/gofrs/flock"
-
 	"github.com/casstor/casstor/internal/backend"
 )
 
@@ -21,10 +19,10 @@ const (
 	catalogPatience = time.Minute
 )
 
-type acquire func(*flock.Flock) error
+type acquire func(fileLock) error
 
-func shared(l *flock.Flock) error { return take(l.TryRLock) }
-func alone(l *flock.Flock) error  { return take(l.TryLock) }
+func shared(l fileLock) error { return take(l.tryShared) }
+func alone(l fileLock) error  { return take(l.tryAlone) }
 
 type catalogBusyError struct{}
 
@@ -32,20 +30,21 @@ func (catalogBusyError) Error() string { return "another process has held the ca
 func (catalogBusyError) Unwrap() error { return backend.ErrBusy }
 
 func waitForCatalog(ctx context.Context) acquire {
-	return func(l *flock.Flock) error {
-		timed, cancel := context.WithTimeout(ctx, catalogPatience)
-		defer cancel()
-		_, err := l.TryLockContext(timed, 2*time.Millisecond)
-		if ctx.Err() == nil && errors.Is(err, context.DeadlineExceeded) {
-			return catalogBusyError{}
+	return func(l fileLock) error {
+		for deadline := time.Now().Add(catalogPatience); ctx.Err() == nil; time.Sleep(2 * time.Millisecond) {
+			if locked, err := l.tryAlone(); locked || err != nil {
+				return err
+			} else if time.Now().After(deadline) {
+				return catalogBusyError{}
+			}
 		}
-		return err
+		return ctx.Err()
 	}
 }
 
 // lockEach returns, by disk, the failures that are no other holder's doing.
 func lockEach(members []*member, file string, get acquire) (unlock func() error, failures map[fileID]error, err error) {
-	var held []*flock.Flock
+	var held []fileLock
 	unlock = func() (err error) {
 		for _, l := range slices.Backward(held) {
 			err = errors.Join(err, l.Unlock())

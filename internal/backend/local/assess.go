@@ -35,8 +35,11 @@ func (s *diskSet) verify(ctx context.Context, f *shardSet, pace stripe.Pace) (st
 		return stripe.Health{Margin: -f.Data, Flawed: make([]bool, f.Shards())}, nil
 	}
 	health, err := f.Verify(ctx, pace)
-	if health.Margin < 0 && s.isHollow(f.ID) { // its holes are no loss
-		health.Margin = health.Rest
+	if err == nil && health.Margin < 0 {
+		var hollow bool
+		if hollow, err = s.isHollow(f.ID); hollow { // its holes are no loss
+			health.Margin = health.Rest
+		}
 	}
 	health.Margin = min(health.Margin, f.intact()-1)
 	return health, err

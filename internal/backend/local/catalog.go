@@ -1,12 +1,12 @@
 package local
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io/fs"
 	"iter"
-	"os"
 	"path"
 	"slices"
 
@@ -32,12 +32,16 @@ func checkRecordSize(data []byte) error {
 
 // CreateRecord implements backend.Catalog.
 func (b *Backend) CreateRecord(ctx context.Context, key backend.RecordKey, data []byte) error {
+	return b.createRecord(ctx, key, data, nil)
+}
+
+func (b *Backend) createRecord(ctx context.Context, key backend.RecordKey, data []byte, under *claim) error {
 	if err := checkRecordSize(data); err != nil {
 		return err
 	}
 	rel := recordPath(key)
-	if _, err := os.Lstat(b.disk.abs(rel)); err != nil {
-		if err := b.writeRecord(ctx, rel, data); !errors.Is(err, fs.ErrExist) {
+	if !b.disk.surelyHas(rel) {
+		if err := b.disk.putNew(ctx, contest{rel, under}, data); !errors.Is(err, fs.ErrExist) {
 			return err
 		}
 	}
@@ -47,45 +51,24 @@ func (b *Backend) CreateRecord(ctx context.Context, key backend.RecordKey, data 
 	return backend.ErrExists
 }
 
-func (b *Backend) writeRecord(ctx context.Context, rel string, data []byte) error {
-	f, err := b.disk.newRecordDraft(len(data))
-	if err != nil {
-		return err
-	}
-	defer f.discard()
-	if _, err := f.Write(data); err != nil {
-		return err
-	}
-	return f.publishNew(ctx, rel)
-}
+// KeepsOneCopy implements backend.SingleCopy.
+func (*Backend) KeepsOneCopy() {}
 
 // ReadRecord implements backend.Catalog.
 func (b *Backend) ReadRecord(ctx context.Context, key backend.RecordKey) ([]byte, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	data, err := b.disk.readFile(recordPath(key), backend.MaxRecordSize)
+	rel := recordPath(key)
+	data, err := b.disk.readFile(rel, backend.MaxRecordSize)
 	switch {
 	case isGone(err):
-		return nil, backend.ErrNoRecord
-	case isRuined(err):
+		return nil, cmp.Or(b.disk.confirmMounted(), backend.ErrNoRecord)
+	// A directory that cannot be read fails the same way for slots that were never filled.
+	case isRuined(err) && b.disk.surelyHas(rel):
 		return nil, nil
 	}
 	return data, err
-}
-
-// readFile calls a file of more than limit bytes ruined.
-func (d disk) readFile(rel string, limit int64) ([]byte, error) {
-	file, size, err := d.open(rel)
-	if err != nil {
-		return nil, err
-	}
-	defer func() { _ = file.Close() }()
-	if size > limit {
-		return nil, errRuined
-	}
-	data := make([]byte, size)
-	return data, readAt(file, data, 0)
 }
 
 // Records implements backend.Catalog.

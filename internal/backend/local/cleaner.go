@@ -11,18 +11,15 @@ import (
 )
 
 // cleaner holds the lock alone.
-type cleaner struct {
-	b                   *packStore
-	unlock, confirmLock func() error
-}
+type cleaner struct{ fence }
 
 // Clean implements backend.Upkeep.
 func (b *packStore) Clean(ctx context.Context) (backend.Cleaner, error) {
-	unlock, err := b.files.lockAlone(ctx)
+	f, err := b.enter(ctx, b.files.lockAlone, b.files.claimAsCleanup)
 	if err != nil {
 		return nil, b.blameWriters(err)
 	}
-	return &cleaner{b: b, unlock: unlock, confirmLock: b.files.watchLock()}, nil
+	return &cleaner{f}, nil
 }
 
 // blameWriters makes the failure to get the lock alone say who has it.
@@ -33,10 +30,36 @@ func (b *packStore) blameWriters(err error) error {
 	return err
 }
 
-// Pins finds none: a writer that could still commit would hold the lock.
+// Pins finds none: no writer from before the claim can still commit.
 func (*cleaner) Pins(context.Context) ([][]byte, error) { return nil, nil }
 
-func (c *cleaner) Close() error { return c.unlock() }
+func (c *cleaner) Close() error { return c.leave() }
+
+// retire takes a pack away, by remove. The claim is confirmed once the pack is marked, so a
+// writer that revokes it any later does without the pack, however late that goes.
+func (c *cleaner) retire(id fileID, punched bool, remove func() error) error {
+	if err := c.claim.confirm(); err != nil { // a mark in vain costs a rewrite
+		return err
+	}
+	if err := c.b.files.markHollow(id); err != nil {
+		return err
+	}
+	if err := c.claim.confirm(); err != nil {
+		return err
+	}
+	if err := remove(); err != nil {
+		return err
+	}
+	return c.b.files.forgetHollow(id, punched)
+}
+
+func (c *cleaner) deletePack(id fileID, punched bool) error {
+	return c.retire(id, punched, func() error { return c.b.files.remove(packPath(id)) })
+}
+
+func (c *cleaner) setAside(id fileID) error {
+	return c.retire(id, true, func() error { return c.b.files.setAside(id) })
+}
 
 // Inventory implements backend.Upkeep. It goes by the packs, and not by the index.
 func (b *packStore) Inventory(ctx context.Context, visit func(backend.Stored)) error {

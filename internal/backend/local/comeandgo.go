@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"slices"
 	"syscall"
@@ -22,7 +23,7 @@ func replacesName(dir string) string {
 }
 
 func (v *view) checkNewcomer(dir string) error {
-	interrupted := disk{root: dir}.has(joiningName(v.array))
+	interrupted := disk{root: dir}.surelyHas(joiningName(v.array))
 	return checkHoldsOnly(dir, func(name string) bool {
 		if name == rosterFile {
 			return v.isKnownAt(dir)
@@ -35,6 +36,9 @@ func (v *view) checkNewcomer(dir string) error {
 func (v *view) admit(m *member, evicted []string) error {
 	d := m.disk
 	if err := makeRoot(d.root); err != nil {
+		return err
+	}
+	if err := d.access.mkdir(d.root); err != nil && !errors.Is(err, fs.ErrExist) {
 		return err
 	}
 	if err := d.name(joiningName(v.array), d.touch); err != nil {
@@ -55,20 +59,24 @@ func (v *view) admit(m *member, evicted []string) error {
 }
 
 func (d disk) removeTree(rel string) error {
-	return d.change(Change{Op: OpRemove, Path: rel}, func() error { return os.RemoveAll(d.abs(rel)) })
+	return d.call(Change{Op: OpRemove, Path: rel}, func() error { return os.RemoveAll(d.abs(rel)) })
 }
 
 // rescue lets a disk that is leaving supply a record that is corrupt on all the others.
-func (v *view) rescue(b ballot) ballot {
+func (v *view) rescue(b ballot) (ballot, error) {
 	for _, m := range v.holders() {
 		if b.winner.state != copyRuined || m.standing == serving {
 			continue
 		}
-		if c, _ := m.readCopy(b.rel); c.state == copySound {
+		c, err := m.readCopy(b.rel)
+		if err != nil && !errors.Is(err, errNotThere) { // the disk is about to be emptied
+			return b, m.blame(err)
+		}
+		if c.state == copySound {
 			b.winner, b.agreeing, b.behind = c, nil, slices.Concat(b.agreeing, b.behind)
 		}
 	}
-	return b
+	return b, nil
 }
 
 // retire takes the disks that are leaving off the roster, once nothing depends on them.

@@ -71,7 +71,7 @@ func (m *member) judgeCopy(rel string, raw []byte, err error) (recordCopy, error
 	case isGone(err):
 		return recordCopy{}, m.confirm()
 	// A directory that cannot be read fails the same way for slots that were never filled.
-	case isRuined(err) && m.disk.has(rel):
+	case isRuined(err) && m.disk.surelyHas(rel):
 		return recordCopy{state: copyRuined}, nil
 	case err != nil:
 		return recordCopy{}, err
@@ -81,12 +81,14 @@ func (m *member) judgeCopy(rel string, raw []byte, err error) (recordCopy, error
 
 // ballot is what the voters have in one slot.
 type ballot struct {
-	rel    string
+	contest
 	winner recordCopy
 	// Of the voters that answered, agreeing have the winner, and behind do not.
 	agreeing, behind []*member
 	// contested means that one has another sound record.
 	contested bool
+	// confirmAbsent is set if the winner is new. It is called once no rival can fill the slot.
+	confirmAbsent func() error
 }
 
 func winnerOf(answers []straggler.Answer[recordCopy]) (winner recordCopy) {
@@ -99,7 +101,7 @@ func winnerOf(answers []straggler.Answer[recordCopy]) (winner recordCopy) {
 }
 
 func (v *view) readBallot(ctx context.Context, key backend.RecordKey) (ballot, error) {
-	b, voters := ballot{rel: copyPath(key)}, v.voters()
+	b, voters := ballot{contest: contest{rel: copyPath(key)}}, v.voters()
 	rel := b.rel
 	answers, err := question[recordCopy]{
 		of:       voters,

@@ -22,6 +22,7 @@ type diskSet struct {
 	home      string
 	homeNames []string
 	hook      Hook
+	access    access
 	code      *stripe.Code
 	buffers   buffers.Pool
 	// life ends at Close, and with it all waiting for disks.
@@ -80,9 +81,9 @@ func (s *diskSet) lagOf(dir string) *straggler.Lag {
 
 func (s *diskSet) diskAt(dir string) disk {
 	if s.hook == nil {
-		return disk{root: dir}
+		return disk{root: dir, access: s.access}
 	}
-	return disk{root: dir, hook: func(c Change, apply func() error) error {
+	return disk{root: dir, access: s.access, hook: func(c Change, apply func() error) error {
 		if c.Path = path.Join(filepath.Base(dir), c.Path); c.From != "" {
 			c.From = path.Join(filepath.Base(dir), c.From)
 		}

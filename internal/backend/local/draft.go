@@ -1,14 +1,9 @@
 package local
 
 import (
-	"context"
-	"errors"
-	"io/fs"
 	"os"
 	"path"
 	"slices"
-	"syscall"
-	"time"
 )
 
 // A draft writes draftBuffer bytes at a time. One that stays small never has so much room.
@@ -27,23 +22,25 @@ type draft struct {
 	failure error
 }
 
-// A draft's name says whether its maker holds the lock.
+// A draft's name says whether its maker holds the lock. A cleanup deletes those that do.
 const (
 	underLock = ""
 	lockFree  = "record-"
 )
 
+func draftPath(prefix string, id fileID) string { return path.Join(tmpDir, prefix+id.String()) }
+
 func (d disk) newDraft(prefix string) (*draft, error) {
-	return d.newDraftAt(path.Join(tmpDir, prefix+newFileID().String()))
+	return d.newDraftAt(draftPath(prefix, newFileID()))
 }
 
 // newRecordDraft is for a record of size bytes. An empty one needs no new file on a full disk.
-func (d disk) newRecordDraft(size int) (*draft, error) {
-	f, err := d.newDraft(lockFree)
+func (d disk) newRecordDraft(rel string, size int) (*draft, error) {
+	f, err := d.newDraftAt(rel)
 	if size > 0 || !isFull(err) {
 		return f, err
 	}
-	f = &draft{disk: d, path: path.Join(tmpDir, lockFree+newFileID().String())}
+	f = &draft{disk: d, path: rel}
 	if !d.linkEmpty(f.path) {
 		return nil, err
 	}
@@ -56,20 +53,31 @@ func (d disk) newRecordDraft(size int) (*draft, error) {
 
 func (d disk) newDraftAt(rel string) (*draft, error) {
 	f := &draft{disk: d, path: rel}
-	create := func() (err error) {
-		f.file, err = os.OpenFile(d.abs(f.path), os.O_RDWR|os.O_CREATE|os.O_EXCL, fileMode)
-		return err
-	}
-	err := d.change(Change{Op: OpCreate, Path: f.path}, create)
-	if errors.Is(err, fs.ErrNotExist) {
-		if err = d.ensureDir(tmpDir); err == nil {
-			err = d.change(Change{Op: OpCreate, Path: f.path}, create)
-		}
-	}
+	err := d.inTmp(func() error {
+		return d.call(Change{Op: OpCreate, Path: f.path}, func() (err error) {
+			f.file, err = d.access.create(d.abs(f.path))
+			return err
+		})
+	})
 	if err != nil {
 		return nil, err
 	}
 	return f, nil
+}
+
+// inTmp runs create, and again if tmp has to be made first.
+func (d disk) inTmp(create func() error) error {
+	err := create()
+	if !isGone(err) {
+		return err
+	}
+	if err := d.confirmMounted(); err != nil {
+		return err
+	}
+	if err := d.ensureDir(tmpDir); err != nil {
+		return err
+	}
+	return create()
 }
 
 func (f *draft) Write(p []byte) (int, error) {
@@ -100,7 +108,7 @@ func (f *draft) flush() {
 }
 
 func (f *draft) writeThrough(p []byte) {
-	f.failure = f.disk.change(Change{Op: OpWrite, Path: f.path}, func() error {
+	f.failure = f.disk.call(Change{Op: OpWrite, Path: f.path}, func() error {
 		_, err := f.file.Write(p)
 		return err
 	})
@@ -109,31 +117,12 @@ func (f *draft) writeThrough(p []byte) {
 // publish gives the draft a name that nobody else would choose.
 func (f *draft) publish(rel string) error { return f.finish(rel, f.rename) }
 
-// publishNew gives the draft a contested name, or fails with fs.ErrExist.
-func (f *draft) publishNew(ctx context.Context, rel string) error {
-	return f.finish(rel, func(rel string) error {
-		if err := ctx.Err(); err != nil {
-			return err
-		}
-		err := f.disk.change(Change{Op: OpLink, Path: rel, From: f.path}, func() error {
-			return os.Link(f.disk.abs(f.path), f.disk.abs(rel))
-		})
-		switch {
-		case err != nil && f.isAt(rel):
-			return nil // NFS can fail a repeated call whose first try worked
-		case errors.Is(err, syscall.EPERM), errors.Is(err, errors.ErrUnsupported):
-			return f.renameIfAbsent(ctx, rel)
-		}
-		return err
-	})
-}
-
 // seal makes the draft's bytes durable.
 func (f *draft) seal() error {
 	if f.flush(); f.failure != nil {
 		return f.failure
 	}
-	if err := f.disk.change(Change{Op: OpSync, Path: f.path}, f.file.Sync); err != nil {
+	if err := f.disk.call(Change{Op: OpSync, Path: f.path}, f.file.Sync); err != nil {
 		return err
 	}
 	return f.file.Close()
@@ -158,27 +147,6 @@ func (d disk) name(rel string, place func(rel string) error) error {
 }
 
 func (f *draft) rename(rel string) error { return f.disk.rename(f.path, rel) }
-
-func (f *draft) isAt(rel string) bool {
-	mine, err1 := os.Stat(f.disk.abs(f.path))
-	there, err2 := os.Stat(f.disk.abs(rel))
-	return err1 == nil && err2 == nil && os.SameFile(mine, there)
-}
-
-// renameIfAbsent serves file systems without hard links, such as exFAT.
-func (f *draft) renameIfAbsent(ctx context.Context, rel string) error {
-	lock := f.disk.newLock(path.Join(tmpDir, lockFile))
-	if _, err := lock.TryLockContext(ctx, 5*time.Millisecond); err != nil {
-		return err
-	}
-	defer func() { _ = lock.Unlock() }()
-	if _, err := os.Lstat(f.disk.abs(rel)); err == nil {
-		return fs.ErrExist
-	} else if !errors.Is(err, fs.ErrNotExist) {
-		return err
-	}
-	return f.rename(rel)
-}
 
 // discard ends every draft, published or not. What it leaves is only litter.
 func (f *draft) discard() {

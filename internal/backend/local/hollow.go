@@ -1,27 +1,27 @@
 package local
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
 	"os"
 	"path"
 	"syscall"
 )
 
-// A disk with no room at all cannot take the copy that must come before a pack is
-// deleted. Holes are then punched where the pack's dead objects lie. An empty file
-// beside it first tells writers that its table can no longer be trusted.
-func hollowPath(id fileID) string { return packPath(id) + ".hollow" }
+// An empty file beside a pack tells writers not to rely on it: a cleanup is about to delete
+// it, or to punch holes where its dead objects lie. That is for a disk with no room at all
+// for the copy that must come before a deletion.
+const hollowSuffix = ".hollow"
+
+func hollowPath(id fileID) string { return packPath(id) + hollowSuffix }
 
 // span is a part of a file.
 type span struct{ start, length int64 }
 
 func (s *sweep) hollow(ctx context.Context, packs []*tally) error {
 	for _, t := range packs {
-		if err := cmp.Or(ctx.Err(), s.confirmLock()); err != nil {
+		if err := s.cleaner.Confirm(ctx); err != nil {
 			return err
 		}
 		before := s.b.files.roomOf(t)
@@ -50,17 +50,33 @@ func (s *sweep) hollowPack(t *tally) error {
 			dead = append(dead, next)
 		}
 	}
-	err = s.b.files.hollow(t.pack, dead)
-	t.hollow = s.b.files.isHollow(t.id)
+	if err := s.confirmHeirs(t); err != nil {
+		return err
+	}
+	err = s.b.files.hollow(t.pack, dead, s.cleaner.claim.confirm)
+	marked, doubt := s.b.files.isHollow(t.id)
+	t.hollow = marked || doubt != nil
 	return err
 }
 
-func (d disk) isHollow(id fileID) bool {
-	_, err := os.Lstat(d.abs(hollowPath(id)))
-	return !errors.Is(err, fs.ErrNotExist)
+// forgetStrayMarks is for cleanups that died between removing a pack and its mark.
+func (s *sweep) forgetStrayMarks() error {
+	for id, err := range s.b.files.packFiles(hollowSuffix) {
+		if err == nil && !s.b.files.hasPack(pack{id: id}) {
+			err = s.b.files.forgetHollow(id, true)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
-func (d disk) hollow(p pack, dead []span) error {
+func (d disk) isHollow(id fileID) (bool, error) { return d.exists(hollowPath(id)) }
+
+func (d disk) markHollow(id fileID) error { return d.touch(hollowPath(id)) }
+
+func (d disk) hollow(p pack, dead []span, confirm func() error) error {
 	rel := packPath(p.id)
 	file, err := os.OpenFile(d.abs(rel), os.O_WRONLY, 0)
 	if err != nil {
@@ -71,24 +87,28 @@ func (d disk) hollow(p pack, dead []span) error {
 	if err := punch(file, int64(p.size), 1); err != nil {
 		return err
 	}
-	if err := d.touch(hollowPath(p.id)); err != nil {
+	if err := d.markHollow(p.id); err != nil {
 		return err
 	}
 	if err := d.syncDir(path.Dir(rel)); err != nil {
 		return err
 	}
+	if err := confirm(); err != nil {
+		return err
+	}
 	for _, s := range dead {
-		if err := d.change(Change{Op: OpPunch, Path: rel}, func() error { return punch(file, s.start, s.length) }); err != nil {
+		if err := d.call(Change{Op: OpPunch, Path: rel}, func() error { return punch(file, s.start, s.length) }); err != nil {
 			return err
 		}
 	}
-	return d.change(Change{Op: OpSync, Path: rel}, file.Sync) // some file systems free the room only now
+	return d.call(Change{Op: OpSync, Path: rel}, file.Sync) // some file systems free the room only now
 }
 
-// forgetHollow removes the mark of a pack that has been removed.
-func (d disk) forgetHollow(id fileID) error {
-	if err := d.syncDir(path.Dir(packPath(id))); err != nil {
-		return err
+func (d disk) forgetHollow(id fileID, punched bool) error {
+	if punched {
+		if err := d.syncDir(path.Dir(packPath(id))); err != nil {
+			return err
+		}
 	}
 	return d.remove(hollowPath(id))
 }
@@ -96,7 +116,7 @@ func (d disk) forgetHollow(id fileID) error {
 // roomOf returns a pack's size, less the holes of a hollow one. A file system that
 // compresses would make any other look smaller than the copy that replaces it.
 func (d disk) roomOf(t *tally) int64 {
-	if info, err := os.Lstat(d.abs(packPath(t.id))); err == nil && t.hollow {
+	if info, err := d.lstat(packPath(t.id)); err == nil && t.hollow {
 		return min(int64(t.size), allocated(info))
 	}
 	return int64(t.size)

@@ -9,6 +9,7 @@ import (
 	"path"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/casstor/casstor/internal/object"
 )
@@ -42,7 +43,8 @@ type index struct {
 	mu   sync.RWMutex
 	runs []*run // largest first
 
-	buffers sync.Pool
+	buffers      sync.Pool
+	mergeFailure atomic.Pointer[error]
 }
 
 func runPath(id fileID) string { return path.Join(indexDir, id.String()) }
@@ -130,8 +132,10 @@ func (x *index) refresh() error {
 			case err == nil:
 				x.replace(nil, r)
 			case isRuined(err):
-				x.ruined[id] = true
-			case !isGone(err):
+				x.ruined[id], x.complete = true, false
+			case isGone(err): // the run that it was merged into may have missed the listing
+				x.complete = false
+			default:
 				return err
 			}
 		}

@@ -45,9 +45,6 @@ type settings struct {
 // An Option changes how a Backend or an Array writes.
 type Option func(*settings)
 
-// WithHook shows every change to hook before it is made.
-func WithHook(hook Hook) Option { return func(s *settings) { s.hook = hook } }
-
 // WithSizes sets how many bytes fill a pack, and how many entries a new run.
 func WithSizes(packBytes, runEntries int) Option {
 	return func(s *settings) { s.sizes = sizes{packBytes, runEntries} }
@@ -61,10 +58,12 @@ func settingsOf(options []Option) settings {
 	return s
 }
 
-func newBackend(dir string, options []Option) *Backend {
+func newBackend(d disk, options []Option) *Backend {
 	s := settingsOf(options)
-	d := disk{root: dir, hook: s.hook}
-	return &Backend{newPackStore(oneDisk{d}, s.sizes), d}
+	d.hook = s.hook
+	b := &Backend{disk: d}
+	b.packStore = newPackStore(oneDisk{d}, b.createRecord, s.sizes)
+	return b
 }
 
 // Create prepares dir for a config. It fails with backend.ErrExists if dir has
@@ -92,12 +91,12 @@ func Create(dir string, options ...Option) (*Backend, error) {
 			return nil, fmt.Errorf("the directory is not empty: it holds %q", entry.Name())
 		}
 	}
-	return newBackend(dir, options), nil
+	return newBackend(disk{root: dir}, options), nil
 }
 
 // hasConfig reports whether dir is a repository, or one of a repository's disks.
 func hasConfig(dir string) bool {
-	return slices.ContainsFunc([]string{configFile, copyPath(backend.ConfigKey())}, disk{root: dir}.has)
+	return slices.ContainsFunc([]string{configFile, copyPath(backend.ConfigKey())}, disk{root: dir}.surelyHas)
 }
 
 // makeRoot is os.MkdirAll that lasts through a power cut.
@@ -121,14 +120,18 @@ func Open(dir string, options ...Option) (*Backend, error) {
 	if err != nil {
 		return nil, err
 	}
-	_, packsErr := os.Stat(filepath.Join(dir, packsDir))
-	_, err = os.Stat(filepath.Join(dir, configFile))
-	switch {
-	case err == nil:
-		return newBackend(dir, options), nil
-	case !errors.Is(err, fs.ErrNotExist):
+	d := disk{root: dir, hook: settingsOf(options).hook}
+	config, err := d.stat(configFile)
+	if err == nil {
+		d.access, d.sentinel = accessLike(config), configFile
+		return newBackend(d, options), nil
+	} else if !isGone(err) {
 		return nil, err
-	case packsErr == nil:
+	}
+	switch hasPacks, err := d.exists(packsDir); {
+	case err != nil:
+		return nil, err
+	case hasPacks:
 		return nil, fmt.Errorf("its config is %w", object.ErrMissing)
 	}
 	return nil, backend.ErrNoRepository

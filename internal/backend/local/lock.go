@@ -13,10 +13,50 @@ import (
 	"github.com/casstor/casstor/internal/backend"
 )
 
-// The lock is all that fences writers from a cleanup: the kernel holds it for a
-// frozen process, and drops it for a dead one. Writers share it.
-func (d disk) newLock(file string) *flock.Flock {
-	return flock.New(d.abs(file), flock.SetPermissions(fileMode), flock.SetFlag(os.O_RDWR|os.O_CREATE))
+// fileLock decides who waits: writers share it, and a cleanup holds it alone. The kernel
+// holds it for a frozen process, and drops it for a dead one. What is safe is up to claims.
+type fileLock struct {
+	*flock.Flock
+	disk disk
+	rel  string
+}
+
+func (d disk) newLock(rel string) fileLock {
+	return fileLock{flock.New(d.abs(rel), flock.SetPermissions(fileMode), flock.SetFlag(os.O_RDWR|os.O_CREATE)), d, rel}
+}
+
+func (l fileLock) tryShared() (bool, error) { return l.try(l.TryRLock) }
+func (l fileLock) tryAlone() (bool, error)  { return l.try(l.TryLock) }
+
+func (l fileLock) try(lock func() (bool, error)) (bool, error) {
+	found, err := l.disk.exists(l.rel)
+	if err == nil && !found {
+		if err = l.disk.confirmMounted(); err == nil {
+			err = l.disk.createEmpty(l.rel) // or it would be its first holder's alone
+		}
+	}
+	if err != nil && !errors.Is(err, fs.ErrExist) && !isFull(err) {
+		return false, err
+	}
+	locked := true
+	err = l.disk.call(Change{Op: OpLock, Path: l.rel}, func() (err error) {
+		locked, err = lock()
+		return err
+	})
+	return locked && err == nil, err
+}
+
+// isFree only looks, as the disk may be read-only.
+func (d disk) isFree(rel string, try func(*flock.Flock) (bool, error)) (bool, error) {
+	lock, free := flock.New(d.abs(rel), flock.SetFlag(os.O_RDONLY)), true
+	err := d.call(Change{Op: OpLock, Path: rel}, func() (err error) {
+		free, err = try(lock)
+		return errors.Join(err, lock.Unlock())
+	})
+	if isGone(err) {
+		return true, nil
+	}
+	return free, err
 }
 
 // take tries for a moment, which outlasts a process that only looks at the lock.
@@ -35,28 +75,24 @@ func take(try func() (bool, error)) error {
 }
 
 func (d disk) activity() (writing, cleaning bool, err error) {
-	if _, err := os.Stat(d.abs(lockFile)); errors.Is(err, fs.ErrNotExist) {
-		return false, false, nil
+	if free, err := d.isFree(lockFile, (*flock.Flock).TryRLock); err != nil || !free {
+		return false, err == nil, err
 	}
-	isFree := func(try func(*flock.Flock) (bool, error)) bool {
-		lock := flock.New(d.abs(lockFile), flock.SetFlag(os.O_RDONLY)) // the disk may be read-only
-		free, tryErr := try(lock)
-		err = errors.Join(err, tryErr, lock.Unlock())
-		return free
-	}
-	if !isFree((*flock.Flock).TryRLock) {
-		return false, true, err
-	}
-	writing = !isFree((*flock.Flock).TryLock)
-	return writing, false, err
+	free, err := d.isFree(lockFile, (*flock.Flock).TryLock)
+	return err == nil && !free, false, err
 }
 
 // watchLock is for the lock's holder. The function that it returns fails if somebody has
-// since deleted the file, as one might a lock that looks stale, and so let others in.
+// since deleted the file, as one might a lock that looks stale, and so let in others,
+// who may be of a release that makes no claims.
 func (d disk) watchLock() func() error {
-	held, err := os.Stat(d.abs(lockFile))
+	held, heldErr := d.stat(lockFile)
 	return func() error {
-		if now, nowErr := os.Stat(d.abs(lockFile)); err != nil || nowErr != nil || !os.SameFile(held, now) {
+		now, err := d.stat(lockFile)
+		if err = cmp.Or(heldErr, err); err != nil && !isGone(err) {
+			return err
+		}
+		if err != nil || !os.SameFile(held, now) {
 			return fmt.Errorf("%s was deleted while in use, which is never needed; try again", d.abs(lockFile))
 		}
 		return nil

@@ -3,9 +3,7 @@ package local
 import (
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
-	"os"
 	"slices"
 	"strconv"
 	"strings"
@@ -36,14 +34,9 @@ type sighting struct {
 }
 
 func (d disk) look() (s sighting, err error) {
-	dir, err := os.Open(d.root)
-	if err != nil {
-		return s, err
-	}
-	defer func() { _ = dir.Close() }()
 	// A wrong directory may be huge, and a right one has a dozen names. A listing that
 	// fails halfway could lack the stamps, and make the disk a stranger.
-	if s.names, err = dir.Readdirnames(16 << 10); err != nil && !errors.Is(err, io.EOF) {
+	if s.names, err = d.listUpTo(".", 16<<10); err != nil {
 		return sighting{}, err
 	}
 	if slices.Contains(s.names, rosterFile) {
@@ -121,7 +114,7 @@ type member struct {
 
 // confirm tells a disk from the empty mount point that it may have left behind.
 func (m *member) confirm() error {
-	_, err := os.Lstat(m.disk.abs(m.identity))
+	_, err := m.disk.lstat(m.identity)
 	if errors.Is(err, fs.ErrNotExist) {
 		return errNotThere
 	}

@@ -98,7 +98,10 @@ func (r *rebuild) writeShards(ctx context.Context, rel string, f *shardSet, targ
 	if _ = f.Close(); err != nil || len(members) == 0 {
 		return err
 	}
-	hollow := r.set.isHollow(f.ID)
+	hollow, err := r.set.isHollow(f.ID)
+	if err != nil {
+		return err
+	}
 	done, err := onEach(members, func(m *member) error {
 		if hollow {
 			if err := m.disk.name(hollowPath(f.ID), m.disk.touch); err != nil {

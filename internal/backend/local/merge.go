@@ -18,7 +18,9 @@ func (x *index) addAndMerge(ctx context.Context, batch *runBatch) error {
 		return err
 	}
 	// Merging only speeds up lookups, so a disk too full for it fails no backup.
-	_ = x.merge(ctx)
+	if err := x.merge(ctx); err != nil && ctx.Err() == nil && !isGone(err) {
+		x.mergeFailure.Store(&err)
+	}
 	return nil
 }
 
@@ -62,7 +64,11 @@ func (x *index) prune(ctx context.Context) error {
 			return err
 		}
 	}
-	return x.merge(ctx)
+	err := x.merge(ctx)
+	if err == nil {
+		x.mergeFailure.Store(nil)
+	}
+	return err
 }
 
 // mergeable picks the smallest runs, as many as possible while none of them is

@@ -2,7 +2,6 @@ package local
 
 import (
 	"context"
-	"os"
 	"path"
 	"strings"
 	"time"
@@ -11,7 +10,13 @@ import (
 // oneDisk is the medium of a plain directory.
 type oneDisk struct{ disk }
 
-func (d oneDisk) open(rel string) (readableFile, int64, error) { return d.disk.open(rel) }
+func (d oneDisk) open(rel string) (readableFile, int64, error) {
+	file, size, err := d.disk.open(rel)
+	if err != nil {
+		return nil, 0, err
+	}
+	return file, size, nil
+}
 
 func (d oneDisk) openWhole(rel string) (readableFile, int64, error) { return d.open(rel) }
 
@@ -28,13 +33,16 @@ func (d oneDisk) create(rel string) (newFile, error) {
 }
 
 func (d oneDisk) hasPack(p pack) bool {
-	_, err := os.Lstat(d.abs(packPath(p.id)))
+	_, err := d.lstat(packPath(p.id))
 	return !isGone(err)
 }
 
-func (d oneDisk) isWhole(_ role, p pack) bool {
-	info, err := os.Stat(d.abs(packPath(p.id)))
-	return err == nil && info.Size() == int64(p.size) && !d.isHollow(p.id)
+func (d oneDisk) hasAllOf(_ role, p pack) (bool, error) {
+	info, err := d.stat(packPath(p.id))
+	if isGone(err) {
+		return false, d.confirmMounted()
+	}
+	return err == nil && info.Size() == int64(p.size), err
 }
 
 func (oneDisk) shardsLacking(pack) int { return 0 }
@@ -59,16 +67,35 @@ func (d oneDisk) setAside(id fileID) error {
 	return d.rename(packPath(id), path.Join(damagedDir, id.String()))
 }
 
-func (d oneDisk) litter(remove bool) (size int64, err error) {
+// listLitter confirms a cleanup's claim, if given, so that no name is a later writer's.
+func (d disk) listLitter(removeUnder *claim) ([]string, error) {
 	names, err := d.list(tmpDir)
+	if err == nil && removeUnder != nil {
+		err = removeUnder.confirm()
+	}
+	if err != nil {
+		return nil, err
+	}
+	return names, nil
+}
+
+func (d oneDisk) litter(removeUnder *claim) (size int64, err error) {
+	names, err := d.listLitter(removeUnder)
 	for _, name := range names {
 		rel := path.Join(tmpDir, name)
 		random, isRecord := strings.CutPrefix(name, lockFree)
-		info, statErr := os.Lstat(d.abs(rel))
-		if _, ok := parseFileID(random); !ok || statErr != nil || (isRecord && time.Since(info.ModTime()) < time.Hour) {
+		if _, ok := parseFileID(random); !ok {
 			continue
 		}
-		if size += info.Size(); remove {
+		switch info, err := d.lstat(rel); {
+		case isGone(err), err == nil && isRecord && time.Since(info.ModTime()) < time.Hour:
+			continue
+		case err != nil:
+			return size, err
+		default:
+			size += info.Size()
+		}
+		if removeUnder != nil {
 			if err := d.remove(rel); err != nil {
 				return size, err
 			}
@@ -79,10 +106,15 @@ func (d oneDisk) litter(remove bool) (size int64, err error) {
 
 func (d oneDisk) lockShared(context.Context) (unlock func() error, err error) {
 	lock := d.newLock(lockFile)
-	return lock.Unlock, take(lock.TryRLock)
+	return lock.Unlock, shared(lock)
 }
 
 func (d oneDisk) lockAlone(context.Context) (unlock func() error, err error) {
 	lock := d.newLock(lockFile)
-	return lock.Unlock, take(lock.TryLock)
+	return lock.Unlock, alone(lock)
 }
+
+func (d oneDisk) claimAsWriter() (*claim, error)  { return claimAsWriter(quorum{[]disk{d.disk}, 1}, 1) }
+func (d oneDisk) claimAsCleanup() (*claim, error) { return claimAsCleanup(quorum{[]disk{d.disk}, 1}) }
+
+func (d oneDisk) disks(context.Context) ([]disk, error) { return []disk{d.disk}, nil }

@@ -16,16 +16,36 @@ const (
 	cheapToCopy     = 1 << 20
 	// maxSpares bounds the spare copies that one sweep keeps track of.
 	maxSpares = 256 << 10
+	// A pack is small below this share of a full one. More than maxSmallPacks are merged.
+	smallPackShare = 8
+	maxSmallPacks  = 8
 )
 
 // tally is how much of a pack is dead.
 type tally struct {
 	pack
-	live, dead       int64
+	objects    int
+	live, dead int64
+	// meta is the part of all its objects that is listings and segments.
+	meta             int64
 	blocks, segments int64
 	// condemned marks a pack with objects that are not kept, and not only spare copies.
-	condemned, hollow bool
+	condemned, hollow, dropped bool
+	// heirs are the packs that have the kept objects which this one can do without.
+	heirs map[pack]bool
 }
+
+func (t *tally) bequeath(heirs ...pack) {
+	if t.heirs == nil {
+		t.heirs = map[pack]bool{}
+	}
+	for _, p := range heirs {
+		t.heirs[p] = true
+	}
+}
+
+func (t *tally) isWasteful() bool { return t.dead > 0 || t.hollow }
+func (t *tally) isMeta() bool     { return t.meta > (t.live+t.dead)/2 }
 
 func (t *tally) kill(e entry) {
 	t.live, t.dead = t.live-int64(e.length), t.dead+int64(e.length)
@@ -46,8 +66,19 @@ type plan struct {
 
 	tallies map[pack]*tally
 	// spares are copies of kept objects that have a sound one elsewhere.
-	spares   map[place]bool
-	overflow bool
+	spares map[place]bool
+	// unfinished means that the next sweep has more to do.
+	unfinished bool
+}
+
+func (p *plan) isMeta(e entry) bool {
+	return e.stored().Kind == object.Segment || (p.IsListing != nil && p.IsListing(e.id))
+}
+
+// isSound is false of a copy that cannot be read, which then replaces no other.
+func (p *plan) isSound(e entry, at place) bool {
+	data, err := p.b.readPlace(at)
+	return err == nil && p.Sound(e.stored(), data)
 }
 
 func (p *plan) stays(in pack, e entry) bool { return p.Keep(e.id) && !p.spares[located{e, in}.place()] }
@@ -62,21 +93,30 @@ func (p *plan) count(t *tally) {
 // no further thought.
 func (p *plan) survey(ctx context.Context, allDead func(*tally) error) error {
 	p.tallies = map[pack]*tally{}
-	_, err := p.b.files.eachPack(ctx, func(in pack, entries []entry) error {
-		t := &tally{pack: in, hollow: p.b.files.isHollow(in.id)}
+	ruined, err := p.b.files.eachPack(ctx, func(in pack, entries []entry) (err error) {
+		t := &tally{pack: in, objects: len(entries)}
+		if t.hollow, err = p.b.files.isHollow(in.id); err != nil {
+			return err
+		}
 		for _, e := range entries {
+			if p.isMeta(e) {
+				t.meta += int64(e.length)
+			}
 			if t.live += int64(e.length); !p.Keep(e.id) {
 				t.kill(e)
 				t.condemned = true
 			}
 		}
 		if t.blocks+t.segments == int64(len(entries)) {
-			return allDead(t)
+			// There may be room for its mark once others have gone.
+			if err := allDead(t); !isFull(err) {
+				return err
+			}
 		}
 		p.tallies[in] = t
 		return nil
 	})
-	if err != nil {
+	if p.unfinished = len(ruined) > 0; err != nil {
 		return err
 	}
 	return p.findSpares(ctx)
@@ -100,7 +140,7 @@ func (p *plan) findSpares(ctx context.Context) error {
 			return nil
 		}
 		if len(spares) >= maxSpares {
-			p.overflow = true
+			p.unfinished = true
 			return nil
 		}
 		// The safest copy stays. The same packs win every time, so that the others can go whole.
@@ -109,8 +149,12 @@ func (p *plan) findSpares(ctx context.Context) error {
 				bytes.Compare(a.in.id[:], b.in.id[:]), cmp.Compare(a.offset, b.offset))
 		})
 		for i, c := range copies {
-			if data, err := p.b.readPlace(c.place()); err == nil && p.Sound(c.stored(), data) {
-				spares = append(append(spares, copies[:i]...), copies[i+1:]...)
+			// A cleanup that is frozen may be about to delete a hollow pack.
+			if !p.tallies[c.in].hollow && p.isSound(c.entry, c.place()) {
+				for _, spare := range slices.Concat(copies[:i], copies[i+1:]) {
+					p.tallies[spare.in].bequeath(c.in)
+					spares = append(spares, spare)
+				}
 				break
 			}
 		}
@@ -124,12 +168,13 @@ func (p *plan) findSpares(ctx context.Context) error {
 	return err
 }
 
-// toRewrite returns the packs that are worth it, the most dead first.
+// toRewrite returns the packs that are worth it, the most dead first. Listings come after
+// files' blocks, so that the new packs of each fill up.
 func (p *plan) toRewrite() (chosen []*tally) {
 	var wasteful []*tally
 	var total, waste int64
 	for _, t := range p.tallies {
-		if total, waste = total+t.live+t.dead, waste+t.dead; t.dead > 0 || t.hollow {
+		if total, waste = total+t.live+t.dead, waste+t.dead; t.isWasteful() {
 			wasteful = append(wasteful, t)
 		}
 	}
@@ -139,7 +184,28 @@ func (p *plan) toRewrite() (chosen []*tally) {
 			chosen, total, waste = append(chosen, t), total-t.dead, waste-t.dead
 		}
 	}
-	return chosen
+	var data, meta []*tally
+	for _, t := range append(chosen, p.toMerge()...) {
+		if t.isMeta() {
+			meta = append(meta, t)
+		} else {
+			data = append(data, t)
+		}
+	}
+	return append(data, meta...)
+}
+
+// toMerge returns the small packs that have no waste, once they have piled up.
+func (p *plan) toMerge() (small []*tally) {
+	for _, t := range p.tallies {
+		if !t.isWasteful() && int(t.size) < p.b.sizes.packBytes/smallPackShare && t.objects < maxPackObjects/smallPackShare {
+			small = append(small, t)
+		}
+	}
+	if len(small) <= maxSmallPacks || p.IsListing == nil {
+		return nil
+	}
+	return small
 }
 
 // Estimate implements backend.Upkeep.
@@ -155,8 +221,8 @@ func (b *packStore) Estimate(ctx context.Context, s backend.Sweep) (backend.Swep
 	for _, t := range p.toRewrite() {
 		p.count(t)
 	}
-	p.result.Freed, p.result.Complete = p.result.Bytes, !p.overflow
-	litter, err := b.files.litter(false)
+	p.result.Freed, p.result.Complete = p.result.Bytes, !p.unfinished
+	litter, err := b.files.litter(nil)
 	p.result.Freed += litter
 	return p.result, err
 }

@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"context"
 	"slices"
-	"sync"
 
 	"github.com/casstor/casstor/internal/object"
 )
@@ -25,36 +24,6 @@ func (b *packStore) Has(ctx context.Context, ids []object.ID) ([]bool, error) {
 	}
 	has := make([]bool, len(ids))
 	return has, b.markStored(ctx, reading, &packCheck{}, ids, has)
-}
-
-// markStored does not take the index's word for a pack, so that data whose pack
-// was lost or cut short is stored again.
-func (b *packStore) markStored(ctx context.Context, as role, check *packCheck, ids []object.ID, has []bool) error {
-	return b.index.search(ctx, as, ids, func(i int, p place) bool {
-		has[i] = has[i] || check.isWhole(b.files, as, p.pack)
-		return has[i]
-	})
-}
-
-// packCheck remembers which packs are there at their full size.
-type packCheck struct {
-	mu    sync.Mutex
-	whole map[pack]bool
-}
-
-func (c *packCheck) isWhole(files shelf, as role, p pack) bool {
-	const remembered = 64 << 10
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	whole, known := c.whole[p]
-	if !known {
-		if c.whole == nil || len(c.whole) == remembered {
-			c.whole = map[pack]bool{}
-		}
-		whole = files.isWhole(as, p)
-		c.whole[p] = whole
-	}
-	return whole
 }
 
 // request is a place, and the position among Get's refs that asked for it.
@@ -142,17 +111,12 @@ func (b *packStore) Copies(ctx context.Context, ref object.Ref, accept func([]by
 		if err := b.index.catchUp(ctx, reading); err != nil {
 			return err
 		}
-		err := b.index.search(ctx, reading, []object.ID{ref.ID}, func(_ int, p place) bool {
-			if len(places) < maxCopies && !slices.Contains(places, p) {
-				places = append(places, p)
-			}
-			return false
-		})
-		if err != nil {
+		var err error
+		if places, err = b.placesOf(ctx, ref.ID, places); err != nil {
 			return err
 		}
 		if tried == len(places) {
-			return unreachable
+			return cmp.Or(unreachable, ctx.Err())
 		}
 		for ; tried < len(places); tried++ {
 			switch stored, err := b.readPlace(places[tried]); {
@@ -164,6 +128,17 @@ func (b *packStore) Copies(ctx context.Context, ref object.Ref, accept func([]by
 			}
 		}
 	}
+}
+
+// placesOf adds to places those that the index has for id.
+func (b *packStore) placesOf(ctx context.Context, id object.ID, places []place) ([]place, error) {
+	err := b.index.search(ctx, reading, []object.ID{id}, func(_ int, p place) bool {
+		if len(places) < maxCopies && !slices.Contains(places, p) {
+			places = append(places, p)
+		}
+		return false
+	})
+	return places, err
 }
 
 func (b *packStore) readPlace(p place) ([]byte, error) {

@@ -14,6 +14,7 @@ import (
 type rebuild struct {
 	set    *diskSet
 	view   *view
+	claim  *claim
 	pace   stripe.Pace
 	result backend.Rebuilt
 	// lost counts the packs that have rows beyond repair.
@@ -26,12 +27,18 @@ func (a *Array) Rebuild(ctx context.Context, wish backend.Rebuild) (backend.Rebu
 	if err != nil {
 		return backend.Rebuilt{}, err
 	}
-	_, unlock, err := a.set.lock(ctx, lockFile, alone, change.needQuorum)
+	locked, unlock, err := a.set.lock(ctx, lockFile, alone, change.needQuorum)
 	if err != nil {
 		return backend.Rebuilt{}, a.blameWriters(err)
 	}
 	defer func() { _ = unlock() }() // all that was done is durable
-	r := &rebuild{set: a.set, pace: wish.Pace}
+	c, err := claimAsCleanup(quorum{disksOf(locked.voters()), locked.quorum})
+	if err != nil {
+		return backend.Rebuilt{}, err
+	}
+	defer c.release()
+	c.needed = min(c.needed, locked.readQuorum()) // disks may go meanwhile
+	r := &rebuild{set: a.set, claim: c, pace: wish.Pace}
 	if r.pace == nil {
 		r.pace = unpaced
 	}
@@ -71,7 +78,7 @@ type patient struct {
 
 // run mends first what the labels show, since finding corrupt cells takes reading everything.
 func (r *rebuild) run(ctx context.Context) error {
-	if _, err := r.view.litter(true); err != nil {
+	if _, err := r.view.litter(r.claim); err != nil {
 		return err
 	}
 	rels, err := r.view.packPaths(ctx)
@@ -131,7 +138,7 @@ func (r *rebuild) withShards(ctx context.Context, rel string, use func(*shardSet
 	f, err := r.set.openShards(ctx, r.view, rel)
 	if err == nil {
 		// What a disk has must be known before anything is put in its place.
-		if err = cmp.Or(f.unreachable, r.view.confirmAll()); err == nil {
+		if err = cmp.Or(f.unreachable, r.view.confirmAll(), r.claim.confirm()); err == nil {
 			err = use(f)
 		}
 		_ = f.Close()

@@ -12,6 +12,10 @@ import (
 const salvagedAtOnce = 16
 
 func (c *cleaner) Reindex(ctx context.Context, sound backend.Sound) error {
+	return c.explain(c.reindex(ctx, sound))
+}
+
+func (c *cleaner) reindex(ctx context.Context, sound backend.Sound) error {
 	ruined, err := c.b.files.eachPack(ctx, func(pack, []entry) error { return nil })
 	if err != nil {
 		return err
@@ -41,17 +45,18 @@ func (c *cleaner) salvage(ctx context.Context, packs []fileID, sound backend.Sou
 	if err != nil {
 		return err
 	}
-	out := &repacker{b: c.b}
+	out := &repacker{cleaner: c, sound: sound}
 	defer out.discard()
 	for _, id := range packs {
 		slices.SortFunc(entries[id], func(a, b entry) int { return cmp.Compare(a.offset, b.offset) })
-		if err := out.copy(pack{id: id}, entries[id], sound); err != nil && !isRuined(err) {
+		// What cannot be copied is kept with the pack.
+		if err := out.copy(pack{id: id}, entries[id], func(entry, error) error { return nil }); err != nil && !isRuined(err) {
 			return err
 		}
-		if err := out.commit(ctx); err != nil {
+		if _, err := out.commit(ctx); err != nil {
 			return err
 		}
-		if err := c.b.files.setAside(id); err != nil {
+		if err := c.setAside(id); err != nil {
 			return err
 		}
 	}

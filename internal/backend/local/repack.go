@@ -2,6 +2,7 @@ package local
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -9,20 +10,30 @@ import (
 	"github.com/casstor/casstor/internal/object"
 )
 
-// repacker copies objects into new packs.
+// repacker copies sound objects into new packs, and reads those back.
 type repacker struct {
-	b       *packStore
-	open    *openPack
-	durable runBatch
-	buffer  []byte
+	*cleaner
+	sound backend.Sound
+	// isMeta, if set, picks the objects that get packs of their own.
+	isMeta func(entry) bool
+
+	data, meta      newPack
+	durable         runBatch
+	buffer, scratch []byte
 	// pending counts the bytes copied since the last commit, and written all that was published.
 	pending int
 	written int64
 }
 
-// copy takes the bytes as they are. With sound, it passes over those that cannot be
-// read or are not sound.
-func (r *repacker) copy(from pack, entries []entry, sound backend.Sound) error {
+// newPack is being filled, unless it is nil.
+type newPack struct {
+	*openPack
+	// sum is the checksum of its objects.
+	sum uint32
+}
+
+// copy asks lacking what to do about each object that cannot be read or is not sound.
+func (r *repacker) copy(from pack, entries []entry, lacking func(e entry, cause error) error) error {
 	if len(entries) == 0 {
 		return nil
 	}
@@ -33,15 +44,16 @@ func (r *repacker) copy(from pack, entries []entry, sound backend.Sound) error {
 	defer func() { _ = file.Close() }()
 	for _, e := range entries {
 		r.buffer = slices.Grow(r.buffer[:0], int(e.length))[:e.length]
-		switch err := readAt(file, r.buffer, int64(e.offset)); {
-		case sound != nil && (isRuined(err) || (err == nil && !sound(e.stored(), slices.Clone(r.buffer)))):
-			continue
-		case isRuined(err):
-			return fmt.Errorf("%s is %w: %w", packPath(from.id), object.ErrCorrupt, err)
-		case err != nil:
-			return err
+		err := readAt(file, r.buffer, int64(e.offset))
+		if r.scratch = append(r.scratch[:0], r.buffer...); err == nil && !r.sound(e.stored(), r.scratch) {
+			err = errRuined
 		}
-		if err := r.add(e); err != nil {
+		if err == nil {
+			err = r.add(e)
+		} else if isRuined(err) {
+			err = lacking(e, err)
+		}
+		if err != nil {
 			return err
 		}
 	}
@@ -49,45 +61,95 @@ func (r *repacker) copy(from pack, entries []entry, sound backend.Sound) error {
 }
 
 func (r *repacker) add(e entry) (err error) {
-	if r.open == nil {
-		if r.open, err = r.b.files.newPack(); err != nil {
+	p := &r.data
+	if r.isMeta != nil && r.isMeta(e) {
+		p = &r.meta
+	}
+	if p.openPack == nil {
+		if p.openPack, err = r.b.files.newPack(); err != nil {
 			return err
 		}
 	}
-	r.pending += len(r.buffer)
-	if err := r.open.add(e.id, e.class, r.buffer); err != nil || !r.open.isFull(r.b.sizes) {
+	r.pending, p.sum = r.pending+len(r.buffer), checksum(p.sum, r.buffer)
+	if err := p.add(e.id, e.class, r.buffer); err != nil || !p.isFull(r.b.sizes) {
 		return err
 	}
-	return r.publish()
+	return r.publish(p)
 }
 
-func (r *repacker) publish() error {
-	full := r.open
-	if r.open = nil; full == nil {
+func (r *repacker) publish(slot *newPack) error {
+	full := *slot
+	if *slot = (newPack{}); full.openPack == nil {
 		return nil
 	}
 	p, err := full.publish()
-	if err == nil {
-		r.durable.add(p, full.entries)
-		r.written += r.b.files.roomOf(&tally{pack: p})
+	if err != nil {
+		return err
+	}
+	if err := r.readBack(full); err != nil {
+		// Writers would take its table's word.
+		return errors.Join(fmt.Errorf("read back the new %s: %w", packPath(p.id), err), r.deletePack(p.id, false))
+	}
+	r.durable.add(p, full.entries)
+	r.written += r.b.files.roomOf(&tally{pack: p})
+	return nil
+}
+
+var errNotAsWritten = errors.New("it is not what was written; check the disk")
+
+func (r *repacker) readBack(p newPack) error {
+	file, size, err := r.b.files.openWhole(packPath(p.id))
+	if err != nil {
+		return err
+	}
+	defer func() { _ = file.Close() }()
+	entries, err := readPackTable(file, size)
+	var sum uint32
+	for offset := 0; offset < p.size && err == nil; offset += len(r.scratch) {
+		length := min(p.size-offset, maxSpan)
+		r.scratch = slices.Grow(r.scratch[:0], length)[:length]
+		err = readAt(file, r.scratch, int64(offset))
+		sum = checksum(sum, r.scratch)
+	}
+	if err == nil && (sum != p.sum || !slices.Equal(entries, p.entries)) {
+		return errNotAsWritten
 	}
 	return err
 }
 
-// commit makes all that was copied durable, and lets readers find it.
-func (r *repacker) commit(ctx context.Context) error {
-	if err := r.publish(); err != nil || len(r.durable.packs) == 0 {
-		return err
+// commit makes all that was copied durable, lets readers find it, and returns its packs.
+func (r *repacker) commit(ctx context.Context) ([]pack, error) {
+	for _, slot := range []*newPack{&r.data, &r.meta} {
+		if err := r.publish(slot); err != nil {
+			return nil, err
+		}
 	}
 	batch := r.durable
-	r.durable, r.pending = runBatch{}, 0
+	if r.durable, r.pending = (runBatch{}), 0; len(batch.packs) == 0 {
+		return nil, nil
+	}
 	r.b.index.upkeep.Lock()
 	defer r.b.index.upkeep.Unlock()
-	return r.b.index.addAndMerge(ctx, &batch)
+	return batch.packs, r.b.index.addAndMerge(ctx, &batch)
 }
 
 func (r *repacker) discard() {
-	if r.open != nil {
-		r.open.draft.discard()
+	for _, p := range []newPack{r.data, r.meta} {
+		if p.openPack != nil {
+			p.draft.discard()
+		}
 	}
 }
+
+// unsoundError is a pack that has to stay, since it may have the only copy of something.
+type unsoundError struct {
+	in    pack
+	of    object.Ref
+	cause error
+}
+
+func (e unsoundError) Error() string {
+	return fmt.Sprintf("%s was left as it is, since its %s is %v (%v); run repair", packPath(e.in.id), e.of, object.ErrCorrupt, e.cause)
+}
+
+func (unsoundError) Unwrap() error { return object.ErrCorrupt }

@@ -80,8 +80,11 @@ func (r *reseating) newcomers(v *view) (dirs []string, err error) {
 
 // hasEvicted tells an eviction that is done from a mistyped one, which must not succeed.
 func (v *view) hasEvicted(dir string) bool {
-	isCopy := slices.ContainsFunc(v.members, func(m *member) bool { return disk{root: dir}.has(m.identity) })
-	isReplaced := slices.ContainsFunc(v.voters(), func(m *member) bool { return m.disk.has(replacesName(dir)) })
+	isReplaced := slices.ContainsFunc(v.voters(), func(m *member) bool { return m.disk.surelyHas(replacesName(dir)) })
+	isCopy := slices.ContainsFunc(v.members, func(m *member) bool {
+		found, err := disk{root: dir}.exists(m.identity)
+		return found || (err != nil && !isReplaced)
+	})
 	return !isCopy && (isReplaced || v.isKnownAt(dir))
 }
 
@@ -140,7 +143,9 @@ func (r *reseating) apply(ctx context.Context, v *view) error {
 		}
 	}
 	err = v.eachRecord(ctx, func(key backend.RecordKey, b ballot) (err error) {
-		if b = v.rescue(b); b.winner.state == copyRuined {
+		if b, err = v.rescue(b); err != nil {
+			return err
+		} else if b.winner.state == copyRuined {
 			r.ruined++
 		}
 		// A disk that is on its way out may well be failing.
@@ -152,7 +157,7 @@ func (r *reseating) apply(ctx context.Context, v *view) error {
 				return err
 			}
 		}
-		_, err = writeCopies(ctx, joining, len(joining), b.rel, b.winner.encode(b.rel))
+		_, err = writeCopies(ctx, joining, len(joining), b)
 		return err
 	})
 	if err == nil && !slices.Equal(seats, v.seats) {
@@ -162,7 +167,7 @@ func (r *reseating) apply(ctx context.Context, v *view) error {
 		return err
 	}
 	for _, m := range slices.Concat(v.holders(), joining) {
-		if m.disk.has(joiningName(v.array)) {
+		if m.disk.surelyHas(joiningName(v.array)) {
 			_ = m.disk.remove(joiningName(v.array)) // it means nothing on a disk that has a seat
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"path"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/casstor/casstor/internal/backend"
 )
@@ -40,12 +41,13 @@ func (v *view) settle(ctx context.Context, b ballot) (holding int, failure error
 		}
 		return nil
 	})
-	written, writeErr := writeCopies(ctx, b.behind, v.quorum-len(synced), b.rel, b.winner.encode(b.rel))
+	written, writeErr := writeCopies(ctx, b.behind, v.quorum-len(synced), b)
 	return len(synced) + written, cmp.Or(writeErr, syncErr, failure)
 }
 
 // writeCopies names no copy until enough are written, so that full disks leave no record.
-func writeCopies(ctx context.Context, members []*member, enough int, rel string, data []byte) (written int, failure error) {
+func writeCopies(ctx context.Context, members []*member, enough int, b ballot) (written int, failure error) {
+	data := b.winner.encode(b.rel)
 	var mu sync.Mutex
 	drafts := map[*member]*draft{}
 	defer func() {
@@ -54,7 +56,7 @@ func writeCopies(ctx context.Context, members []*member, enough int, rel string,
 		}
 	}()
 	ready, failure := onEach(members, func(m *member) error {
-		f, err := m.disk.newRecordDraft(len(data))
+		f, err := m.disk.newRecordDraft(b.newDraftPath(byRename), len(data))
 		if err != nil {
 			return err
 		}
@@ -69,7 +71,29 @@ func writeCopies(ctx context.Context, members []*member, enough int, rel string,
 	if err := ctx.Err(); err != nil || len(ready) < enough {
 		return 0, cmp.Or(err, failure)
 	}
-	named, err := onEach(ready, func(m *member) error { return m.disk.name(rel, drafts[m].rename) })
+	if b.confirmAbsent != nil {
+		var err error
+		if ready, err = onEach(ready, func(m *member) error { return b.stopRivals(drafts[m], byRename) }); len(ready) < enough {
+			return 0, err
+		}
+		failure = cmp.Or(failure, err)
+		if err := cmp.Or(b.confirmAbsent(), b.confirm(ctx)); err != nil {
+			return 0, err
+		}
+	}
+	var withdrawn atomic.Int32
+	named, err := onEach(ready, func(m *member) error {
+		return m.disk.name(b.rel, func(rel string) error {
+			err := drafts[m].rename(rel)
+			if isGone(err) {
+				withdrawn.Add(1)
+			}
+			return err
+		})
+	})
+	if len(ready) > 0 && int(withdrawn.Load()) == len(ready) {
+		return 0, errWithdrawn
+	}
 	return len(named), cmp.Or(failure, err)
 }
 

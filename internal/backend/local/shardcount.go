@@ -3,7 +3,6 @@ package local
 import (
 	"cmp"
 	"errors"
-	"os"
 	"slices"
 
 	"github.com/casstor/casstor/internal/straggler"
@@ -23,7 +22,7 @@ func (s *diskSet) statShards(v *view, rel string, suffices func([]*shard) bool) 
 		of: v.holders(),
 		ask: func(m *member) (*shard, error) {
 			return m.findShard(rel, func(at string) (*shard, error) {
-				info, err := os.Stat(m.disk.abs(at))
+				info, err := m.disk.stat(at)
 				if err != nil {
 					return nil, err
 				}
@@ -46,31 +45,31 @@ func (s *diskSet) hasPack(p pack) bool {
 }
 
 // countShards counts those that have their name and their full length, and are in reach.
-func (s *diskSet) countShards(v *view, p pack) int {
+func (s *diskSet) countShards(v *view, p pack) (int, error) {
 	rel := packPath(p.id)
 	length := s.shapeOf(rel, int64(p.size)).ShardSize()
 	count := func(found []*shard) int {
 		return len(slices.DeleteFunc(found, func(h *shard) bool { return !h.named || h.length != length }))
 	}
-	found, _ := s.statShards(v, rel, func(found []*shard) bool { return count(found) >= v.layout.Data })
-	return count(found)
+	found, err := s.statShards(v, rel, func(found []*shard) bool { return count(found) >= v.layout.Data })
+	return count(found), err
 }
 
-func (s *diskSet) isWhole(as role, p pack) bool {
+func (s *diskSet) hasAllOf(as role, p pack) (bool, error) {
 	v, err := s.locked.Load(), error(nil)
 	if as == reading {
 		if v, err = s.current(s.life); err != nil {
-			return false
+			return false, err
 		}
 	}
-	full := s.countShards(v, p)
-	if full < v.layout.Data || (as == writing && full < v.leastShards()) || s.isHollow(p.id) {
-		return false
+	full, err := s.countShards(v, p)
+	if full < v.layout.Data || (as == writing && full < v.leastShards()) {
+		return false, err
 	}
 	if as == writing && full < v.layout.Shards() {
 		s.fallShort(cmp.Or(v.absence(), errors.New("some of the data was stored earlier, and lacks shards")))
 	}
-	return true
+	return true, nil
 }
 
 func (s *diskSet) shardsLacking(p pack) int {
@@ -78,22 +77,26 @@ func (s *diskSet) shardsLacking(p pack) int {
 	if err != nil {
 		return s.code.Shards()
 	}
-	return max(s.code.Shards()-s.countShards(v, p), 0)
+	full, _ := s.countShards(v, p) // it only ranks copies
+	return max(s.code.Shards()-full, 0)
 }
 
-// isHollow may miss a disk that is slow. Its holes are then like any other damage to it.
-func (s *diskSet) isHollow(id fileID) bool {
+// isHollow may miss a disk that is slow, but a cleanup marks every shard.
+func (s *diskSet) isHollow(id fileID) (bool, error) {
 	v, err := s.current(s.life)
 	if err != nil {
-		return true
+		return false, err
 	}
-	answers, _ := question[bool]{of: v.holders(), ask: func(m *member) (bool, error) { return m.disk.has(hollowPath(id)), nil }}.put(s.life, v)
-	return slices.ContainsFunc(answers, func(a straggler.Answer[bool]) bool { return a.Value })
+	answers, err := question[bool]{of: v.holders(), ask: func(m *member) (bool, error) { return m.disk.isHollow(id) }}.put(s.life, v)
+	if slices.ContainsFunc(answers, func(a straggler.Answer[bool]) bool { return a.Value }) {
+		return true, nil
+	}
+	return false, err
 }
 
 func (s *diskSet) roomOf(t *tally) (room int64) {
 	for _, m := range s.locked.Load().holders() {
-		if info, err := os.Lstat(m.disk.abs(packPath(t.id))); err == nil && t.hollow {
+		if info, err := m.disk.lstat(packPath(t.id)); err == nil && t.hollow {
 			room += min(info.Size(), allocated(info))
 		} else if err == nil {
 			room += info.Size()

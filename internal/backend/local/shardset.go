@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
-	"os"
 	"path"
 	"slices"
 
@@ -40,7 +39,7 @@ type shard struct {
 	named  bool
 	length int64
 	// file is nil if it cannot be opened or has no label, and failure says why.
-	file    *os.File
+	file    *diskFile
 	failure error
 	stripe.Label
 	// intact means that its last label is sound, and in the right place.

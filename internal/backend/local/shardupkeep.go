@@ -2,7 +2,6 @@ package local
 
 import (
 	"errors"
-	"os"
 	"path"
 	"slices"
 	"strings"
@@ -32,11 +31,11 @@ func (s *diskSet) remove(rel string) error {
 
 // stage takes a shard's name away.
 func (d disk) stage(rel string) error {
-	if !d.has(rel) {
-		return nil
+	found, err := d.exists(rel)
+	if !found {
+		return err
 	}
-	var err error
-	if !d.has(tmpDir) {
+	if !d.surelyHas(tmpDir) {
 		err = d.ensureDir(tmpDir)
 	}
 	if err == nil {
@@ -53,7 +52,10 @@ func (d disk) stage(rel string) error {
 
 func (s *diskSet) secure(packs []pack) error {
 	v := s.locked.Load()
-	return s.nameShards(packs, func(p pack) bool { return s.countShards(v, p) >= v.leastShards() })
+	return s.nameShards(packs, func(p pack) bool {
+		full, _ := s.countShards(v, p) // those that answered have to be enough
+		return full >= v.leastShards()
+	})
 }
 
 // nameShards leaves a shard staged on a full disk if its pack can do without that name.
@@ -61,11 +63,18 @@ func (s *diskSet) nameShards(packs []pack, canDoWithout func(pack) bool) error {
 	return s.onHolders(func(m *member) error {
 		var here []pack
 		for _, p := range packs {
-			if rel := packPath(p.id); m.disk.has(stagedPath(rel)) {
-				if err := m.nameStaged(rel); err != nil && (!isFull(err) || !canDoWithout(p)) {
-					return err
+			rel, named := packPath(p.id), false
+			staged, err := m.disk.exists(stagedPath(rel))
+			if staged {
+				if err = m.nameStaged(rel); isFull(err) && canDoWithout(p) {
+					err = nil
 				}
-			} else if m.disk.has(rel) {
+			} else if err == nil {
+				named, err = m.disk.exists(rel)
+			}
+			if err != nil {
+				return err
+			} else if named {
 				here = append(here, p)
 			}
 		}
@@ -80,30 +89,35 @@ func (s *diskSet) setAside(id fileID) error {
 	if err := s.nameShards([]pack{{id: id}}, func(pack) bool { return false }); err != nil {
 		return err
 	}
+	return s.onShards(id, func(d disk) error { return oneDisk{d}.setAside(id) })
+}
+
+// onShards changes the disks on which a pack's shard has its name.
+func (s *diskSet) onShards(id fileID, change func(disk) error) error {
 	return s.onHolders(func(m *member) error {
-		if !m.disk.has(packPath(id)) {
-			return nil
+		if found, err := m.disk.exists(packPath(id)); !found {
+			return err
 		}
-		return oneDisk{m.disk}.setAside(id)
+		return change(m.disk)
 	})
 }
 
-func (s *diskSet) litter(remove bool) (int64, error) {
+func (s *diskSet) litter(removeUnder *claim) (int64, error) {
 	v, err := s.best(s.life)
 	if err != nil {
 		return 0, err
 	}
-	return v.litter(remove)
+	return v.litter(removeUnder)
 }
 
 // litter, when it removes, also names the staged shards of files that exist.
-func (v *view) litter(remove bool) (size int64, err error) {
+func (v *view) litter(removeUnder *claim) (size int64, err error) {
 	for _, m := range v.holders() {
-		drafts, err := oneDisk{m.disk}.litter(remove)
+		drafts, err := oneDisk{m.disk}.litter(removeUnder)
 		if size += drafts; err != nil {
 			return size, m.blame(err)
 		}
-		staged, err := v.stagedLitter(m, remove)
+		staged, err := v.stagedLitter(m, removeUnder)
 		if size += staged; err != nil {
 			return size, m.blame(err)
 		}
@@ -111,14 +125,20 @@ func (v *view) litter(remove bool) (size int64, err error) {
 	return size, nil
 }
 
-func (v *view) stagedLitter(m *member, remove bool) (size int64, err error) {
-	names, err := m.disk.list(tmpDir)
+func (v *view) stagedLitter(m *member, removeUnder *claim) (size int64, err error) {
+	names, err := m.disk.listLitter(removeUnder)
+	remove := removeUnder != nil
 	for _, name := range names {
 		random, isStaged := strings.CutPrefix(name, stagedPrefix)
 		id, ok := parseFileID(random)
-		info, statErr := os.Lstat(m.disk.abs(path.Join(tmpDir, name)))
-		if err != nil || !isStaged || !ok || statErr != nil {
+		if err != nil || !isStaged || !ok {
 			continue
+		}
+		info, statErr := m.disk.lstat(path.Join(tmpDir, name))
+		if isGone(statErr) {
+			continue
+		} else if statErr != nil {
+			return size, statErr
 		}
 		switch rel, known := v.nameOfStaged(id); {
 		case rel != "" && remove:
@@ -140,7 +160,7 @@ func (v *view) nameOfStaged(id fileID) (rel string, known bool) {
 	known = true
 	for _, m := range v.holders() {
 		for _, rel := range []string{packPath(id), runPath(id)} {
-			_, err := os.Lstat(m.disk.abs(rel))
+			_, err := m.disk.lstat(rel)
 			if err == nil {
 				return rel, true
 			}
@@ -151,7 +171,7 @@ func (v *view) nameOfStaged(id fileID) (rel string, known bool) {
 }
 
 // hollow frees only whole rows, since each cell of a row protects the others.
-func (s *diskSet) hollow(p pack, dead []span) error {
+func (s *diskSet) hollow(p pack, dead []span, confirm func() error) error {
 	shape := s.shapeOf(packPath(p.id), int64(p.size))
 	rows := make([]span, len(dead))
 	for i, d := range dead {
@@ -162,12 +182,7 @@ func (s *diskSet) hollow(p pack, dead []span) error {
 	}
 	// All marks come first, so that losing disks cannot leave holes without one.
 	for _, holes := range [][]span{nil, rows} {
-		err := s.onHolders(func(m *member) error {
-			if !m.disk.has(packPath(p.id)) {
-				return nil
-			}
-			return m.disk.hollow(pack{p.id, uint32(shape.ShardSize())}, holes)
-		})
+		err := s.onShards(p.id, func(d disk) error { return d.hollow(pack{p.id, uint32(shape.ShardSize())}, holes, confirm) })
 		if err != nil {
 			return err
 		}
@@ -175,6 +190,11 @@ func (s *diskSet) hollow(p pack, dead []span) error {
 	return nil
 }
 
-func (s *diskSet) forgetHollow(id fileID) error {
+func (s *diskSet) markHollow(id fileID) error {
+	return s.onShards(id, func(d disk) error { return d.markHollow(id) })
+}
+
+// forgetHollow need not sync, as remove has.
+func (s *diskSet) forgetHollow(id fileID, _ bool) error {
 	return s.onHolders(func(m *member) error { return m.disk.remove(hollowPath(id)) })
 }

@@ -170,7 +170,7 @@ func (m *member) nameStaged(rel string) error {
 	}
 	return m.disk.name(rel, func(string) error {
 		err := m.disk.rename(stagedPath(rel), rel)
-		if isGone(err) && (m.disk.has(rel) || isRun(rel)) {
+		if isGone(err) && (m.disk.surelyHas(rel) || isRun(rel)) {
 			return nil
 		}
 		return err

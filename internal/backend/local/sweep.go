@@ -4,33 +4,33 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"maps"
 	"slices"
-	"syscall"
 
 	"github.com/casstor/casstor/internal/backend"
 )
 
-// sweep carries out a plan. A pack goes only once all that it must pass on is in
-// another that is durable and indexed, so stopping anywhere loses nothing.
+// sweep carries out a plan. A pack goes only once all that it must pass on is sound in
+// another that is durable, indexed and still there, so stopping anywhere loses nothing.
 type sweep struct {
 	plan
-	confirmLock func() error
+	cleaner *cleaner
+	// unsound is about the first pack that had to stay.
+	unsound error
 }
 
 func (c *cleaner) Sweep(outer context.Context, wish backend.Sweep) (backend.Swept, error) {
-	if err := c.confirmLock(); err != nil {
-		return backend.Swept{}, err
-	}
 	ctx := outer
 	if !wish.Deadline.IsZero() {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithDeadline(outer, wish.Deadline)
 		defer cancel()
 	}
-	s := &sweep{plan{b: c.b, Sweep: wish}, c.confirmLock}
-	err := s.run(ctx)
-	s.result.Complete = err == nil && !s.overflow
+	s := &sweep{plan: plan{b: c.b, Sweep: wish}, cleaner: c}
+	s.result.Freed = c.claim.freed
+	err := c.explain(s.run(ctx))
+	s.result.Complete = err == nil && s.unsound == nil && !s.unfinished
 	if errors.Is(err, context.DeadlineExceeded) && outer.Err() == nil {
 		err = nil
 	}
@@ -38,14 +38,12 @@ func (c *cleaner) Sweep(outer context.Context, wish backend.Sweep) (backend.Swep
 	if isFull(err) && s.result.Freed > 0 {
 		err = nil
 	}
-	return s.result, err
+	return s.result, cmp.Or(err, s.unsound)
 }
-
-func isFull(err error) bool { return errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) }
 
 func (s *sweep) run(ctx context.Context) error {
 	d := s.b.files
-	litter, err := d.litter(true)
+	litter, err := d.litter(s.cleaner.claim)
 	if s.result.Freed += litter; err != nil {
 		return err
 	}
@@ -58,69 +56,129 @@ func (s *sweep) run(ctx context.Context) error {
 			return err
 		}
 	}
-	left, err := s.rewrite(ctx, s.toRewrite(), false)
+	left, err := s.rewrite(ctx, s.toRewrite(), s.IsListing == nil)
 	if isFull(err) && !s.SetAside {
-		if err = s.hollow(ctx, left); err == nil {
-			_, err = s.rewrite(ctx, left, true)
+		// Small packs can wait for more room.
+		wasteful := slices.DeleteFunc(slices.Clone(left), func(t *tally) bool { return !t.isWasteful() })
+		s.unfinished = s.unfinished || len(wasteful) < len(left)
+		if err = s.hollow(ctx, wasteful); err == nil {
+			_, err = s.rewrite(ctx, wasteful, true)
 		}
 	}
 	if err != nil {
 		return err
 	}
+	if err := s.forgetStrayMarks(); err != nil {
+		return err
+	}
 	return s.b.index.prune(ctx)
 }
 
-func (s *sweep) drop(t *tally) error {
-	if err := s.confirmLock(); err != nil {
+func (s *sweep) drop(t *tally) (err error) {
+	if err := s.confirmHeirs(t); err != nil {
 		return err
 	}
-	d, rel := s.b.files, packPath(t.id)
+	var room int64
 	if s.SetAside && t.condemned {
+		err = s.cleaner.setAside(t.id)
+	} else {
+		room = s.b.files.roomOf(t)
+		err = s.cleaner.deletePack(t.id, t.hollow)
+	}
+	if err == nil {
 		s.count(t)
-		return d.setAside(t.id)
+		s.result.Freed, t.dropped = s.result.Freed+room, true
 	}
-	room := d.roomOf(t)
-	if err := d.remove(rel); err != nil {
-		return err
-	}
-	s.count(t)
-	s.result.Freed += room
-	if !t.hollow {
-		return nil
-	}
-	return d.forgetHollow(t.id)
+	return err
 }
 
-// rewrite returns the packs that it did not get to drop. When tight, it finishes with
+// confirmHeirs sees that the packs which have t's kept objects are still there.
+func (s *sweep) confirmHeirs(t *tally) error {
+	for heir := range t.heirs {
+		// One that this sweep has dropped had its own heirs confirmed.
+		if passedOn := s.tallies[heir]; passedOn != nil && passedOn.dropped {
+			continue
+		}
+		if there, err := s.b.files.hasAllOf(reading, heir); err != nil {
+			return err
+		} else if !there {
+			return cmp.Or(s.cleaner.claim.confirm(),
+				fmt.Errorf("%s has vanished, so %s stays; run check", packPath(heir.id), packPath(t.id)))
+		}
+	}
+	return nil
+}
+
+// rewrite returns the packs that it did not get to drop. With oneByOne, it finishes with
 // each pack before it starts the next.
-func (s *sweep) rewrite(ctx context.Context, packs []*tally, tight bool) (left []*tally, err error) {
-	out := &repacker{b: s.b}
+func (s *sweep) rewrite(ctx context.Context, packs []*tally, oneByOne bool) (left []*tally, err error) {
+	out := &repacker{cleaner: s.cleaner, sound: s.Sound}
+	if s.IsListing != nil {
+		out.isMeta = s.isMeta
+	}
 	defer func() {
 		out.discard()
 		s.result.Freed -= out.written
 	}()
-	dropped := 0
+	var copied []*tally
 	for i, t := range packs {
-		_, entries, err := s.b.files.readPack(t.id)
-		if err == nil {
-			var sound backend.Sound
-			if t.hollow { // or a hole could be passed on as an object
-				sound = s.Sound
-			}
-			err = out.copy(t.pack, slices.DeleteFunc(entries, func(e entry) bool { return !s.stays(t.pack, e) }), sound)
+		err := s.copyOut(ctx, t, out)
+		if _, unsound := errors.AsType[unsoundError](err); unsound {
+			s.unsound, err = cmp.Or(s.unsound, err), nil
+		} else {
+			copied = append(copied, t)
 		}
-		stop := ctx.Err()
-		if err == nil && (tight || stop != nil || i == len(packs)-1 || out.pending >= s.b.sizes.packBytes*3/4) {
-			for err = out.commit(ctx); err == nil && dropped <= i; dropped++ {
-				// What is left undropped is all spare or dead, and goes next time.
-				if err = s.drop(packs[dropped]); err == nil && dropped < i {
-					err = ctx.Err()
-				}
-			}
+		if err == nil && (oneByOne || ctx.Err() != nil || i == len(packs)-1 || out.pending >= s.b.sizes.packBytes*3/4) {
+			copied, err = s.replace(ctx, copied, out)
 		}
-		if err = cmp.Or(err, stop); err != nil {
-			return packs[dropped:], err
+		if err == nil && len(copied) == 0 {
+			err = ctx.Err()
+		}
+		if err != nil {
+			return append(copied, packs[i+1:]...), err
 		}
 	}
 	return nil, nil
+}
+
+// replace drops packs for what was copied out of them, and returns those that it did not get to.
+func (s *sweep) replace(ctx context.Context, packs []*tally, out *repacker) (left []*tally, err error) {
+	heirs, err := out.commit(ctx)
+	for err == nil && len(packs) > 0 {
+		packs[0].bequeath(heirs...)
+		// What is left undropped is all spare or dead, and goes next time.
+		if err = s.drop(packs[0]); err == nil {
+			if packs = packs[1:]; len(packs) > 0 {
+				err = ctx.Err()
+			}
+		}
+	}
+	return packs, err
+}
+
+func (s *sweep) copyOut(ctx context.Context, t *tally, out *repacker) error {
+	_, entries, err := s.b.files.readPack(t.id)
+	if err != nil {
+		return fmt.Errorf("read %s: %w", packPath(t.id), err)
+	}
+	kept := slices.DeleteFunc(entries, func(e entry) bool { return !s.stays(t.pack, e) })
+	return out.copy(t.pack, kept, func(e entry, cause error) error {
+		heir, found, err := s.findOtherCopy(context.WithoutCancel(ctx), located{e, t.pack})
+		if err != nil || !found {
+			return cmp.Or[error](err, unsoundError{t.pack, e.stored().Ref(), cause})
+		}
+		t.bequeath(heir)
+		return s.b.files.secure([]pack{heir})
+	})
+}
+
+// findOtherCopy looks for a sound copy that stays.
+func (s *sweep) findOtherCopy(ctx context.Context, of located) (in pack, found bool, err error) {
+	places, err := s.b.placesOf(ctx, of.id, nil)
+	for _, p := range places {
+		if p != of.place() && !s.spares[p] && s.isSound(of.entry, p) {
+			return p.pack, true, nil
+		}
+	}
+	return pack{}, false, err
 }

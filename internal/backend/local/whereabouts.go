@@ -57,10 +57,10 @@ func (r roster) isCopiedTo(moved []string, own int) bool {
 	traded := r.hasPlace(moved[own])
 	for i, seat := range r.seats {
 		identity := identityName(r.array, seat.id)
-		if isSameDir(moved[i], seat.path) || !(disk{root: moved[i]}).has(identity) {
+		if isSameDir(moved[i], seat.path) || !(disk{root: moved[i]}).surelyHas(identity) {
 			continue
 		}
-		if (disk{root: seat.path}).has(identity) || (i != own && !traded && r.isKnownAt(seat.path)) {
+		if (disk{root: seat.path}).surelyHas(identity) || (i != own && !traded && r.isKnownAt(seat.path)) {
 			return true
 		}
 	}

@@ -1,6 +1,7 @@
 package local
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -17,9 +18,8 @@ const syncingPacks = 2
 
 // writer fills one pack with files' blocks and one with metadata.
 type writer struct {
-	b                   *packStore
-	unlock, confirmLock func() error
-	check               packCheck
+	fence
+	check packCheck
 	// closing ends a merge that would hold up Close.
 	closing context.Context
 	stop    context.CancelFunc
@@ -37,13 +37,13 @@ type writer struct {
 
 // Begin implements backend.Backend.
 func (b *packStore) Begin(ctx context.Context) (backend.Writer, error) {
-	unlock, err := b.files.lockShared(ctx)
+	f, err := b.enter(ctx, b.files.lockShared, b.files.claimAsWriter)
 	if err != nil {
 		return nil, err
 	}
-	w := &writer{b: b, unlock: unlock, confirmLock: b.files.watchLock(), unindexed: map[object.ID]struct{}{}}
+	w := &writer{fence: f, unindexed: map[object.ID]struct{}{}}
 	if err := b.index.catchUp(ctx, writing); err != nil {
-		return nil, errors.Join(err, unlock())
+		return nil, errors.Join(f.explain(err), f.leave())
 	}
 	w.closing, w.stop = context.WithCancel(ctx)
 	w.syncing.SetLimit(syncingPacks)
@@ -103,6 +103,7 @@ func (w *writer) put(o backend.Object) (err error) {
 
 // record keeps the writer's first failure, and returns it.
 func (w *writer) record(err error) error {
+	err = w.explain(err)
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if w.failure == nil {
@@ -124,6 +125,7 @@ func (w *writer) publish(p *openPack) error {
 	if err != nil {
 		return err
 	}
+	w.check.remember(published, true)
 	w.mu.Lock()
 	w.durable.add(published, p.entries)
 	w.mu.Unlock()
@@ -169,12 +171,16 @@ func (w *writer) Pin(ctx context.Context, _ []byte) error {
 	if err := w.record(w.indexDurable(1)); err != nil {
 		return err
 	}
-	return errors.Join(w.confirmLock(), ctx.Err())
+	// A cleanup by a release that makes no claims shows only in what it has taken.
+	if lost, found := w.check.findLost(w.b.files); found {
+		return cmp.Or(w.Confirm(ctx), fmt.Errorf("%w: %s was deleted while this writer relied on it; nothing was recorded", backend.ErrBusy, packPath(lost.id)))
+	}
+	return w.Confirm(ctx)
 }
 
 // Close leaves unpinned packs for the next writer to index.
 func (w *writer) Close() error {
 	w.stop()
 	_ = w.syncPacks() // what fails here is written again next time
-	return w.unlock()
+	return w.leave()
 }

@@ -1,0 +1,183 @@
+package local
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"syscall"
+)
+
+// readTries is how often a call has to fail before that counts.
+const readTries = 3
+
+// errRuined marks a file that cannot be what was written.
+var errRuined = errors.New("the file is damaged")
+
+// isRuined tells a loss of data from a lack of access.
+func isRuined(err error) bool {
+	return errors.Is(err, errRuined) || errors.Is(err, syscall.EIO) || errors.Is(err, syscall.EBADMSG)
+}
+
+// isGone is true of a true absence alone. A stale handle says nothing about the name.
+func isGone(err error) bool { return errors.Is(err, fs.ErrNotExist) }
+
+func mayPass(err error) bool {
+	return errors.Is(err, syscall.ESTALE) || errors.Is(err, syscall.EIO) || errors.Is(err, io.EOF)
+}
+
+// ask repeats a call that changes nothing while its failure may be a passing one.
+func (d disk) ask(op Op, rel string, call func() error) (err error) {
+	for range readTries {
+		if err = d.call(Change{Op: op, Path: rel}, call); !mayPass(err) {
+			break
+		}
+	}
+	return err
+}
+
+func (d disk) lstat(rel string) (fs.FileInfo, error) { return d.statBy(os.Lstat, rel) }
+func (d disk) stat(rel string) (fs.FileInfo, error)  { return d.statBy(os.Stat, rel) }
+
+func (d disk) statBy(stat func(string) (fs.FileInfo, error), rel string) (info fs.FileInfo, err error) {
+	err = d.ask(OpStat, rel, func() (err error) {
+		info, err = stat(d.abs(rel))
+		return err
+	})
+	return info, err
+}
+
+func (d disk) exists(rel string) (bool, error) {
+	_, err := d.lstat(rel)
+	if isGone(err) {
+		return false, nil
+	}
+	return err == nil, err
+}
+
+// surelyHas is for callers to whom a doubt is as good as an absence.
+func (d disk) surelyHas(rel string) bool {
+	found, _ := d.exists(rel)
+	return found
+}
+
+// confirmMounted comes before an absence is believed.
+func (d disk) confirmMounted() error {
+	if d.sentinel == "" {
+		return nil
+	}
+	found, err := d.exists(d.sentinel)
+	if err == nil && !found {
+		return fmt.Errorf("%s has vanished; see whether its disk is still mounted", d.abs(d.sentinel))
+	}
+	return err
+}
+
+// list returns a directory's names, unsorted. One that is absent is empty, as
+// some ways of copying drop empty directories.
+func (d disk) list(rel string) ([]string, error) {
+	names, err := d.listUpTo(rel, 0)
+	if isGone(err) {
+		return nil, d.confirmMounted()
+	}
+	return names, err
+}
+
+// listUpTo returns no names with an error. A limit of 0 is none.
+func (d disk) listUpTo(rel string, limit int) (names []string, err error) {
+	err = d.ask(OpList, rel, func() error {
+		dir, err := os.Open(d.abs(rel))
+		if err != nil {
+			return err
+		}
+		defer func() { _ = dir.Close() }()
+		if names, err = dir.Readdirnames(limit); errors.Is(err, io.EOF) {
+			return nil
+		}
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	return names, nil
+}
+
+// diskFile is open for reading.
+type diskFile struct {
+	disk disk
+	rel  string
+	file *os.File
+}
+
+// open opens a regular file, without hanging on a FIFO in its place.
+func (d disk) open(rel string) (*diskFile, int64, error) {
+	f := &diskFile{disk: d, rel: rel}
+	var info fs.FileInfo
+	err := d.ask(OpOpen, rel, func() (err error) {
+		if f.file, err = os.OpenFile(d.abs(rel), os.O_RDONLY|syscall.O_NONBLOCK, 0); err != nil {
+			return err
+		}
+		if info, err = f.file.Stat(); err == nil && !info.Mode().IsRegular() {
+			err = errRuined
+		}
+		if err != nil {
+			_ = f.Close()
+		}
+		return err
+	})
+	if err != nil {
+		return nil, 0, err
+	}
+	return f, info.Size(), nil
+}
+
+// ReadAt opens the name again if the handle fails, as it does for good once it is stale.
+func (f *diskFile) ReadAt(p []byte, offset int64) (int, error) {
+	n, err := f.readOnce(p, offset)
+	for tries := 1; tries < readTries && mayPass(err); tries++ {
+		again, _, openErr := f.disk.open(f.rel)
+		if openErr != nil {
+			return 0, openErr
+		}
+		n, err = again.readOnce(p, offset)
+		_ = again.Close()
+	}
+	return n, err
+}
+
+func (f *diskFile) readOnce(p []byte, offset int64) (n int, err error) {
+	err = f.disk.call(Change{Op: OpRead, Path: f.rel}, func() (err error) {
+		n, err = f.file.ReadAt(p, offset)
+		return err
+	})
+	return n, err
+}
+
+func (f *diskFile) Close() error { return f.file.Close() }
+
+// readAt fills p, and blames the file if it is too short.
+func readAt(file io.ReaderAt, p []byte, offset int64) error {
+	_, err := file.ReadAt(p, offset)
+	if errors.Is(err, io.EOF) {
+		return errRuined
+	}
+	return err
+}
+
+// readFile calls a file of more than limit bytes ruined.
+func (d disk) readFile(rel string, limit int64) ([]byte, error) {
+	file, size, err := d.open(rel)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = file.Close() }()
+	switch {
+	case size > limit:
+		return nil, errRuined
+	case size == 0:
+		return []byte{}, nil
+	}
+	data := make([]byte, size)
+	return data, readAt(file, data, 0)
+}
