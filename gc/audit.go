@@ -49,7 +49,7 @@ func liveVersions(ctx context.Context, v *vault.Vault) (versions []catalog.Item,
 			return nil, err
 		}
 		if item.IsLive() && !item.Folder {
-			item.Root.Xattrs = nil
+			item.Root.Xattrs, item.Root.Unknown, item.Unknown = nil, "", ""
 			versions = append(versions, item)
 		}
 	}

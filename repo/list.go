@@ -116,7 +116,7 @@ func (l *lister) directory(ctx context.Context, listing *tree.Listing) bool {
 		if !l.yield(entryOf(string(l.prefix)+e.Name, &e), nil) {
 			return false
 		}
-		e.Xattrs = nil // or a deep tree would keep them all
+		e.Shrink() // or a deep tree would keep too much
 		if e.Type == tree.Dir && !l.within(e.Name, func() bool { return l.directory(ctx, listing.Enter(ctx, &e)) }) {
 			return false
 		}

@@ -11,7 +11,7 @@ import (
 type info struct{ entry tree.Entry }
 
 func infoOf(name string, e tree.Entry) info {
-	e.Name, e.Xattrs = name, nil // a list of entries would keep all their attributes
+	e.Name, e.Xattrs, e.Unknown = name, nil, "" // a list of entries would keep all their attributes
 	return info{e}
 }
 

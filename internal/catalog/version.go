@@ -39,6 +39,9 @@ type Version struct {
 	// Skipped counts the entries that could not be read, or changed meanwhile.
 	Skipped               int64
 	NewBytes, StoredBytes int64
+	// Unknown stays with the version when it is moved, rewritten, undeleted or copied to
+	// another repository. Like its tags, it does not pass to a new version made from it.
+	Unknown wire.Unknown
 }
 
 func (v *Version) String() string { return fmt.Sprintf("%s@%d", v.Name, v.Number) }
@@ -131,6 +134,7 @@ func (v *Version) encode() []byte {
 		r.Int(fieldInheritedSec, v.Inherited.Unix())
 		r.Uint(fieldInheritedNsec, uint64(v.Inherited.Nanosecond()))
 	}
+	r.Unknown(v.Unknown)
 	return r
 }
 
@@ -171,6 +175,8 @@ func parseVersion(data []byte) (v Version, err error) {
 			inherited.Sec = r.Int()
 		case fieldInheritedNsec:
 			inherited.Nsec = uint32(r.Uint(uint64(time.Second - 1)))
+		default:
+			v.Unknown = r.Unknown()
 		}
 	}
 	if v.Time = began.Go(); inherited != (tree.Time{}) {

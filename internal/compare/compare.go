@@ -158,7 +158,8 @@ func (c *comparison) children(ctx context.Context, n *node) children {
 	switch {
 	case n == nil || n.entry.Type != tree.Dir:
 	case n.parent != nil:
-		listing, n.entry.Xattrs = n.parent.Enter(ctx, &n.entry), nil // or a deep tree would keep them all
+		listing = n.parent.Enter(ctx, &n.entry)
+		n.entry.Shrink() // or a deep tree would keep too much
 	default:
 		listing = tree.OpenPeeker(c.vault, n.entry.Content)
 	}

@@ -65,7 +65,7 @@ func (j *Job) measure(ctx context.Context, e *tree.Entry, open func() *tree.List
 		} else if err != nil {
 			return sum, err
 		}
-		child.Xattrs = nil // or a deep tree would keep them all
+		child.Shrink() // or a deep tree would keep too much
 		part, err := j.measure(ctx, &child, func() *tree.Listing { return listing.Enter(ctx, &child) })
 		sum = totals{sum.files + part.files, sum.bytes + part.bytes, max(sum.levels, part.levels+1)}
 		if errors.Is(err, object.ErrDamaged) {

@@ -23,6 +23,9 @@ func (f *Feeder) NewListing() *Listing {
 
 // Add appends an entry, whose name sorts after the last one's.
 func (l *Listing) Add(e *tree.Entry) error {
+	if err := e.CheckSize(); err != nil {
+		return err
+	}
 	l.uncut = e.AppendToListing(l.uncut)
 	return l.cutDownTo(l.feeder.pool.vault.Cutter().Params().Max)
 }

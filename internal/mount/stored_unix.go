@@ -64,7 +64,7 @@ func (s *stored) child(e tree.Entry) child {
 	id := s.id.derive([]byte(e.Name))
 	if e.Links > 1 && e.Type != tree.Dir {
 		shared := e
-		shared.Name, shared.Links, shared.ChangeTime = "", 0, tree.Time{}
+		shared.Name, shared.Links, shared.ChangeTime, shared.Unknown = "", 0, tree.Time{}, ""
 		id = s.version.derive(shared.Encode([]byte("/")))
 	}
 	return &stored{node: node{server: s.server, id: id}, entry: e, parent: s.entry.Content, version: s.version}

@@ -66,6 +66,7 @@ func (e *Entry) Encode(r wire.Record) wire.Record {
 	for _, x := range e.Xattrs {
 		r.String(fieldXattr, x.Name+"\x00"+x.Value)
 	}
+	r.Unknown(e.Unknown)
 	return r
 }
 
@@ -142,7 +143,18 @@ func (e *Entry) parseField(r *wire.Reader) {
 		if r.Require(found && name != "" && (len(e.Xattrs) == 0 || e.Xattrs[len(e.Xattrs)-1].Name < name)) {
 			e.Xattrs = append(e.Xattrs, Xattr{name, value})
 		}
+	default:
+		e.Unknown = r.Unknown()
 	}
+}
+
+// CheckSize refuses an entry that no reader would take. Only unknown fields can leave too
+// little room for a longer name or other content.
+func (e *Entry) CheckSize() error {
+	if e.Unknown != "" && len(e.Encode(nil)) > MaxEntrySize {
+		return fmt.Errorf("with its fields from a later release, the entry %q would be past the limit of %d bytes", e.Name, MaxEntrySize)
+	}
+	return nil
 }
 
 // AppendToListing appends e, behind its length, to a listing.

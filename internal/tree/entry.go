@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/wire"
 )
 
 // Limits of the format. A store refuses what is past them.
@@ -85,7 +86,14 @@ type Entry struct {
 	ChangeTime Time
 	// Unstable marks a file that changed while it was read.
 	Unstable bool
+
+	// Unknown goes wherever the entry does. It counts in no comparison, since it may mean
+	// as little as ChangeTime, and an earlier release may have dropped it.
+	Unknown wire.Unknown
 }
+
+// Shrink drops the fields that can take a megabyte, from an entry that will not be written.
+func (e *Entry) Shrink() { e.Xattrs, e.Unknown = nil, "" }
 
 // CheckName says why name cannot be in a listing, if it cannot.
 func CheckName(name string) error {

@@ -31,6 +31,7 @@ func TestEncodingIsPinned(t *testing.T) {
 		t.Errorf("the encoding is %s", got)
 	}
 	encoded.String(99, "a field from a later release")
+	e.Unknown = "\x9a\x06\x1ca field from a later release"
 	got, err := ParseEntry(encoded)
 	if diff := cmp.Diff(e, got); err != nil || diff != "" {
 		t.Errorf("%v: %s", err, diff)

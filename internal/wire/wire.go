@@ -1,6 +1,7 @@
 // Package wire encodes records as numbered fields, in the wire format of
 // Protocol Buffers. Fields are written in rising order and left out when zero,
-// so equal records are equal bytes. Readers skip numbers that they do not know.
+// so equal records are equal bytes. Readers skip numbers that they do not know,
+// or keep them as Unknown.
 package wire
 
 import (
@@ -16,6 +17,13 @@ type Number = protowire.Number
 
 // Record is an encoding that fields are appended to.
 type Record []byte
+
+// Unknown is the encoded fields that a later release has added to a record. Their numbers
+// are above all known ones, so they come last, and the record's own limit bounds them.
+type Unknown string
+
+// Unknown appends u, after all other fields.
+func (r *Record) Unknown(u Unknown) { *r = append(*r, u...) }
 
 // Uint appends an unsigned field.
 func (r *Record) Uint(n Number, value uint64) {
@@ -47,7 +55,9 @@ func (r *Record) Bytes(n Number, value []byte) {
 // Reader steps through a record. A field of the wrong type or out of range stops
 // it, so that callers need only check Err at the end.
 type Reader struct {
-	rest   []byte
+	// field is the record from the current field on, and rest from the next.
+	field, rest []byte
+
 	number Number
 	kind   protowire.Type
 	value  uint64
@@ -75,7 +85,7 @@ func (r *Reader) Next() bool {
 	}
 	r.number, r.kind = number, kind
 	if r.Require(size >= 0) {
-		r.rest = r.rest[n+size:]
+		r.field, r.rest = r.rest, r.rest[n+size:]
 	}
 	return !r.bad
 }
@@ -119,6 +129,14 @@ func (r *Reader) Bytes(limit int) []byte {
 
 // String returns a copy of a field of at most limit bytes.
 func (r *Reader) String(limit int) string { return string(r.Bytes(limit)) }
+
+// Unknown returns the current field and all after it, and moves to the end.
+func (r *Reader) Unknown() Unknown {
+	fields := r.field
+	for r.Next() { // they must be well formed
+	}
+	return Unknown(fields)
+}
 
 // Err returns an error that wraps object.ErrCorrupt if the Reader was stopped.
 func (r *Reader) Err() error {
