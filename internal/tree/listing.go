@@ -20,13 +20,15 @@ const (
 
 // Source reads verified content.
 type Source interface {
-	content.Segments
-	ReadBlock(ctx context.Context, ref object.Ref) ([]byte, error)
+	content.Source
 	ReadBlocks(ctx context.Context, blocks []vault.Block) error
 }
 
 // Listing reads a directory's entries in the order of their names.
 type Listing struct {
+	// Needless, if set, tells the subdirectories that are not worth reading ahead.
+	Needless func(listing object.Ref) bool
+
 	source Source
 	ref    object.Ref
 	depth  int
@@ -39,6 +41,8 @@ type Listing struct {
 	blocks *content.Cursor // from the end of buffer on
 	last   string
 	ahead  map[object.Ref][]byte
+	// segments has the one that Row read last at each depth.
+	segments []openSegment
 }
 
 // Open starts to read the listing at ref.
@@ -67,8 +71,8 @@ func (l *Listing) Peek(ctx context.Context) error {
 	if l.offset == l.ref.Size {
 		return content.ErrEnd
 	}
-	if l.depth >= MaxDepth {
-		return fmt.Errorf("a tree deeper than %d levels is %w", MaxDepth, object.ErrCorrupt)
+	if err := l.checkDepth(); err != nil {
+		return err
 	}
 	for {
 		if _, taken, err := splitRecord(l.buffer); taken > 0 || err != nil {
@@ -80,17 +84,32 @@ func (l *Listing) Peek(ctx context.Context) error {
 	}
 }
 
+func (l *Listing) checkDepth() error {
+	if l.depth >= MaxDepth {
+		return fmt.Errorf("a tree deeper than %d levels is %w", MaxDepth, object.ErrCorrupt)
+	}
+	return nil
+}
+
 func (l *Listing) fill(ctx context.Context) error {
-	end := l.offset + int64(len(l.buffer))
 	if l.blocks == nil {
-		l.blocks = content.NewCursor(l.source, l.ref, end)
+		l.blocks = content.NewCursor(l.source, l.ref, l.offset+int64(len(l.buffer)))
 	}
 	next, err := l.blocks.Next(ctx)
-	if errors.Is(err, content.ErrEnd) || (err == nil && next.IsHole()) {
-		return fmt.Errorf("a listing that ends within an entry is %w", object.ErrCorrupt)
+	if errors.Is(err, content.ErrEnd) {
+		return errCutShort()
 	} else if err != nil {
 		return err
 	}
+	return l.load(ctx, next)
+}
+
+// load extends the buffer to the end of the block in which it stops.
+func (l *Listing) load(ctx context.Context, next content.Extent) error {
+	if next.IsHole() {
+		return errCutShort()
+	}
+	end := l.offset + int64(len(l.buffer))
 	block, err := l.source.ReadBlock(ctx, next.Ref)
 	if err != nil {
 		l.blocks = nil
@@ -121,7 +140,7 @@ func (l *Listing) Enter(ctx context.Context, dir *Entry) *Listing {
 	if l.heldAbove+held <= maxHeld {
 		child.heldAbove += held
 	} else {
-		l.buffer, l.held, l.blocks, l.ahead = nil, 0, nil, nil
+		l.buffer, l.held, l.blocks, l.ahead, l.segments = nil, 0, nil, nil, nil
 	}
 	return child
 }
@@ -139,7 +158,7 @@ func (l *Listing) readAhead(ctx context.Context, first object.Ref) {
 		if rest = rest[taken:]; !isDirRecord(record) {
 			continue
 		}
-		if e, err := ParseEntry(record); err == nil && fitsAhead(e.Content) {
+		if e, err := ParseEntry(record); err == nil && fitsAhead(e.Content) && (l.Needless == nil || !l.Needless(e.Content)) {
 			blocks = append(blocks, vault.Block{Ref: e.Content, Data: make([]byte, e.Content.Size)})
 			total += e.Content.Size
 		}

@@ -18,6 +18,16 @@ type Peeker struct {
 // OpenPeeker starts to read the listing at ref.
 func OpenPeeker(source Source, ref object.Ref) *Peeker { return &Peeker{listing: Open(source, ref)} }
 
+// IsOpen reports whether p has a listing.
+func (p *Peeker) IsOpen() bool { return p.listing != nil }
+
+// ReadNothingAhead suits a reader that will enter few of the subdirectories of p.
+func (p *Peeker) ReadNothingAhead() {
+	if p.IsOpen() {
+		p.listing.Needless = func(object.Ref) bool { return true }
+	}
+}
+
 // Peek returns the next entry and leaves it, or nil at the end.
 func (p *Peeker) Peek(ctx context.Context) (*Entry, error) {
 	if p.head == nil && p.listing != nil {
