@@ -4,16 +4,14 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
-	"path"
 	"slices"
 
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/catalog"
-	"github.com/casstor/casstor/internal/display"
 	"github.com/casstor/casstor/internal/object"
 	"github.com/casstor/casstor/internal/reach"
 	"github.com/casstor/casstor/internal/report"
+	"github.com/casstor/casstor/internal/tree"
 	"github.com/casstor/casstor/internal/vault"
 	"github.com/casstor/casstor/repo"
 )
@@ -27,19 +25,25 @@ type audit struct {
 	reader *reader
 
 	versions []catalog.Item
-	live     *reach.Set
+	// pinned has the roots of the pins that were seen.
+	pinned []tree.Entry
+	pins   int
+	marker reach.Walker
+	// listings has the live blocks that are directories'.
+	live, listings *reach.Set
 	// blocks counts the distinct blocks of files.
 	blocks int64
 	// doubtful means that marking met damage.
 	doubtful bool
 
-	damagedVersions, damagedFiles int64
+	// damagedFiles counts all that was named, the directories and the versions' records too.
+	damagedVersions, damagedFiles, damagedDirs, damagedRecords int64
 	// other is damage that no file is named for.
 	other error
 }
 
 func newAudit(v *vault.Vault, r *report.Reporter) *audit {
-	return &audit{vault: v, report: r, live: reach.NewSet()}
+	return &audit{vault: v, report: r, live: reach.NewSet(), listings: reach.NewSet()}
 }
 
 // liveVersions returns them oldest first, with the damaged ones and without folders.
@@ -59,12 +63,17 @@ func liveVersions(ctx context.Context, v *vault.Vault) (versions []catalog.Item,
 	return versions, nil
 }
 
-// run fails only if it cannot finish. What it found is in verdict.
-func (a *audit) run(ctx context.Context, pins [][]byte) (err error) {
-	if a.versions, err = liveVersions(ctx, a.vault); err != nil {
-		return err
+// readPins is backend.Cleaner's Pins.
+type readPins func(context.Context) ([][]byte, error)
+
+// run fails only if it cannot finish. What it found is in verdict. Only a cleanup has pins.
+func (a *audit) run(ctx context.Context, pins readPins) (err error) {
+	err = a.markAll(ctx, pins)
+	// What has come during the marking is marked too. It may be from a release whose writers
+	// nothing but a lock keeps out.
+	if err == nil && pins != nil {
+		err = a.markAll(ctx, pins)
 	}
-	err = a.mark(ctx, pins)
 	if a.reader != nil {
 		err = cmp.Or(a.reader.wait(), err)
 	}
@@ -101,22 +110,53 @@ func (a *audit) tickStored(ctx context.Context) error {
 	return a.vault.Backend().Inventory(ctx, func(o backend.Stored) { a.live.Tick(o.ID) })
 }
 
-func (a *audit) mark(ctx context.Context, pins [][]byte) error {
-	w := reach.Walker{
-		Source: a.vault,
-		Object: func(ref object.Ref, ofFile bool) error {
-			if !a.live.Add(ref.ID) || !ofFile || ref.Kind() != object.Block {
-				return nil
-			}
-			if a.blocks++; a.reader != nil {
-				return a.reader.offer(ref)
-			}
+// markAll reads the pins and the catalog, and marks what they reach.
+func (a *audit) markAll(ctx context.Context, pins readPins) (err error) {
+	// A writer records its version before it drops its pin, so this order misses neither.
+	if pins != nil {
+		if err := a.addPins(ctx, pins); err != nil {
+			return err
+		}
+	}
+	if a.versions, err = liveVersions(ctx, a.vault); err != nil {
+		return err
+	}
+	return a.mark(ctx)
+}
+
+func (a *audit) addPins(ctx context.Context, read readPins) error {
+	pins, err := read(ctx)
+	for i := 0; i < len(pins) && err == nil; i++ {
+		var roots []tree.Entry
+		roots, err = catalog.Of(a.vault).OpenPin(pins[i])
+		a.pinned, a.pins = append(a.pinned, roots...), a.pins+1
+	}
+	return err
+}
+
+// note marks one object, and reports whether it is new.
+func (a *audit) note(ref object.Ref, ofFile bool) bool {
+	if !ofFile && ref.Kind() == object.Block {
+		a.listings.Add(ref.ID)
+	}
+	return a.live.Add(ref.ID)
+}
+
+func (a *audit) mark(ctx context.Context) error {
+	w := &a.marker
+	w.Source = a.vault
+	w.Object = func(ref object.Ref, ofFile bool) error {
+		if !a.note(ref, ofFile) || !ofFile || ref.Kind() != object.Block {
 			return nil
-		},
-		Damage: func(string, error) error {
-			a.doubtful = true
-			return nil
-		},
+		}
+		if a.blocks++; a.reader != nil {
+			return a.reader.offer(ref)
+		}
+		return nil
+	}
+	w.Damage = func(string, error) error {
+		a.doubtful = true
+		return nil
 	}
 	for i := range a.versions {
 		a.doubtful = a.doubtful || a.versions[i].Damage != nil
@@ -124,68 +164,12 @@ func (a *audit) mark(ctx context.Context, pins [][]byte) error {
 			return err
 		}
 	}
-	// A pin that lacks content is no damage: its writer was fenced off, and cannot commit.
-	for _, pin := range pins {
-		roots, err := catalog.Of(a.vault).OpenPin(pin)
-		for i := 0; i < len(roots) && err == nil; i++ {
-			err = w.Walk(ctx, &roots[i], 0)
-		}
-		if err != nil {
-			return err
-		}
-	}
-	return nil
+	return a.walkPinned(ctx, w)
 }
 
-// blame reads each suspect, since it may only have been moved during the inventory.
-func (a *audit) blame(ctx context.Context) error {
-	errRemoved := errors.New("removed meanwhile")
-	var item *catalog.Item
-	var named *catalog.Item
-	w := reach.Walker{
-		Source: a.vault,
-		Object: func(ref object.Ref, _ bool) (err error) {
-			// What a passing failure hid from the first walk is marked now.
-			a.live.Add(ref.ID)
-			if ref.Kind() == object.Block && (!a.live.IsTicked(ref.ID) || (a.reader != nil && a.reader.failed.Has(ref.ID))) {
-				_, err = a.vault.ReadBlock(ctx, ref)
-			}
-			return err
-		},
-		Damage: func(inside string, damage error) error {
-			if named != item {
-				if live, err := catalog.Of(a.vault).StillLive(ctx, item); err != nil || !live {
-					return cmp.Or(err, errRemoved)
-				}
-				named = item
-				a.damagedVersions++
-			}
-			a.damagedFiles++
-			a.report.Problem(path.Join(item.String(), inside), damage)
-			return nil
-		},
+func (a *audit) walkPinned(ctx context.Context, w *reach.Walker) (err error) {
+	for i := 0; i < len(a.pinned) && err == nil; i++ {
+		err = w.Walk(ctx, &a.pinned[i], 0)
 	}
-	for i := range a.versions {
-		var err error
-		if item = &a.versions[i]; item.Damage != nil {
-			err = w.Damage("", item.Damage)
-		} else {
-			err = w.Walk(ctx, &item.Root, 0)
-		}
-		if err != nil && !errors.Is(err, errRemoved) {
-			return err
-		}
-	}
-	return nil
-}
-
-func (a *audit) verdict() error {
-	switch {
-	case a.damagedVersions > 0:
-		return fmt.Errorf("%w: %s in %s cannot be restored", repo.ErrDamaged,
-			display.Count(a.damagedFiles, "file"), display.Count(a.damagedVersions, "version"))
-	case a.other != nil:
-		return fmt.Errorf("%w: %w", repo.ErrDamaged, a.other)
-	}
-	return nil
+	return err
 }

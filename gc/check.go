@@ -7,6 +7,7 @@ import (
 
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/catalog"
+	"github.com/casstor/casstor/internal/display"
 	"github.com/casstor/casstor/internal/growable"
 	"github.com/casstor/casstor/internal/report"
 	"github.com/casstor/casstor/internal/usage"
@@ -43,10 +44,10 @@ func Check(ctx context.Context, r *repo.Repository, options CheckOptions) (Check
 	}
 	reporter := report.Start(options.Events)
 	defer reporter.Stop()
-	return check(ctx, (*vault.Vault)(r), reporter, options.ReadData, nil)
+	return check(ctx, (*vault.Vault)(r), reporter, options.ReadData, nil, adviseRepair)
 }
 
-func check(ctx context.Context, v *vault.Vault, reporter *report.Reporter, readData float64, missed []backend.Place) (CheckResult, error) {
+func check(ctx context.Context, v *vault.Vault, reporter *report.Reporter, readData float64, missed []backend.Place, next advice) (CheckResult, error) {
 	a := newAudit(v, reporter)
 	if readData > 0 {
 		a.reader = newReader(ctx, v, reporter, readData)
@@ -54,7 +55,7 @@ func check(ctx context.Context, v *vault.Vault, reporter *report.Reporter, readD
 	if err := a.run(ctx, nil); err != nil {
 		return CheckResult{}, fmt.Errorf("check: %w", err)
 	}
-	if err := checkRecords(ctx, v); errors.Is(err, repo.ErrDamaged) {
+	if err := checkRecords(ctx, v, reporter); errors.Is(err, repo.ErrDamaged) {
 		a.other = err
 	} else if err != nil {
 		return CheckResult{}, fmt.Errorf("check: %w", err)
@@ -67,11 +68,20 @@ func check(ctx context.Context, v *vault.Vault, reporter *report.Reporter, readD
 	if a.reader != nil {
 		result.ReadBlocks, result.ReadBytes = a.reader.blocks, a.reader.bytes
 	}
-	return result, a.verdict()
+	return result, a.verdict(next)
 }
 
 // checkRecords covers the folders and the keys.
-func checkRecords(ctx context.Context, v *vault.Vault) error {
+func checkRecords(ctx context.Context, v *vault.Vault, reporter *report.Reporter) error {
+	unlisted, err := catalog.Of(v).Unlisted(ctx)
+	for _, name := range unlisted {
+		reporter.Problem(string(name), fmt.Errorf("its entry in its folder is %w, so listings leave out it and all below it", repo.ErrMissing))
+	}
+	if err != nil {
+		return err
+	} else if unlisted != nil {
+		return fmt.Errorf("the folders' records of %s are %w; repair rebuilds them", display.Count(int64(len(unlisted)), "name"), repo.ErrMissing)
+	}
 	for _, err := range catalog.Of(v).Below(ctx, "") {
 		if err != nil {
 			return err

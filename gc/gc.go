@@ -89,7 +89,7 @@ type cleanup struct {
 
 func (c *cleanup) run(ctx, timed context.Context) (backend.Swept, error) {
 	if c.options.DryRun {
-		sweep, err := c.mark(timed, nil)
+		sweep, _, err := c.mark(timed, nil)
 		if err != nil {
 			return backend.Swept{}, err
 		}
@@ -105,18 +105,13 @@ func (c *cleanup) run(ctx, timed context.Context) (backend.Swept, error) {
 	}
 	defer func() { _ = cleaner.Close() }() // a window that fails to close expires
 
-	// A writer records its version before it drops its pin, so this order misses neither.
-	pins, err := cleaner.Pins(timed)
-	if err != nil {
-		return backend.Swept{}, err
-	}
-	sweep, err := c.mark(timed, pins)
+	sweep, pinned, err := c.mark(timed, cleaner.Pins)
 	if err != nil {
 		return backend.Swept{}, err
 	}
 	purged := true
-	if len(pins) == 0 {
-		if purged, err = catalog.Of(c.vault).Purge(ctx, func() bool { return timed.Err() == nil }); err != nil {
+	if !pinned {
+		if purged, err = catalog.Of(c.vault).Through(cleaner).Purge(ctx, func() bool { return timed.Err() == nil }); err != nil {
 			return backend.Swept{}, err
 		}
 	}
@@ -125,17 +120,18 @@ func (c *cleanup) run(ctx, timed context.Context) (backend.Swept, error) {
 	return swept, err
 }
 
-func (c *cleanup) mark(ctx context.Context, pins [][]byte) (backend.Sweep, error) {
+// mark also says whether any writer may still commit.
+func (c *cleanup) mark(ctx context.Context, pins readPins) (sweep backend.Sweep, pinned bool, err error) {
 	a := newAudit(c.vault, c.report)
 	if err := a.run(ctx, pins); err != nil {
-		return backend.Sweep{}, err
+		return sweep, false, err
 	}
-	if err := a.verdict(); err != nil {
-		return backend.Sweep{}, fmt.Errorf("nothing was deleted, because %w", err)
+	if err := a.verdict(adviseRepair); err != nil {
+		return sweep, false, fmt.Errorf("nothing was deleted, because %w", err)
 	}
-	sweep := backend.Sweep{Keep: a.live.Has, Sound: c.vault.IsSound, Deadline: c.deadline, Waste: defaultWaste}
+	sweep = backend.Sweep{Keep: a.live.Has, Sound: c.vault.IsSound, IsListing: a.listings.Has, Deadline: c.deadline, Waste: defaultWaste}
 	if c.options.Thorough {
 		sweep.Waste = 0
 	}
-	return sweep, ctx.Err()
+	return sweep, a.pins > 0, ctx.Err()
 }

@@ -57,7 +57,7 @@ func (a *audit) survey(ctx context.Context, striped backend.Striped, verify bool
 		if now.versions, err = liveVersions(ctx, a.vault); err != nil || hasAllRoots(now.versions, marked.versions) {
 			return found, err
 		}
-		if err := now.mark(ctx, nil); err != nil {
+		if err := now.mark(ctx); err != nil {
 			return found, err
 		}
 		marked = now

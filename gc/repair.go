@@ -37,7 +37,7 @@ type RepairResult struct {
 	CheckResult
 }
 
-// Repair rebuilds the index, reads everything, and drops what is corrupt, so that the
+// Repair rebuilds the index and lost names, reads everything, and drops what is corrupt, so that the
 // next store of the same data writes it again and heals the older versions too.
 // Writers are refused meanwhile. If versions still lack data, the result comes with
 // an error that wraps repo.ErrDamaged.
@@ -55,8 +55,11 @@ func Repair(ctx context.Context, r *repo.Repository, options RepairOptions) (Rep
 	result := RepairResult{RebuiltShards: rebuilt.Shards, RebuiltBytes: rebuilt.Bytes}
 	// What cannot be read now may be sound on a place that is away.
 	if len(rebuilt.Away) > 0 {
-		result.CheckResult, err = check(ctx, v, reporter, 0, rebuilt.Away)
+		result.CheckResult, err = check(ctx, v, reporter, 0, rebuilt.Away, adviseStoring)
 		return result, cmp.Or(err, unfinished(rebuilt, result.Protection))
+	}
+	if err := relist(ctx, catalog.Of(v), reporter); err != nil {
+		return RepairResult{}, fmt.Errorf("repair: %w", err)
 	}
 	dropped, read, err := dropCorrupt(ctx, v, reporter, options.Wait)
 	if err != nil {
@@ -72,13 +75,24 @@ func Repair(ctx context.Context, r *repo.Repository, options RepairOptions) (Rep
 		return RepairResult{}, fmt.Errorf("repair: %w", err)
 	}
 	result.DroppedBlocks = int64(dropped)
-	result.CheckResult, err = check(ctx, v, reporter, 0, nil)
+	result.CheckResult, err = check(ctx, v, reporter, 0, nil, adviseStoring)
 	err = cmp.Or(err, givenUp)
 	result.ReadBlocks, result.ReadBytes = read.blocks, read.bytes
 	if err == nil && dropped == maxDropped {
 		err = fmt.Errorf("%w: more is corrupt than one repair drops; run it again", repo.ErrDamaged)
 	}
 	return result, cmp.Or(err, unfinished(rebuilt, result.Protection))
+}
+
+// relist rebuilds the folders' lost records from those of the versions.
+func relist(ctx context.Context, c catalog.Catalog, reporter *report.Reporter) error {
+	unlisted, err := c.Unlisted(ctx)
+	for i := 0; i < len(unlisted) && err == nil; i++ {
+		if err = c.Enter(ctx, unlisted[i]); err == nil {
+			reporter.Notef("%s is listed in its folder again", unlisted[i])
+		}
+	}
+	return err
 }
 
 func dropCorrupt(ctx context.Context, v *vault.Vault, reporter *report.Reporter, wait time.Duration) (dropped int, read *reader, err error) {

@@ -89,10 +89,15 @@ func (c Catalog) Record(ctx context.Context, v *Version, condition Condition) er
 	if err := c.extendLog(ctx, v, data, condition); err != nil || v.Folder {
 		return err
 	}
-	// A folder may have been removed meanwhile, and its name taken by a version. No path
-	// would then lead to v. It has landed, so any other failure to look is none of its own.
+	return c.confirmReachable(ctx, v, firstSlot(v.Number))
+}
+
+// confirmReachable takes back the record that v has just got, if a folder above it was removed
+// meanwhile and its name taken by a version. No path would then lead to v. It has landed,
+// so any other failure to look is none of its own.
+func (c Catalog) confirmReachable(ctx context.Context, v *Version, slot backend.Slot) error {
 	if err := c.confirmFolder(ctx, v.Name.Parent()); errors.Is(err, ErrBelowVersion) {
-		return errors.Join(err, c.mark(ctx, c.partition(backend.Versions, v.Name), firstSlot(v.Number)))
+		return errors.Join(err, c.mark(ctx, c.partition(backend.Versions, v.Name), slot))
 	}
 	return nil
 }
@@ -130,7 +135,11 @@ func (c Catalog) createRecord(ctx context.Context, v *Version, slot backend.Slot
 	if c.fence == nil {
 		return errors.New("only a writer can record a version")
 	}
-	return c.fence.CreateRecord(ctx, key, c.vault.SealRecord(key, data))
+	err := c.fence.CreateRecord(ctx, key, c.vault.SealRecord(key, data))
+	if err == nil {
+		c.addReceipt(ctx, key.Partition, v.Number)
+	}
+	return err
 }
 
 // confirmFolder is MakeFolder for a name that is listed, as it then stays for good.
@@ -150,6 +159,11 @@ func (c Catalog) MakeFolder(ctx context.Context, name Name, condition Condition)
 	return c.Record(ctx, &Version{Name: name, Folder: true, Time: time.Now()}, condition)
 }
 
+// MakeLabelledFolder is MakeFolder with a mark whose Source is label.
+func (c Catalog) MakeLabelledFolder(ctx context.Context, name Name, label string) error {
+	return c.Record(ctx, &Version{Name: name, Folder: true, Time: time.Now(), Source: label}, nil)
+}
+
 // list makes name's folders, and enters it in the last of them.
 func (c Catalog) list(ctx context.Context, name Name) error {
 	if parent := name.Parent(); parent != "" {
@@ -157,6 +171,11 @@ func (c Catalog) list(ctx context.Context, name Name) error {
 			return err
 		}
 	}
+	return c.Enter(ctx, name)
+}
+
+// Enter makes name's folder list it.
+func (c Catalog) Enter(ctx context.Context, name Name) error {
 	_, err := c.vault.Backend().ReadRecord(ctx, c.childKey(name))
 	if errors.Is(err, backend.ErrNoRecord) {
 		err = c.Anchor(ctx, name)

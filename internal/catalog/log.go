@@ -3,9 +3,11 @@ package catalog
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"iter"
 	"slices"
+	"sync"
 
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/object"
@@ -21,6 +23,8 @@ type Item struct {
 	records, marks []backend.Slot
 	// shown is the record that counts: the highest that is not marked, or else the highest.
 	shown backend.Slot
+	// lost means that only its receipt is left.
+	receipt, lost bool
 }
 
 func (it *Item) isMarked(record backend.Slot) bool {
@@ -36,6 +40,10 @@ func (it *Item) IsLive() bool {
 func (it *Item) IsRemoved() bool { return len(it.records) > 0 && !it.IsLive() }
 
 func (it *Item) add(record vault.Record, isMark bool) {
+	if record.Slot == receiptSlot(it.Number) {
+		it.receipt = true
+		return
+	}
 	if isMark {
 		it.marks = append(it.marks, record.Slot)
 		return
@@ -49,7 +57,7 @@ func (it *Item) add(record vault.Record, isMark bool) {
 		it.Version, it.Damage = v, nil
 	} else {
 		it.Version = Version{Name: it.Name, Number: it.Number}
-		it.Damage = fmt.Errorf("the record of %s is %w", &it.Version, object.ErrCorrupt)
+		it.blame(object.ErrCorrupt)
 	}
 }
 
@@ -60,6 +68,20 @@ func (c Catalog) History(ctx context.Context, name Name) iter.Seq2[Item, error] 
 
 // history takes the name from the records if it is "".
 func (c Catalog) history(ctx context.Context, log backend.Partition, name Name) iter.Seq2[Item, error] {
+	return func(yield func(Item, error) bool) {
+		for item, err := range c.slots(ctx, log, name) {
+			if item.hasOnlyReceipt() {
+				item, err = c.confirmLoss(ctx, item)
+			}
+			if !yield(item, err) || err != nil {
+				return
+			}
+		}
+	}
+}
+
+// slots gathers a log's records by their numbers.
+func (c Catalog) slots(ctx context.Context, log backend.Partition, name Name) iter.Seq2[Item, error] {
 	return func(yield func(Item, error) bool) {
 		var item Item
 		flush := func() bool {
@@ -111,6 +133,7 @@ func (c Catalog) Log(ctx context.Context, name Name) iter.Seq2[Item, error] {
 // those hides nothing from it.
 func (c Catalog) All(ctx context.Context) iter.Seq2[Item, error] {
 	return func(yield func(Item, error) bool) {
+		names := sync.OnceValue(func() map[backend.Partition]Name { return c.namesByLog(ctx) })
 		for log, err := range c.vault.Backend().Partitions(ctx, backend.Versions) {
 			if err != nil {
 				yield(Item{}, fmt.Errorf("list the names: %w", err))
@@ -118,8 +141,8 @@ func (c Catalog) All(ctx context.Context) iter.Seq2[Item, error] {
 			}
 			for item, err := range c.history(ctx, log, "") {
 				if err == nil && item.Damage != nil && item.IsLive() {
-					item.Name = c.nameOf(ctx, log)
-					item.Damage = fmt.Errorf("the record of %s is %w", &item.Version, object.ErrCorrupt)
+					item.Name = cmp.Or(names()[log], Name("versions/"+log.ID.String()))
+					item.blame(errors.Unwrap(item.Damage))
 				}
 				if !yield(item, err) || err != nil {
 					return
@@ -129,23 +152,35 @@ func (c Catalog) All(ctx context.Context) iter.Seq2[Item, error] {
 	}
 }
 
-// nameOf is slow, and serves only to name a damaged record.
-func (c Catalog) nameOf(ctx context.Context, log backend.Partition) Name {
+// namesByLog is slow, and serves only to name damaged records.
+func (c Catalog) namesByLog(ctx context.Context) map[backend.Partition]Name {
+	names := map[backend.Partition]Name{}
 	for name, err := range c.Below(ctx, "") {
-		if err == nil && c.partition(backend.Versions, name) == log {
-			return name
+		if err == nil {
+			names[c.partition(backend.Versions, name)] = name
 		}
 	}
-	return Name("versions/" + log.ID.String())
+	return names
 }
 
 // StillLive reports whether an item that was read earlier has been neither removed
 // nor rewritten since.
 func (c Catalog) StillLive(ctx context.Context, it *Item) (bool, error) {
-	for now, err := range c.history(ctx, it.log, "") {
-		if err != nil || now.Number <= it.Number {
-			return now.Number == it.Number && now.IsLive() && now.shown == it.shown, err
-		}
+	// A purge deletes the mark last, so this order cannot miss both.
+	_, err := c.vault.ReadRecord(ctx, backend.RecordKey{Partition: it.log, Slot: it.shown + markSuffix})
+	if !errors.Is(err, backend.ErrNoRecord) {
+		return false, err
 	}
-	return false, nil
+	key := backend.RecordKey{Partition: it.log, Slot: it.shown}
+	if it.lost {
+		key.Slot = receiptSlot(it.Number)
+	}
+	record, err := c.vault.ReadRecord(ctx, key)
+	switch {
+	case errors.Is(err, backend.ErrNoRecord):
+		return false, nil
+	case err == nil && record.Err != nil && it.Damage == nil:
+		err = fmt.Errorf("the record of %s is %w", &it.Version, object.ErrCorrupt)
+	}
+	return err == nil, err
 }

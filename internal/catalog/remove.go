@@ -94,30 +94,3 @@ func (c Catalog) FindRemoved(ctx context.Context, path string) (items []Item, er
 	}
 	return items, nil
 }
-
-// Purge deletes the records that are marked removed, and returns false from the
-// moment that more does. A log's highest mark stays, or its number would come again.
-// No writer from before the cleanup may be able to commit: it could fill a slot
-// that this empties.
-func (c Catalog) Purge(ctx context.Context, more func() bool) (finished bool, err error) {
-	var log backend.Partition
-	for item, err := range c.All(ctx) {
-		if err != nil || !more() {
-			return false, err
-		}
-		isTop := item.log != log
-		log = item.log
-		// Without its mark a record would be live again, so the records go first.
-		doomed := slices.DeleteFunc(slices.Clone(item.records), func(slot backend.Slot) bool { return !item.isMarked(slot) })
-		slices.Reverse(doomed)
-		if isTop && len(item.marks) > 0 {
-			item.marks = item.marks[1:]
-		}
-		for _, slot := range append(doomed, item.marks...) {
-			if err := c.vault.Backend().DeleteRecord(ctx, backend.RecordKey{Partition: log, Slot: slot}); err != nil {
-				return false, fmt.Errorf("purge a removed version: %w", err)
-			}
-		}
-	}
-	return true, nil
-}

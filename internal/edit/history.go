@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/casstor/casstor/internal/catalog"
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/display"
 	"github.com/casstor/casstor/internal/tree"
 )
 
@@ -29,45 +29,81 @@ func (e Editor) versions(ctx context.Context, source catalog.Spot) (items []cata
 	return items, nil
 }
 
+// carried is a version, and the record that a move has made of it.
+type carried struct{ from, to catalog.Item }
+
 // history puts a name's versions on top of the target's, under their own numbers where it can.
 func (m *mover) history(ctx context.Context, source catalog.Spot, target catalog.Name) error {
-	var moved []catalog.Item
+	var moved []carried
 	for more := true; more; {
 		err := m.Run(ctx, func(ctx context.Context, j *Job) error {
 			items, err := m.versions(ctx, source)
 			if err != nil {
 				return err
 			}
-			items = slices.DeleteFunc(items, func(it catalog.Item) bool { return moved != nil && it.Number <= moved[len(moved)-1].Number })
+			items = slices.DeleteFunc(items, func(it catalog.Item) bool { return moved != nil && it.Number <= moved[len(moved)-1].from.Number })
 			more, items = len(items) > catalog.MaxPinned, items[:min(len(items), catalog.MaxPinned)]
-			arrived, err := m.versions(ctx, catalog.Spot{Name: target})
-			if err != nil && !errors.Is(err, catalog.ErrNotFound) {
-				return err
-			}
-			roots := make([]tree.Entry, len(items))
-			for i := range items {
-				roots[i] = items[i].Root
-			}
-			err = j.Pin(ctx, roots...)
-			for i := 0; i < len(items) && err == nil; i++ {
-				if v := items[i].Version; !hasTwin(arrived, &v) {
-					v.Name = target
-					err = m.note(&v, j.Catalog().Record(ctx, &v, nil))
-				}
-				moved = append(moved, items[i])
-			}
+			done, err := m.carry(ctx, j, items, target)
+			moved = append(moved, done...)
 			return err
 		})
 		if err != nil {
 			return err
 		}
 	}
-	for i := range moved {
-		if err := m.catalog().Remove(ctx, &moved[i]); err != nil {
+	return m.removeCarried(ctx, moved)
+}
+
+// carry never counts on a record that was there before, which a crossing move may be about to
+// remove. Each removal thus follows a newer record of the same version, and the newest stays.
+func (m *mover) carry(ctx context.Context, j *Job, items []catalog.Item, target catalog.Name) (done []carried, err error) {
+	arrived, err := m.versions(ctx, catalog.Spot{Name: target})
+	if err != nil && !errors.Is(err, catalog.ErrNotFound) {
+		return nil, err
+	}
+	twins := map[likeness]*catalog.Item{}
+	for i := range arrived {
+		twins[likenessOf(&arrived[i].Version)] = &arrived[i]
+	}
+	roots := make([]tree.Entry, len(items))
+	for i := range items {
+		roots[i] = items[i].Root
+	}
+	if err := j.Pin(ctx, roots...); err != nil {
+		return nil, err
+	}
+	for _, it := range items {
+		twin := twins[likenessOf(&it.Version)]
+		to, err := j.Catalog().Carry(ctx, &it, target, twin)
+		if err != nil {
+			return done, err
+		}
+		if done = append(done, carried{it, to}); twin == nil {
+			m.made = append(m.made, to.Version)
+		}
+	}
+	return done, nil
+}
+
+// removeCarried leaves the versions whose new records are no longer there.
+func (m *mover) removeCarried(ctx context.Context, moved []carried) error {
+	var staying []carried
+	for _, c := range moved {
+		there, err := m.catalog().StillLive(ctx, &c.to)
+		if err == nil && there {
+			err = m.catalog().Remove(ctx, &c.from)
+		} else if err == nil {
+			staying = append(staying, c)
+		}
+		if err != nil {
 			return err
 		}
 	}
-	return nil
+	if staying == nil {
+		return nil
+	}
+	return fmt.Errorf("%s was moved on, changed or removed meanwhile, so %s stayed under %s",
+		&staying[0].to.Version, display.Count(int64(len(staying)), "version"), staying[0].from.Name)
 }
 
 // removeEmptyFolders removes only marks, so what another writer has added stays in sight.
@@ -86,20 +122,4 @@ func (e Editor) removeEmptyFolders(ctx context.Context, top catalog.Name) error 
 		}
 	}
 	return nil
-}
-
-func hasTwin(items []catalog.Item, v *catalog.Version) bool {
-	return slices.ContainsFunc(items, func(it catalog.Item) bool { return it.Identity() == v.Identity() && it.Root.Content == v.Root.Content })
-}
-
-// isHalfMoved reports whether target is a name that an interrupted move has made of source.
-func (e Editor) isHalfMoved(ctx context.Context, source, target catalog.Spot) (bool, error) {
-	if !source.IsDir() || !target.IsDir() || len(source.Inside)+len(target.Inside) > 0 || source.Name == target.Name {
-		return false, nil
-	}
-	items, err := e.versions(ctx, source)
-	if errors.Is(err, object.ErrDamaged) {
-		return false, nil
-	}
-	return hasTwin(items, &target.Base.Version), err
 }

@@ -9,7 +9,8 @@ import (
 )
 
 // Move renames, and returns the versions that it made. Within one tree that is a single
-// step. Otherwise the new is made before the old is removed, so a crash leaves both.
+// step. Otherwise the new is made before the old is removed, so a crash leaves both, and
+// the same move finishes it.
 func (e Editor) Move(ctx context.Context, from, to string) (made []catalog.Version, err error) {
 	source, target, err := e.ends(ctx, from, to)
 	if err != nil {
@@ -17,10 +18,15 @@ func (e Editor) Move(ctx context.Context, from, to string) (made []catalog.Versi
 	}
 	isResumed, err := e.isHalfMoved(ctx, source, target)
 	if err == nil && !isResumed {
-		target, err = e.route(ctx, source, target, to)
+		if target, err = e.route(ctx, source, target, to); err == nil {
+			isResumed, err = e.isHalfMoved(ctx, source, target)
+		}
 	}
 	if err == nil {
-		err = e.checkMove(ctx, source, target)
+		err = e.checkMove(ctx, source, target, isResumed)
+	}
+	if err == nil && source.IsFolder() && !isResumed {
+		err = e.labelTarget(ctx, source, target)
 	}
 	if err != nil {
 		return nil, err
@@ -32,7 +38,7 @@ func (e Editor) Move(ctx context.Context, from, to string) (made []catalog.Versi
 	return m.made, err
 }
 
-func (e Editor) checkMove(ctx context.Context, source, target catalog.Spot) error {
+func (e Editor) checkMove(ctx context.Context, source, target catalog.Spot, isResumed bool) error {
 	if err := checkFits(source, target); err != nil {
 		return err
 	}
@@ -40,7 +46,7 @@ func (e Editor) checkMove(ctx context.Context, source, target catalog.Spot) erro
 		return fmt.Errorf("%s is not the latest version, so it can only be copied from", &source.Base.Version)
 	}
 	isFull := len(target.Inside) > 0 && target.IsDir() && target.Entry.Content.Size > 0
-	if target.IsFolder() {
+	if target.IsFolder() && !isResumed {
 		children, err := e.catalog().Children(ctx, target.Name)
 		if isFull = len(children) > 0; err != nil {
 			return err
@@ -131,8 +137,9 @@ func (m *mover) intoTree(ctx context.Context, source, target catalog.Spot) error
 		return fmt.Errorf("%s has %d versions, and a tree would keep only one; use cp, and then rm", source, len(items))
 	}
 	source.Base, source.Selects = &items[0], true
-	if v, _, err := m.copyEntry(ctx, source, target, "mv"); m.note(v, err) != nil {
+	v, _, err := m.copyEntry(ctx, source, target, "mv")
+	if m.note(v, err) != nil {
 		return err
 	}
-	return m.catalog().Remove(ctx, &items[0])
+	return m.removeCarried(ctx, []carried{{items[0], m.catalog().Recorded(v)}})
 }

@@ -1,0 +1,58 @@
+package catalog
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/casstor/casstor/internal/backend"
+)
+
+// maxLateReceipts keeps a cleanup short when many versions have come without one.
+const maxLateReceipts = 2000
+
+// Purge deletes the records that are marked removed, and returns false from the moment that
+// more does. It also adds the receipts that are lacking. The catalog is a cleanup's, and no
+// writer from before that may be able to commit: it could fill a slot that this empties.
+func (c Catalog) Purge(ctx context.Context, more func() bool) (finished bool, err error) {
+	var log backend.Partition
+	receipts := 0
+	for item, err := range c.All(ctx) {
+		if err != nil || !more() {
+			return false, err
+		}
+		for _, slot := range item.purgeable(item.log != log) {
+			// A writer that was admitted since has not seen the log without this item.
+			err := c.fence.Confirm(ctx)
+			if err == nil {
+				err = c.vault.Backend().DeleteRecord(ctx, backend.RecordKey{Partition: item.log, Slot: slot})
+			}
+			if err != nil {
+				return false, fmt.Errorf("purge a removed version: %w", err)
+			}
+		}
+		if log = item.log; item.IsLive() && !item.receipt && !item.Folder && item.Damage == nil && receipts < maxLateReceipts {
+			c.addReceipt(ctx, log, item.Number)
+			receipts++
+		}
+	}
+	return true, nil
+}
+
+// purgeable returns slots in the order in which they can go. A receipt without its record
+// would be a loss, and a record without its mark live again. A log's highest mark stays, or
+// its number would come again.
+func (it *Item) purgeable(isHighest bool) (slots []backend.Slot) {
+	if it.receipt && !it.IsLive() {
+		slots = append(slots, receiptSlot(it.Number))
+	}
+	for _, slot := range slices.Backward(it.records) {
+		if it.isMarked(slot) {
+			slots = append(slots, slot)
+		}
+	}
+	if isHighest && len(it.marks) > 0 {
+		return append(slots, it.marks[1:]...)
+	}
+	return append(slots, it.marks...)
+}
