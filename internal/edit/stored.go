@@ -1,6 +1,7 @@
 package edit
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -13,28 +14,50 @@ import (
 // CheckStored makes sure that the job may share all that root refers to, whether or not a
 // version does. If something is gone, its error wraps object.ErrMissing.
 func (j *Job) CheckStored(ctx context.Context, root *tree.Entry) error {
+	return j.check(ctx, &j.checked, root)
+}
+
+// Checked remembers from job to job what CheckLive has found whole in one repository.
+type Checked struct{ walker reach.Walker }
+
+// CheckLive is CheckStored for the root of a version that the job has found live. It passes
+// over what earlier jobs have checked, since no cleanup takes what a live version refers to.
+func (j *Job) CheckLive(ctx context.Context, root *tree.Entry, checked *Checked) error {
+	return j.check(ctx, &checked.walker, root)
+}
+
+func (j *Job) check(ctx context.Context, w *reach.Walker, root *tree.Entry) error {
 	const batchIDs = 512
 	var ids []object.ID
+	// lack is kept apart, as it is not the fault of the entry that the walk has come to.
+	var lack error
 	ask := func() error {
 		has, err := j.writer.Has(ctx, ids)
-		if ids = ids[:0]; err == nil && slices.Contains(has, false) {
-			return fmt.Errorf("some of its content is %w", object.ErrMissing)
+		if ids = ids[:0]; err != nil {
+			return err
 		}
-		return err
+		if slices.Contains(has, false) {
+			lack = fmt.Errorf("some of its content is %w", object.ErrMissing)
+			return lack
+		}
+		w.Confirm()
+		return nil
 	}
-	j.checked.Source, j.checked.Damage = j.Vault, func(_ string, err error) error { return err }
-	j.checked.Object = func(ref object.Ref, _ bool) error {
+	w.Source, w.Deferred = j.Vault, true
+	w.Damage = func(_ string, err error) error { return cmp.Or(lack, err) }
+	w.Object = func(ref object.Ref, _ bool) error {
 		if ids = append(ids, ref.ID); len(ids) == batchIDs {
 			return ask()
 		}
 		return nil
 	}
-	err := j.checked.Walk(ctx, root, 0)
+	err := w.Walk(ctx, root, 0)
 	if err == nil && len(ids) > 0 {
 		err = ask()
 	}
 	if err != nil { // it has taken subtrees for sound before their ids were asked about
-		j.checked = reach.Walker{}
+		w.Retract()
 	}
+	w.Confirm()
 	return err
 }

@@ -10,30 +10,38 @@ import (
 	"github.com/casstor/casstor/internal/object"
 )
 
-// survey finds the copies that the destination has, and those of them that lack content.
-func (m *Mirror) survey(ctx context.Context, log []catalog.Item, isWanted func(*catalog.Item) bool) (h holdings, lacking map[catalog.Number]bool, err error) {
-	lacking = map[catalog.Number]bool{}
-	err = m.to.Run(ctx, func(ctx context.Context, j *edit.Job) (err error) {
-		h, err = readHoldings(ctx, catalog.Of(j.Vault), log[0].Name)
-		for i := 0; i < len(log) && err == nil; i++ {
-			if copied := h.liveCopy(&log[i]); copied != nil && isWanted(&log[i]) {
-				if err = j.CheckStored(ctx, &copied.Root); errors.Is(err, object.ErrDamaged) {
-					lacking[log[i].Number], err = true, nil
-				}
+// survey reads all of the destination's log, and finds the positions in the source's whose
+// copies lack content.
+func (m *Mirror) survey(ctx context.Context, h *holdings, isWanted func(i int) bool) (lacking map[int]bool, err error) {
+	lacking = map[int]bool{}
+	return lacking, m.to.Run(ctx, func(ctx context.Context, j *edit.Job) error {
+		if _, err := h.refresh(ctx, 0); err != nil {
+			return err
+		}
+		for _, i := range h.copied {
+			if !isWanted(i) {
+				continue
+			}
+			err := j.CheckLive(ctx, &h.liveCopy(i).Root, &m.checked)
+			if errors.Is(err, object.ErrDamaged) {
+				lacking[i] = true
+			} else if err != nil {
+				return err
 			}
 		}
-		return err
+		return nil
 	})
-	return h, lacking, err
 }
 
 // heal stores a version's content again, which gives the ids that its copy refers to.
 func (m *Mirror) heal(ctx context.Context, original, copied *catalog.Item) error {
 	isWhole := func() error {
-		return m.to.Run(ctx, func(ctx context.Context, j *edit.Job) error { return j.CheckStored(ctx, &copied.Root) })
+		return m.to.Run(ctx, func(ctx context.Context, j *edit.Job) error { return j.CheckLive(ctx, &copied.Root, &m.checked) })
 	}
-	if err := isWhole(); !errors.Is(err, object.ErrDamaged) { // the version before it had the same gaps
+	if err := isWhole(); err == nil { // the version before it had the same gaps
 		m.Present++
+		return nil
+	} else if !errors.Is(err, object.ErrDamaged) {
 		return err
 	}
 	err := m.to.Run(ctx, func(ctx context.Context, j *edit.Job) error {

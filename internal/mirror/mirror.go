@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"slices"
 
 	"github.com/casstor/casstor/internal/catalog"
 	"github.com/casstor/casstor/internal/edit"
@@ -23,6 +22,10 @@ type Mirror struct {
 	fetcher *fetch.Fetcher
 	to      edit.Editor
 	report  *report.Reporter
+
+	checked edit.Checked
+	// lastTree is the root listing that was transferred last.
+	lastTree pair[object.Ref]
 
 	// Copied and Present count versions. Bytes are the sizes of those copied.
 	Copied, Present, Bytes           int64
@@ -79,47 +82,4 @@ func (m *Mirror) passOver(what string, err error) error {
 	}
 	m.report.Problem(what, err)
 	return nil
-}
-
-func (m *Mirror) copyName(ctx context.Context, name catalog.Name, only catalog.Number) error {
-	var log []catalog.Item
-	for item, err := range m.from.Log(ctx, name) {
-		switch {
-		case err != nil:
-			return err
-		case item.Folder:
-			return catalog.Of(m.to.Vault).MakeFolder(ctx, name, nil)
-		case item.Damage == nil:
-			log = append(log, item)
-		case only == 0 || only == item.Number:
-			_ = m.passOver(item.String(), item.Damage) // it is damage
-		}
-	}
-	slices.Reverse(log)
-	if log == nil {
-		return nil
-	}
-	isWanted := func(v *catalog.Item) bool { return only == 0 || only == v.Number }
-	known, lacking, err := m.survey(ctx, log, isWanted)
-	for i := 0; i < len(log) && err == nil; i++ {
-		switch v := &log[i]; {
-		case !isWanted(v):
-		case lacking[v.Number]:
-			err = m.passOver(v.String(), m.heal(ctx, v, known.liveCopy(v)))
-		case known.liveCopy(v) != nil:
-			m.Present++
-		case known.copies[v.Identity()] == nil:
-			err = m.copyVersion(ctx, log, i)
-		case only != 0 || i == len(log)-1:
-			err = m.passOver(v.String(), errRemovedThere)
-		default:
-			m.report.Notef("%s: %v", &v.Version, errRemovedThere)
-		}
-	}
-	if latest := &log[len(log)-1]; err == nil && isWanted(latest) && known.liveCopy(latest) != nil {
-		if known, err = readHoldings(ctx, catalog.Of(m.to.Vault), name); err == nil && known.showsOlder(log) {
-			err = m.passOver(latest.String(), errNotLatest)
-		}
-	}
-	return err
 }

@@ -2,6 +2,7 @@ package mirror
 
 import (
 	"context"
+	"fmt"
 	"slices"
 
 	"github.com/casstor/casstor/internal/catalog"
@@ -19,79 +20,112 @@ const (
 	errNotLatest    conflict = "its copy is not the latest in the destination; cp there makes it so"
 )
 
-// holdings are what the destination has of one name.
-type holdings struct {
-	head *catalog.Item
-	// copies has the removed versions too, since whoever removed them does not want them back.
-	copies map[catalog.Identity]*catalog.Item
-	taken  map[catalog.Number]bool
+// errUnreadable is for a version whose copy a damaged record may be.
+func errUnreadable(record *catalog.Item) error {
+	return fmt.Errorf("in the destination %w, and may be its copy; rm it there, and copy again", record.Damage)
 }
 
-func readHoldings(ctx context.Context, c catalog.Catalog, name catalog.Name) (h holdings, err error) {
-	h = holdings{copies: map[catalog.Identity]*catalog.Item{}, taken: map[catalog.Number]bool{}}
-	for item, err := range c.History(ctx, name) {
+// plan is how one version is to be copied.
+type plan struct {
+	// isPresent means that it has a copy, and there is nothing to do.
+	isPresent bool
+	// insert puts it below later versions, under its own number, and not on top.
+	insert bool
+	// earlier is the nearest version that has a copy, or nothing.
+	earlier pair[*catalog.Item]
+}
+
+// planAfresh reads as much of the log again as the plan for log[i] rests on. So a job that
+// calls it has itself found the earlier copy live.
+func (h *holdings) planAfresh(ctx context.Context, i int) (plan, error) {
+	for floor := h.top(); ; {
+		fresh, err := h.refresh(ctx, floor)
 		if err != nil {
-			return h, err
+			return plan{}, err
 		}
-		if item.IsLive() && h.head == nil {
-			h.head = &item
+		p, err := h.plan(i)
+		if p.insert { // the version before it may just have gone in too
+			floor = min(floor, h.log[max(i-1, 0)].Number)
 		}
-		if h.taken[item.Number] = item.IsLive() || item.IsRemoved(); !h.taken[item.Number] || item.Folder || item.Damage != nil {
-			continue
+		if p.earlier.copied != nil {
+			floor = min(floor, p.earlier.copied.Number)
 		}
-		if id := item.Identity(); h.copies[id] == nil || !h.copies[id].IsLive() {
-			h.copies[id] = &item
+		if err != nil || floor >= fresh {
+			return p, err
 		}
 	}
-	return h, nil
 }
 
-func (h holdings) liveCopy(original *catalog.Item) *catalog.Item {
-	if copied := h.copies[original.Identity()]; copied != nil && copied.IsLive() {
-		return copied
+func (h *holdings) plan(i int) (p plan, err error) {
+	at, isPresent := slices.BinarySearch(h.copied, i)
+	if isPresent {
+		return plan{isPresent: true}, nil
+	} else if h.isRemoved(i) {
+		return plan{}, errRemovedThere
+	}
+	var before, after pair[*catalog.Item]
+	if at > 0 {
+		before = pair[*catalog.Item]{&h.log[h.copied[at-1]], h.liveCopy(h.copied[at-1])}
+	}
+	if at < len(h.copied) {
+		after = pair[*catalog.Item]{&h.log[h.copied[at]], h.liveCopy(h.copied[at])}
+	}
+	if record := h.suspect(&h.log[i], before.copied, after.copied); record != nil {
+		return plan{}, errUnreadable(record)
+	}
+	if p.insert, err = h.place(i, after); err != nil {
+		return plan{}, err
+	}
+	if p.earlier = before; after.copied != nil && (at == 0 || h.copied[at]-i < i-h.copied[at-1]) {
+		p.earlier = after
+	}
+	return p, nil
+}
+
+// suspect returns a damaged record that stands where a copy of v would: under v's number,
+// or above that and between the copies of its neighbours, which may be nil.
+func (h *holdings) suspect(v, before, after *catalog.Item) *catalog.Item {
+	at, found := slices.BinarySearchFunc(h.damaged, v.Number, byNumber)
+	if !found && before != nil && before.Number > v.Number {
+		at, _ = slices.BinarySearchFunc(h.damaged, before.Number, byNumber)
+	}
+	if found || (at < len(h.damaged) && (after == nil || h.damaged[at].Number < after.Number)) {
+		return h.damaged[at]
 	}
 	return nil
 }
 
-// place says whether log[i] goes in below later versions, under its own number, or on top.
-func (h holdings) place(log []catalog.Item, i int) (insert bool, err error) {
-	v := &log[i]
-	for later := i + 1; later < len(log); later++ {
-		if copied := h.liveCopy(&log[later]); copied != nil {
-			if copied.Number != log[later].Number || h.taken[v.Number] {
-				return false, errMisplaced
-			}
-			return true, nil
-		}
-	}
-	if h.head == nil || h.head.Damage != nil {
+// place says whether log[i] goes in below later, the next version with a copy, or on top.
+func (h *holdings) place(i int, later pair[*catalog.Item]) (insert bool, err error) {
+	switch v := &h.log[i]; {
+	case later.copied != nil && (later.copied.Number != later.original.Number || h.isTaken(v.Number)):
+		return false, errMisplaced
+	case later.copied != nil:
+		return true, nil
+	case h.head == nil || h.head.Damage != nil:
 		return false, nil
-	}
-	if h.head.Folder {
+	case h.head.Folder:
 		return false, errFolder
-	}
-	// Stores that overlap may be numbered against their times.
-	isCopy := slices.ContainsFunc(log[:i], func(earlier catalog.Item) bool { return h.liveCopy(&earlier) == h.head })
-	if !isCopy && h.head.Time.After(v.Time) {
+	// Stores that overlap may be numbered against their times, so a copy's time is no bar.
+	case h.head.Time.After(v.Time) && !h.isCopy(h.head):
 		return false, errMisplaced
 	}
 	return false, nil
 }
 
-// showsOlder reports whether the latest here is the copy of another version than log's last.
-func (h holdings) showsOlder(log []catalog.Item) bool {
-	return h.head != nil && h.head.Identity() != log[len(log)-1].Identity() &&
-		slices.ContainsFunc(log, func(v catalog.Item) bool { return v.Identity() == h.head.Identity() })
+func (h *holdings) isCopy(it *catalog.Item) bool {
+	return isVersion(it) && h.originals[it.Identity()] != nil
 }
 
-// nearest returns the version next to log[i] that has a copy, or nothing.
-func (h holdings) nearest(log []catalog.Item, i int) (p pair[*catalog.Item]) {
-	for distance := 1; distance < len(log); distance++ {
-		for _, at := range []int{i - distance, i + distance} {
-			if at >= 0 && at < len(log) && h.liveCopy(&log[at]) != nil {
-				return pair[*catalog.Item]{&log[at], h.liveCopy(&log[at])}
-			}
-		}
+// checkLatest says why the copy of log's last version may not be what the name shows.
+func (h *holdings) checkLatest() error {
+	switch last := len(h.log) - 1; {
+	case h.liveCopy(last) == nil:
+		return nil
+	case h.head.Damage != nil:
+		return fmt.Errorf("in the destination %w, and hides its copy; rm it there", h.head.Damage)
+	case h.isCopy(h.head) && h.head.Identity() != h.log[last].Identity():
+		return errNotLatest
 	}
-	return p
+	return nil
 }

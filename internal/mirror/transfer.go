@@ -12,6 +12,7 @@ import (
 	"github.com/casstor/casstor/internal/object"
 	"github.com/casstor/casstor/internal/report"
 	"github.com/casstor/casstor/internal/tree"
+	"github.com/casstor/casstor/internal/vault"
 )
 
 // batchEntries bounds the entries that wait for their content.
@@ -21,32 +22,25 @@ const batchEntries = 128
 // is read and cut as if it came from a disk.
 type transfer struct {
 	job     *edit.Job
+	source  *vault.Vault
 	fetcher *fetch.Fetcher
 	report  *report.Reporter
 	path    tree.Path
+	// isExact means that the earlier copy is known to hold just what its original does. Any
+	// other may have been rewritten, in either repository, deep below an entry that is the same.
+	isExact bool
 }
 
-// pair is something in an earlier version, as the source has it and as its copy does.
-type pair[T any] struct{ original, copied T }
-
-// reuse gives e the content of its earlier copy, if it has not changed since.
-func reuse(e *tree.Entry, earlier pair[*tree.Entry]) bool {
-	was, copied := earlier.original, earlier.copied
-	if was == nil || copied == nil || was.Type != tree.File || was.Content != e.Content {
-		return false
-	}
-	expected := *was
-	expected.Content.ID, expected.Content.Depth = copied.Content.ID, copied.Content.Depth
-	if !bytes.Equal(expected.Encode(nil), copied.Encode(nil)) {
-		return false
-	}
-	e.Content = copied.Content
-	return true
-}
-
+// directory returns the listing of source's copy.
 func (t *transfer) directory(ctx context.Context, source *tree.Peeker, earlier pair[*tree.Peeker]) (object.Ref, error) {
+	if t.isExact && earlier.copied.IsOpen() {
+		source.ReadNothingAhead()
+		earlier.original.ReadNothingAhead()
+		earlier.copied.ReadNothingAhead()
+	}
 	listing := t.job.Feeder.NewListing()
-	var waiting, changed []*tree.Entry
+	var waiting []*tree.Entry
+	var changed []change
 	flush := func() error {
 		err := t.files(ctx, changed)
 		for i := 0; i < len(waiting) && err == nil; i++ {
@@ -68,15 +62,12 @@ func (t *transfer) directory(ctx context.Context, source *tree.Peeker, earlier p
 		if e == nil {
 			return listing.Finish()
 		}
-		// What cannot be read of the earlier version is only no help.
-		var was pair[*tree.Entry]
-		if was.original, err = earlier.original.Find(ctx, e.Name); err == nil {
-			was.copied, err = earlier.copied.Find(ctx, e.Name)
-		}
+		was, err := t.findEarlier(ctx, &earlier, e.Name)
 		if err != nil {
-			earlier, was = pair[*tree.Peeker]{&tree.Peeker{}, &tree.Peeker{}}, pair[*tree.Entry]{}
+			return object.Ref{}, fmt.Errorf("list ./%s in an earlier version: %w", &t.path, err)
 		}
 		switch waiting = append(waiting, source.Take()); {
+		case t.reuse(e, was):
 		case e.Type == tree.Dir:
 			t.path.Push(e.Name)
 			below := pair[*tree.Peeker]{earlier.original.Enter(ctx, was.original), earlier.copied.Enter(ctx, was.copied)}
@@ -84,34 +75,34 @@ func (t *transfer) directory(ctx context.Context, source *tree.Peeker, earlier p
 				return object.Ref{}, err
 			}
 			t.path.Pop()
-		case e.Content.IsHole() || reuse(e, was):
+		case e.Content.IsHole():
 			t.report.Done.Add(e.Content.Size)
 		default:
-			changed = append(changed, e)
+			changed = append(changed, t.changeOf(e, was))
 		}
 	}
 }
 
 // files replaces each entry's content with its copy. Those of one block are fetched together.
-func (t *transfer) files(ctx context.Context, entries []*tree.Entry) error {
-	for len(entries) > 0 {
+func (t *transfer) files(ctx context.Context, changes []change) error {
+	for len(changes) > 0 {
 		var batch fetch.Batch
-		for _, e := range entries {
-			if e.Content.Kind() != object.Block || e.Content.IsHole() || !batch.Fits(e.Content) {
+		for _, c := range changes {
+			if c.Content.Kind() != object.Block || c.Content.IsHole() || !batch.Fits(c.Content) {
 				break
 			}
-			batch.Add(content.Extent{Ref: e.Content})
+			batch.Add(content.Extent{Ref: c.Content})
 		}
 		var err error
 		if len(batch.Parts) > 0 {
-			err = t.smallFiles(ctx, entries, &batch)
+			err = t.smallFiles(ctx, changes, &batch)
 		} else {
-			err = t.largeFile(ctx, entries[0])
+			err = t.largeFile(ctx, changes[0])
 		}
 		if err != nil {
 			return err
 		}
-		entries = entries[max(len(batch.Parts), 1):]
+		changes = changes[max(len(batch.Parts), 1):]
 	}
 	return t.job.Feeder.Flush()
 }
@@ -120,7 +111,7 @@ func (t *transfer) blame(e *tree.Entry, err error) error {
 	return fmt.Errorf("read %s: %w", path.Join(".", t.path.String(), e.Name), err)
 }
 
-func (t *transfer) smallFiles(ctx context.Context, entries []*tree.Entry, batch *fetch.Batch) error {
+func (t *transfer) smallFiles(ctx context.Context, changes []change, batch *fetch.Batch) error {
 	if err := t.fetcher.Allocate(ctx, batch); err != nil {
 		return err
 	}
@@ -130,29 +121,34 @@ func (t *transfer) smallFiles(ctx context.Context, entries []*tree.Entry, batch 
 	}
 	for i, part := range batch.Parts {
 		if part.Err != nil {
-			return t.blame(entries[i], part.Err)
+			return t.blame(changes[i].Entry, part.Err)
 		}
 		file := t.job.Feeder.NewFile()
 		if _, err := file.ReadFrom(bytes.NewReader(part.Data)); err != nil {
 			return err
 		}
-		file.End(&entries[i].Content)
+		file.End(&changes[i].Content)
 		t.report.Done.Add(part.Size)
 	}
 	return nil
 }
 
-func (t *transfer) largeFile(ctx context.Context, e *tree.Entry) error {
-	source, file := t.fetcher.NewReader(ctx, e.Content, 0), t.job.Feeder.NewFile()
+func (t *transfer) largeFile(ctx context.Context, c change) error {
+	file, kept, err := t.startFile(ctx, c)
+	if err != nil {
+		return t.blame(c.Entry, err)
+	}
+	t.report.Done.Add(kept)
+	source := t.fetcher.NewReader(ctx, c.Content, kept)
 	defer source.Close()
 	for hole := int64(1); hole > 0; {
 		if _, err := file.ReadFrom(t.report.Count(source)); err != nil {
-			return t.blame(e, err)
+			return t.blame(c.Entry, err)
 		}
 		hole = source.SkipHole()
 		file.AddHole(hole)
 		t.report.Done.Add(hole)
 	}
-	file.End(&e.Content)
+	file.End(&c.Content)
 	return nil
 }

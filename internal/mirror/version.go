@@ -3,7 +3,6 @@ package mirror
 import (
 	"context"
 	"errors"
-	"fmt"
 
 	"github.com/casstor/casstor/internal/catalog"
 	"github.com/casstor/casstor/internal/edit"
@@ -11,52 +10,76 @@ import (
 	"github.com/casstor/casstor/internal/tree"
 )
 
-func (m *Mirror) copyVersion(ctx context.Context, log []catalog.Item, i int) error {
-	err := m.to.Run(ctx, func(ctx context.Context, j *edit.Job) error { return m.try(ctx, j, log, i) })
-	if errors.Is(err, object.ErrDamaged) {
-		if live, liveErr := m.from.StillLive(ctx, &log[i]); liveErr == nil && !live {
-			m.report.Notef("%s was removed or rewritten during the copy", &log[i].Version)
+// copyVersion copies h.log[i]. Content that a cleanup of the source has taken meanwhile is
+// no damage: the version is gone then, or has been rewritten and is copied as it is now.
+func (m *Mirror) copyVersion(ctx context.Context, h *holdings, i int) error {
+	for v := &h.log[i]; ; {
+		failure := m.to.Run(ctx, func(ctx context.Context, j *edit.Job) error { return m.try(ctx, j, h, i) })
+		if !errors.Is(failure, object.ErrDamaged) {
+			return failure
+		}
+		if live, err := m.from.StillLive(ctx, v); err != nil {
+			return err
+		} else if live {
+			return failure
+		}
+		switch now, err := m.findAgain(ctx, v); {
+		case err != nil:
+			return err
+		case now == nil:
+			m.report.Notef("%s was removed during the copy", &v.Version)
 			return nil
+		default:
+			*v = *now
 		}
 	}
-	if err = m.passOver(log[i].String(), err); err != nil {
-		return fmt.Errorf("%s: %w", &log[i].Version, err)
-	}
-	return nil
 }
 
-func (m *Mirror) try(ctx context.Context, j *edit.Job, log []catalog.Item, i int) error {
-	c, v := j.Catalog(), log[i].Version
-	h, err := readHoldings(ctx, c, v.Name)
+// findAgain returns v as the source has it now, or nil if it has been removed.
+func (m *Mirror) findAgain(ctx context.Context, v *catalog.Item) (*catalog.Item, error) {
+	for now, err := range m.from.Log(ctx, v.Name) {
+		switch {
+		case err != nil:
+			return nil, err
+		case now.Number > v.Number:
+		case now.Number == v.Number && (now.Damage != nil || now.Identity() == v.Identity()):
+			return &now, now.Damage
+		default:
+			return nil, nil
+		}
+	}
+	return nil, nil
+}
+
+func (m *Mirror) try(ctx context.Context, j *edit.Job, h *holdings, i int) error {
+	p, err := h.planAfresh(ctx, i)
 	if err != nil {
 		return err
-	} else if h.liveCopy(&log[i]) != nil { // another copy is running
+	} else if p.isPresent { // another copy is running
 		m.Present++
 		return nil
 	}
-	insert, err := h.place(log, i)
-	if err != nil {
-		return err
-	}
-	earlier := h.nearest(log, i)
-	if earlier.copied != nil {
-		if err := j.CheckStored(ctx, &earlier.copied.Root); errors.Is(err, object.ErrDamaged) {
+	if p.earlier.copied != nil {
+		if err := j.CheckLive(ctx, &p.earlier.copied.Root, &m.checked); errors.Is(err, object.ErrDamaged) {
 			// The same listings will come again, and a corrupt copy counts as stored.
 			j.Pool.RewriteMeta.Store(true)
-			earlier = pair[*catalog.Item]{}
+			p.earlier = pair[*catalog.Item]{}
 		} else if err != nil {
 			return err
 		}
 	}
-	if err := m.transfer(ctx, j, &v.Root, earlier); err != nil {
+	c, v := j.Catalog(), h.log[i].Version
+	done := m.report.Done.Load() + v.Bytes
+	if err := m.transfer(ctx, j, &v.Root, p.earlier); err != nil {
 		return err
 	}
+	m.report.Done.Store(max(done, m.report.Done.Load())) // with the directories that were passed over
 	if err := j.Pin(ctx, v.Root); err != nil {
 		return err
 	}
 	v.NewBytes, v.StoredBytes = j.Pool.NewBytes.Load(), j.Pool.StoredBytes.Load()
 	m.countWritten(j)
-	if insert {
+	if p.insert {
 		err = c.Insert(ctx, &v)
 	} else {
 		err = c.Record(ctx, &v, func(head *catalog.Item) error {
@@ -74,18 +97,24 @@ func (m *Mirror) try(ctx context.Context, j *edit.Job, log []catalog.Item, i int
 
 // transfer gives root its content in the destination.
 func (m *Mirror) transfer(ctx context.Context, j *edit.Job, root *tree.Entry, earlier pair[*catalog.Item]) (err error) {
-	t := transfer{job: j, fetcher: m.fetcher, report: m.report}
+	t := transfer{job: j, source: m.source, fetcher: m.fetcher, report: m.report}
 	var roots pair[*tree.Entry]
-	listings := pair[*tree.Peeker]{&tree.Peeker{}, &tree.Peeker{}}
+	listings := noListings()
 	if earlier.copied != nil {
-		if roots = (pair[*tree.Entry]{&earlier.original.Root, &earlier.copied.Root}); roots.original.Type == tree.Dir && roots.copied.Type == tree.Dir {
-			listings = pair[*tree.Peeker]{tree.OpenPeeker(m.source, roots.original.Content), tree.OpenPeeker(j.Vault, roots.copied.Content)}
+		roots = pair[*tree.Entry]{&earlier.original.Root, &earlier.copied.Root}
+		if refs := (pair[object.Ref]{roots.original.Content, roots.copied.Content}); areDirectories(roots) {
+			t.isExact = refs == m.lastTree || refs.original == refs.copied
+			listings = pair[*tree.Peeker]{tree.OpenPeeker(m.source, refs.original), tree.OpenPeeker(j.Vault, refs.copied)}
 		}
 	}
-	if root.Type == tree.Dir {
-		root.Content, err = t.directory(ctx, tree.OpenPeeker(m.source, root.Content), listings)
-	} else if !reuse(root, roots) {
-		err = t.files(ctx, []*tree.Entry{root})
+	switch original := root.Content; {
+	case t.reuse(root, roots):
+	case root.Type != tree.Dir:
+		err = t.files(ctx, []change{t.changeOf(root, roots)})
+	default:
+		if root.Content, err = t.directory(ctx, tree.OpenPeeker(m.source, original), listings); err == nil {
+			m.lastTree = pair[object.Ref]{original, root.Content}
+		}
 	}
 	return err
 }
