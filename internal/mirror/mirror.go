@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/casstor/casstor/internal/catalog"
 	"github.com/casstor/casstor/internal/edit"
@@ -53,6 +54,7 @@ func (m *Mirror) Copy(ctx context.Context, paths []string) error {
 			return usage.Errorf("%s is a path inside %s, and only whole versions are copied", path, places[i].Head.Name)
 		}
 	}
+	var listed []catalog.Name
 	for _, place := range places {
 		var only catalog.Number
 		if place.Selects {
@@ -63,11 +65,33 @@ func (m *Mirror) Copy(ctx context.Context, paths []string) error {
 		}
 		for name, err := range m.from.Below(ctx, place.Head.Name) {
 			if err == nil {
-				err = m.copyName(ctx, name, only)
+				listed, err = append(listed, name), m.copyName(ctx, name, only)
 			}
 			if err = m.passOver("/"+string(name), err); err != nil {
 				return err
 			}
+		}
+	}
+	return m.copyUnlisted(ctx, slices.DeleteFunc(places, func(p catalog.Place) bool { return !p.Head.Folder }), listed)
+}
+
+// copyUnlisted copies the names below folders to which no entry has led, as it is lost or damaged.
+func (m *Mirror) copyUnlisted(ctx context.Context, folders []catalog.Place, listed []catalog.Name) error {
+	if len(folders) == 0 {
+		return nil
+	}
+	for name, err := range m.from.Besides(ctx, slices.Values(listed)) {
+		// Only the top folder is sure to hold a name that is unreadable.
+		if !slices.ContainsFunc(folders, func(p catalog.Place) bool { return p.Head.Name.Holds(name) }) &&
+			(err == nil || errors.Is(err, object.ErrDamaged)) {
+			continue
+		}
+		if err == nil {
+			m.report.Notef("%s was not listed in its folder; unless it is new, run check on the source", name)
+			err = m.copyName(ctx, name, 0)
+		}
+		if err = m.passOver("/"+string(name), err); err != nil {
+			return err
 		}
 	}
 	return nil

@@ -10,6 +10,7 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/casstor/casstor/gc"
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/catalog"
 	"github.com/casstor/casstor/internal/testkit"
@@ -223,4 +224,21 @@ func TestAFileThatDidNotOnlyGrowIsCopiedWhole(t *testing.T) {
 	for n := range catalog.Number(3) {
 		wantAsIfAlone(t, to, from, n+2)
 	}
+}
+
+// The subtree looks sound until its ids are asked about, which is after it has been walked.
+func TestEveryCopyThatLacksABlockIsFound(t *testing.T) {
+	from, _ := testkit.NewRepo(t)
+	to, dir := newDestination(t)
+	forgeTrees(t, from, 3)
+	copyAll(t, to, from)
+	testkit.Corrupt(t, dir, testkit.Bytes(2, 100))
+	to = testkit.Open(t, dir)
+	if _, err := gc.Repair(t.Context(), to, gc.RepairOptions{}); !errors.Is(err, repo.ErrDamaged) {
+		t.Fatalf("the repair gave %v", err)
+	}
+	if got := copyAll(t, to, from); got.Versions != 1 || got.Present != 2 || got.NewBlocks != 1 {
+		t.Errorf("the copy gave %+v", got)
+	}
+	wantAsIfAlone(t, to, from, 3)
 }
