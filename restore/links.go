@@ -15,7 +15,7 @@ import (
 // linkKey covers all of an entry that its names share, so a file that changed
 // between the reading of two of them comes back as two files.
 func linkKey(e tree.Entry) spillmap.Key {
-	e.Name, e.Links, e.ChangeTime, e.Unknown = "", 0, tree.Time{}, ""
+	e.Name, e.Links, e.ChangeTime = "", 0, tree.Time{}
 	return sha256.Sum256(e.Encode(nil))
 }
 

@@ -35,7 +35,7 @@ func (x *selection) each(ctx context.Context, listing *tree.Listing, inherited b
 		} else if err != nil {
 			return fetch.Classify(err)
 		}
-		e.Unknown = "" // or a deep tree would keep too much
+		e.Unknown = "" // it must not tell hard links apart, and a deep tree would keep too much
 		x.path.Push(e.Name)
 		if included, relevant := x.judge(e.Type == tree.Dir, inherited); relevant {
 			more = visit(&e, included)

@@ -32,6 +32,7 @@ func TestNothingIsSharedWithACopyThatACleanupHasTaken(t *testing.T) {
 	from, _ := testkit.NewRepo(t)
 	to, _ := newDestination(t)
 	forgeTrees(t, from, 3)
+	copyAll(t, to, from, "x@1", "x@2") // so that the survey finds all of them whole
 	copyAll(t, beforeJob(t, to, 2, func() {
 		remove(t, to, "x", repo.RemoveOptions{})
 		clean(t, to)
@@ -42,14 +43,15 @@ func TestNothingIsSharedWithACopyThatACleanupHasTaken(t *testing.T) {
 func TestAnEarlierCopyBelowTheTopIsSeenAgainToo(t *testing.T) {
 	from, _ := testkit.NewRepo(t)
 	to, _ := newDestination(t)
-	forgeTrees(t, from, 2)
+	forgeTrees(t, from, 3)
 	forgeFiles(t, from, 3)
-	copyAll(t, to, from, "x@1", "x@4", "x@5")
+	copyAll(t, to, from, "x@1", "x@2", "x@5", "x@6")
+	remove(t, to, "x@2", repo.RemoveOptions{})
 	copyAll(t, beforeJob(t, to, 3, func() {
 		remove(t, to, "x@1", repo.RemoveOptions{})
 		clean(t, to)
-	}), from, "x@2")
-	wantAsIfAlone(t, to, from, 2)
+	}), from)
+	wantAsIfAlone(t, to, from, 3)
 }
 
 func TestARewrittenCopyDoesNotPassForItsOriginal(t *testing.T) {
