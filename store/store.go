@@ -7,11 +7,14 @@
 package store
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"os"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"github.com/casstor/casstor/internal/catalog"
@@ -20,7 +23,9 @@ import (
 	"github.com/casstor/casstor/internal/hdfs"
 	"github.com/casstor/casstor/internal/paths"
 	"github.com/casstor/casstor/internal/pattern"
+	"github.com/casstor/casstor/internal/tree"
 	"github.com/casstor/casstor/internal/usage"
+	"github.com/casstor/casstor/internal/vault"
 	"github.com/casstor/casstor/repo"
 )
 
@@ -68,6 +73,9 @@ type Result struct {
 // If some files cannot be read, or keep changing, the rest is stored, and the
 // Result comes with an error that wraps repo.ErrIncomplete.
 func Path(ctx context.Context, r *repo.Repository, source, name string, options Options) (Result, error) {
+	if err := checkDepth(ctx, r, name); err != nil {
+		return Result{}, err
+	}
 	if hdfs.IsURL(source) {
 		return fromHDFS(ctx, r, source, name, options)
 	}
@@ -110,10 +118,21 @@ func Path(ctx context.Context, r *repo.Repository, source, name string, options 
 // Stream stores all of source as one file. Any error from it but io.EOF itself
 // fails the store. If ctx ends, Stream returns even while a Read is blocked.
 func Stream(ctx context.Context, r *repo.Repository, source io.Reader, name string, options Options) (Result, error) {
-	if err := checkFilePath(name); err != nil {
+	if err := cmp.Or(checkDepth(ctx, r, name), checkFilePath(name)); err != nil {
 		return Result{}, err
 	}
 	return run(ctx, r, name, options, func(ctx context.Context, s *session) error { return s.readStream(ctx, source) })
+}
+
+// checkDepth keeps a path that is too deep for its tree from being judged as a name,
+// whose limit is another.
+func checkDepth(ctx context.Context, r *repo.Repository, path string) error {
+	if strings.Count(path, "/") > tree.MaxDepth {
+		if _, err := catalog.Of((*vault.Vault)(r)).Locate(ctx, path); errors.Is(err, catalog.ErrTooDeep) {
+			return fmt.Errorf("store: %w", err)
+		}
+	}
+	return nil
 }
 
 func checkFilePath(path string) error {

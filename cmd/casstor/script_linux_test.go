@@ -68,6 +68,7 @@ func runScripts(t *testing.T, dir string, location func(*testscript.Env) string)
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
 			"exits": scriptExits, "same": scriptSame, "json": scriptJSON, "random": scriptRandom, "capture": scriptCapture,
+			"repeat": scriptRepeat,
 		},
 	})
 }
@@ -118,6 +119,13 @@ func scriptRandom(ts *testscript.TestScript, _ bool, args []string) {
 	seed, seedErr := strconv.ParseUint(args[1], 10, 64)
 	size, sizeErr := strconv.Atoi(args[2])
 	ts.Check(errors.Join(seedErr, sizeErr, os.WriteFile(ts.MkAbs(args[0]), testkit.Bytes(seed, size), 0o644)))
+}
+
+// repeat VARIABLE TEXT COUNT sets a variable to so many copies of a text.
+func scriptRepeat(ts *testscript.TestScript, _ bool, args []string) {
+	count, err := strconv.Atoi(args[2])
+	ts.Check(err)
+	ts.Setenv(args[0], strings.Repeat(args[1], count))
 }
 
 // capture VARIABLE REGEXP sets a variable to the first group's match in stdout.

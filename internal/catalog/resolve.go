@@ -53,7 +53,23 @@ func (c Catalog) Locate(ctx context.Context, text string) (Place, error) {
 		}
 		p.Head, p.Inside = *head, p.Inside[1:]
 	}
-	return p, nil
+	return p, checkDepth(p.Head.Name, p.Inside)
+}
+
+// ErrTooDeep is wrapped when a path leads further down than any tree goes.
+var ErrTooDeep = fmt.Errorf("past the limit of %d levels", tree.MaxDepth)
+
+// checkDepth comes before any walk, whose work may grow by the square of the depth.
+func checkDepth(name Name, inside []string) error {
+	depth := 0
+	for _, element := range inside {
+		if element == ".." { // which cat follows
+			depth--
+		} else if depth++; depth > tree.MaxDepth {
+			return fmt.Errorf("the path in %s is %w", name, ErrTooDeep)
+		}
+	}
+	return nil
 }
 
 // Resolve follows a path to its end. It follows no symbolic link.
