@@ -25,9 +25,14 @@ func (x *selection) deleteExtras(ctx context.Context, dir *fsys.Dir, ref object.
 		return nil
 	}
 	// The version has a mount point as an empty directory, if it kept to one file system.
-	if x.options.Delete && dir.Mount() != x.rootMount {
-		x.report.Notef("%s: %v", dir.Path(""), errMountPoint)
-		return nil
+	if x.options.Delete {
+		if within, err := dir.IsOn(x.rootMount); err != nil {
+			x.fail(ctx, dir.Path(""), err)
+			return nil
+		} else if !within {
+			x.report.Notef("%s: %v", dir.Path(""), errMountPoint)
+			return nil
+		}
 	}
 	err := x.eachExtra(ctx, dir, ref, func(child fsys.Child) {
 		if stopAtPartial(child) != nil && len(leftovers) < maxLeftovers {

@@ -26,13 +26,15 @@ type directory struct {
 	keepsMetadata bool
 	// leftovers are partial files to delete unless a restore takes them up.
 	leftovers []string
-	// users counts the walker and the jobs that are not done with it.
+	// users counts the walker, and the jobs and subdirectories that are not done with it.
 	users atomic.Int32
 }
 
 func newDirectory(parent *directory, e *tree.Entry) *directory {
 	d := &directory{parent: parent, entry: *e}
-	d.users.Store(1)
+	if d.users.Store(1); parent != nil {
+		parent.users.Add(1)
+	}
 	return d
 }
 
@@ -118,11 +120,20 @@ func (d *directory) inherits() bool { return d.parent == nil || !d.parent.fresh 
 
 // release ends one use of d, and finishes d after the last.
 func (s *session) release(ctx context.Context, d *directory) {
-	if d.users.Add(-1) > 0 || d.fs == nil {
-		return
+	for ; d != nil && d.users.Add(-1) == 0; d = d.parent {
+		if d.fs != nil {
+			s.finishDirectory(ctx, d)
+		}
 	}
+}
+
+func (s *session) finishDirectory(ctx context.Context, d *directory) {
 	defer d.fs.Close()
 	if ctx.Err() != nil {
+		return
+	}
+	if err := d.fs.Hold(); err != nil {
+		s.fail(ctx, d.fs.Path(""), err)
 		return
 	}
 	for _, name := range d.leftovers {
@@ -132,7 +143,7 @@ func (s *session) release(ctx context.Context, d *directory) {
 	}
 	if !d.keepsMetadata {
 		if err := s.setMetadata(d.fs.Self(), &d.entry, d.inherits()); err != nil {
-			s.report.Problem(d.fs.Path(""), err)
+			s.failMetadata(d.fs.Path(""), err)
 		}
 	}
 }

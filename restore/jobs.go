@@ -80,7 +80,7 @@ func (s *session) finish(ctx context.Context, j *job, err error) {
 	}
 	s.count(&j.entry)
 	if err != nil {
-		s.report.Problem(j.path(), err)
+		s.failMetadata(j.path(), err)
 	}
 	if j.entry.Unstable {
 		s.report.Notef("%s changed while it was stored, so it may be inconsistent", j.path())

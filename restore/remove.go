@@ -67,7 +67,13 @@ func (r remover) empty(ctx context.Context, parent *fsys.Dir, name string, inclu
 		return false, err
 	}
 	defer dir.Close()
-	if dir.Mount() != parent.Mount() {
+	outer, err := parent.Mount()
+	if err != nil {
+		return false, err
+	}
+	if within, err := dir.IsOn(outer); err != nil {
+		return false, err
+	} else if !within {
 		return false, r.spare(parent, name, errMountPoint)
 	}
 	if info, err := dir.Stat(); err == nil && included && !r.options.DryRun {

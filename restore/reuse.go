@@ -12,8 +12,12 @@ import (
 	"github.com/casstor/casstor/internal/tree"
 )
 
-// maxIndexed bounds the blocks of one old file that can be found after they have moved.
-const maxIndexed = 256 << 10
+const (
+	// maxIndexed bounds the blocks of one old file that can be found after they have moved.
+	maxIndexed = 256 << 10
+	// indexingBytes bounds the buffers of all old files that are being cut.
+	indexingBytes = 4 * object.MaxBlockSize
+)
 
 // openOld returns nil unless the regular file that was seen at the spot can be read.
 func openOld(at spot) *fsys.File {
@@ -61,7 +65,12 @@ func (s *session) holdsContent(ctx context.Context, old *fsys.File, at spot) boo
 // file as a store would, once, when the first block is not in its place.
 func (s *session) moved(ctx context.Context, old *fsys.File, size int64) *fetch.Old {
 	offsets := sync.OnceValue(func() map[uint64]int64 {
-		index, buffer := map[uint64]int64{}, make([]byte, 0, max(2<<20, 2*s.vault.Cutter().Params().Max))
+		room := max(2<<20, 2*s.vault.Cutter().Params().Max)
+		if s.indexing.Acquire(ctx, int64(room)) != nil {
+			return nil
+		}
+		defer s.indexing.Release(int64(room))
+		index, buffer := map[uint64]int64{}, make([]byte, 0, room)
 		for at := int64(0); at < size && len(index) < maxIndexed && ctx.Err() == nil; {
 			start, end := old.NextData(at, size)
 			data := buffer[:min(int64(cap(buffer)), end-start)]

@@ -10,6 +10,8 @@ import (
 	"sync/atomic"
 	"syscall"
 
+	"golang.org/x/sync/semaphore"
+
 	"github.com/casstor/casstor/internal/catalog"
 	"github.com/casstor/casstor/internal/display"
 	"github.com/casstor/casstor/internal/fetch"
@@ -31,7 +33,9 @@ type session struct {
 	target           catalog.Target
 
 	fetcher *fetch.Fetcher
-	report  *report.Reporter
+	// indexing shares out indexingBytes.
+	indexing *semaphore.Weighted
+	report   *report.Reporter
 	// abort ends the restore for a cause that is no single file's fault.
 	abort context.CancelCauseFunc
 	// own are the repository's directories, which are never touched.
@@ -73,6 +77,7 @@ func newSession(v *vault.Vault, options Options) (s *session, err error) {
 		return nil, errors.New("deleting what the version lacks needs the overwrite option too")
 	}
 	s = &session{vault: v, options: options, own: fsys.Identities(v.Dirs()), uid: os.Geteuid(), gid: os.Getegid()}
+	s.indexing = semaphore.NewWeighted(indexingBytes)
 	if s.include, err = pattern.New(options.Include); err != nil {
 		return nil, err
 	}
@@ -143,12 +148,22 @@ func (s *session) fail(ctx context.Context, path string, err error) {
 	_, unreachable := errors.AsType[fetch.StorageError](err)
 	switch {
 	case ctx.Err() != nil:
-	case unreachable, errors.Is(err, syscall.ENOSPC), errors.Is(err, syscall.EDQUOT), errors.Is(err, syscall.EROFS):
+	case unreachable, fsys.IsOutOfDescriptors(err), errors.Is(err, syscall.ENOSPC), errors.Is(err, syscall.EDQUOT), errors.Is(err, syscall.EROFS):
 		s.abort(fmt.Errorf("%s: %w", path, err))
 	default:
 		if errors.Is(err, repo.ErrDamaged) {
 			s.damage.CompareAndSwap(nil, &err)
 		}
+		s.report.Problem(path, err)
+	}
+}
+
+// failMetadata names an entry that is there, with its content. Its attributes may have
+// found no room where the next file does.
+func (s *session) failMetadata(path string, err error) {
+	if fsys.IsOutOfDescriptors(err) {
+		s.abort(fmt.Errorf("%s: %w", path, err))
+	} else {
 		s.report.Problem(path, err)
 	}
 }

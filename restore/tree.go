@@ -19,7 +19,9 @@ func (s *session) restoreTree(ctx context.Context, dest string) error {
 	existing, err := fsys.OpenDir(dest)
 	if err == nil {
 		defer existing.Close()
-		s.rootMount = existing.Mount()
+		if s.rootMount, err = existing.Mount(); err != nil {
+			return fmt.Errorf("%s: %w", dest, err)
+		}
 	} else if err := s.checkRootIsFree(dest, err); err != nil {
 		return err
 	}

@@ -101,7 +101,7 @@ func (h *hdfsSource) readDirectory(ctx context.Context, conn *hdfs.Conn, info hd
 	var stages errgroup.Group
 	start := h.starter(&stages)
 	start(func() error { return w.run(ctx, info) })
-	for range hdfsReaders {
+	for range min(hdfsReaders, h.pool.MaxFeeders()) {
 		start(func() error { return h.readQueue(ctx, w.unread) })
 	}
 	start(func() error { return h.assemble(ctx, w.ordered, &openDirs{}) })

@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"path"
 
+	"github.com/casstor/casstor/internal/fsys"
 	"github.com/casstor/casstor/internal/hdfs"
 	"github.com/casstor/casstor/internal/ingest"
 	"github.com/casstor/casstor/internal/tree"
@@ -53,7 +54,7 @@ func (h *hdfsSource) readQueue(ctx context.Context, unread <-chan hdfsBatch) err
 func (r hdfsReader) blame(ctx context.Context, place hdfsPlace, it *item) error {
 	switch url := r.cluster.URL(place.path); {
 	case it.problem == nil, ctx.Err() != nil:
-	case hdfs.IsClusterError(it.problem):
+	case hdfs.IsClusterError(it.problem), fsys.IsOutOfDescriptors(it.problem):
 		return fmt.Errorf("%s: %w", url, it.problem)
 	case it.child.Type == tree.File && errors.Is(it.problem, fs.ErrNotExist) && r.parentStays(place):
 		r.report.Notef("%s was deleted during the store", url)

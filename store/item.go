@@ -2,6 +2,7 @@ package store
 
 import (
 	"errors"
+	"fmt"
 	"io/fs"
 	"time"
 
@@ -42,6 +43,8 @@ func (it *item) omit(err error) { it.omitted, it.pending, it.problem = true, fal
 // settle counts and reports a finished item, and says whether it is stored.
 func (s *session) settle(it *item) bool {
 	switch {
+	case fsys.IsOutOfDescriptors(it.problem):
+		s.abort(fmt.Errorf("%s: %w", it.dir.Path(it.child.Name), it.problem))
 	case it.omitted && s.wasDeleted(it):
 		s.report.Notef("%s was deleted during the store", it.dir.Path(it.child.Name))
 	case it.problem != nil:
@@ -61,5 +64,5 @@ func (s *session) wasDeleted(it *item) bool {
 		return false
 	}
 	info, err := it.dir.Stat()
-	return err != nil || info.ModTime.Go().After(s.version.Time.Add(-3*time.Second))
+	return err == nil && info.ModTime.Go().After(s.version.Time.Add(-3*time.Second))
 }

@@ -42,7 +42,7 @@ func (s *session) readTree(ctx context.Context, path string) error {
 	}
 
 	// Readers mostly wait for the disk or the pool, so few cores want a few more.
-	readers := min(max(runtime.GOMAXPROCS(0), 3), 16)
+	readers := min(max(runtime.GOMAXPROCS(0), 3), s.pool.MaxFeeders())
 	w := &walker{filter: f, unread: make(chan *batch, readers), ordered: make(chan *batch, 4*readers)}
 	defer w.open.closeAll()
 	var stages errgroup.Group

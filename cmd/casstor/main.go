@@ -28,6 +28,7 @@ const grace = 800 * time.Millisecond
 
 func main() {
 	allowGarbage(usualGarbage)
+	holdMemoryDown()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	p := newProgram(os.Stdin, os.Stdout, os.Stderr)
 	done := make(chan error, 1)
@@ -86,6 +87,8 @@ func advice(err error) string {
 		return "; give it in CASSTOR_PASSWORD, or with --password-file or --password-command"
 	case errors.Is(err, repo.ErrBusy):
 		return "; try again later, or use --wait"
+	case errors.Is(err, syscall.EMFILE):
+		return `; raise the limit with "ulimit -n"`
 	case errors.Is(err, restore.ErrInTheWay):
 		return "; nothing was changed (--overwrite replaces it)"
 	}

@@ -2,7 +2,9 @@ package main
 
 import (
 	"os"
+	"runtime"
 	"runtime/debug"
+	"runtime/metrics"
 )
 
 // How far the heap may grow between collections, in percent. Most of it is buffers and
@@ -12,6 +14,33 @@ const (
 	// tableGarbage is for the commands that hold the id of every block.
 	tableGarbage = 10
 )
+
+const (
+	// memoryCeiling leaves room within 256 MiB for the program's code.
+	memoryCeiling = 216 << 20
+	// crowdedHeap is the most live data that fits under it, with some garbage.
+	crowdedHeap = 184 << 20
+)
+
+// holdMemoryDown keeps garbage from taking the process past the ceiling. It yields to a
+// user's own setting.
+func holdMemoryDown() {
+	if os.Getenv("GOMEMLIMIT") == "" && os.Getenv("GOGC") == "" {
+		followLiveHeap()
+	}
+}
+
+// followLiveHeap sets the limit now, and again after each collection.
+func followLiveHeap() {
+	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
+	metrics.Read(live)
+	debug.SetMemoryLimit(memoryLimit(int64(live[0].Value.Uint64())))
+	runtime.AddCleanup(new(*byte), func(struct{}) { followLiveHeap() }, struct{}{})
+}
+
+// memoryLimit gives way to a heap that does not fit, as the tables of a huge repository
+// may not. A fixed limit would have the collector run without pause.
+func memoryLimit(live int64) int64 { return memoryCeiling + 3*max(live-crowdedHeap, 0)/2 }
 
 // allowGarbage yields to a user's own setting.
 func allowGarbage(percent int) {

@@ -13,6 +13,7 @@ import (
 
 	"github.com/casstor/casstor/internal/buffers"
 	"github.com/casstor/casstor/internal/content"
+	"github.com/casstor/casstor/internal/fsys"
 	"github.com/casstor/casstor/internal/object"
 	"github.com/casstor/casstor/internal/seal"
 	"github.com/casstor/casstor/internal/tree"
@@ -22,6 +23,8 @@ import (
 const (
 	batchBytes = 2 << 20
 	batchParts = 256
+	// maxParallel bounds the window, which holds two batches for each that is loading.
+	maxParallel = 24
 )
 
 // Source is a repository's verified content.
@@ -49,17 +52,25 @@ type Fetcher struct {
 	source   Source
 	parallel int
 	window   *semaphore.Weighted
-	buffers  buffers.Pool
-	fetched  atomic.Int64
+	buffers  *buffers.Pool
+	fetched  *atomic.Int64
 }
 
 // New returns a Fetcher for storage whose latency takes parallelism calls to hide.
 func New(source Source, parallelism int) *Fetcher {
-	parallel := runtime.GOMAXPROCS(0) + parallelism
+	parallel := fsys.Workers(min(runtime.GOMAXPROCS(0)+parallelism, maxParallel))
 	return &Fetcher{
-		source: source, parallel: parallel, buffers: buffers.Pool{Size: batchBytes},
-		window: semaphore.NewWeighted(windowBytes(parallel)),
+		source: source, parallel: parallel, buffers: &buffers.Pool{Size: batchBytes},
+		window: semaphore.NewWeighted(windowBytes(parallel)), fetched: new(atomic.Int64),
 	}
+}
+
+// narrowed shares f's buffers and count, and has a window of its own.
+func (f *Fetcher) narrowed(parallel int) *Fetcher {
+	narrow := *f
+	narrow.parallel = min(f.parallel, parallel)
+	narrow.window = semaphore.NewWeighted(windowBytes(narrow.parallel))
+	return &narrow
 }
 
 func windowBytes(parallel int) int64 { return int64(max(2*parallel*batchBytes, 2*object.MaxBlockSize)) }

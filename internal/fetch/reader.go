@@ -19,11 +19,14 @@ type Reader struct {
 	hole int64
 }
 
+// readerParallel leaves memory for storing what a Reader gives, which is the slower half.
+const readerParallel = 10
+
 // NewReader reads root from an offset on.
 func (f *Fetcher) NewReader(ctx context.Context, root object.Ref, from int64) *Reader {
 	r := &Reader{}
 	r.next, r.stop = iter.Pull(func(yield func(*Part) bool) {
-		r.err = f.stream(ctx, root, from, root.Size, nil, func(p *Part) error {
+		r.err = f.narrowed(readerParallel).stream(ctx, root, from, root.Size, nil, func(p *Part) error {
 			if skip := from - p.Offset; skip > 0 {
 				if p.Offset, p.Size = from, p.Size-skip; !p.IsHole() {
 					p.Data = p.Data[skip:]

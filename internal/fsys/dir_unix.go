@@ -11,8 +11,6 @@ import (
 	"github.com/casstor/casstor/internal/tree"
 )
 
-type dirHandle = int
-
 // call repeats a system call that a signal cut short, as happens on FUSE and CIFS.
 func call(name string, do func() error) error {
 	err := do()
@@ -20,6 +18,19 @@ func call(name string, do func() error) error {
 		err = do()
 	}
 	return os.NewSyscallError(name, err)
+}
+
+// call is for a system call that takes d's descriptor.
+func (d *Dir) call(name string, do func(dir int) error) error {
+	return d.use(func(dir int) error { return call(name, func() error { return do(dir) }) })
+}
+
+func (d *Dir) openAt(name string, flags int) (fd int, err error) {
+	err = d.use(func(dir int) (err error) {
+		fd, err = openAt(dir, name, flags)
+		return err
+	})
+	return fd, err
 }
 
 func openAt(dir int, name string, flags int) (fd int, err error) {
@@ -40,7 +51,7 @@ func OpenDir(path string) (*Dir, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Dir{handle: fd, name: path}, nil
+	return newRoot(path, fd), nil
 }
 
 // OpenDir opens the subdirectory called name.
@@ -50,18 +61,16 @@ func (d *Dir) OpenDir(name string) (*Dir, error) { return d.openDir(name, 0) }
 func (d *Dir) PassInto(name string) (*Dir, error) { return d.openDir(name, openSearchOnly) }
 
 func (d *Dir) openDir(name string, flags int) (*Dir, error) {
-	fd, err := openAt(d.handle, name, flags|unix.O_DIRECTORY|unix.O_NOFOLLOW)
+	flags |= unix.O_DIRECTORY | unix.O_NOFOLLOW
+	fd, err := d.openAt(name, flags)
 	if err != nil {
 		return nil, err
 	}
-	return &Dir{handle: fd, parent: d, name: name}, nil
+	return d.newChild(name, fd, flags), nil
 }
 
-// Close closes d.
-func (d *Dir) Close() { _ = unix.Close(d.handle) }
-
 func (d *Dir) reopen() (*os.File, error) {
-	fd, err := openAt(d.handle, ".", unix.O_DIRECTORY)
+	fd, err := d.openAt(".", unix.O_DIRECTORY)
 	if err != nil {
 		return nil, err
 	}
@@ -69,7 +78,11 @@ func (d *Dir) reopen() (*os.File, error) {
 }
 
 // Stat describes d itself.
-func (d *Dir) Stat() (Info, error) { return fstat(d.handle) }
+func (d *Dir) Stat() (Info, error) {
+	var st unix.Stat_t
+	err := d.call("stat", func(dir int) error { return unix.Fstat(dir, &st) })
+	return infoOf(&st), err
+}
 
 func fstat(fd int) (Info, error) {
 	var st unix.Stat_t
@@ -80,7 +93,7 @@ func fstat(fd int) (Info, error) {
 // Lstat describes name.
 func (d *Dir) Lstat(name string) (Info, error) {
 	var st unix.Stat_t
-	err := call("stat", func() error { return unix.Fstatat(d.handle, name, &st, unix.AT_SYMLINK_NOFOLLOW) })
+	err := d.call("stat", func(dir int) error { return unix.Fstatat(dir, name, &st, unix.AT_SYMLINK_NOFOLLOW) })
 	return infoOf(&st), err
 }
 
@@ -115,8 +128,8 @@ func typeBits(t tree.Type) uint32 {
 func (d *Dir) Readlink(name string) (string, error) {
 	for size := 256; ; size *= 4 {
 		buffer, n := make([]byte, size), 0
-		err := call("readlink", func() (err error) {
-			n, err = unix.Readlinkat(d.handle, name, buffer)
+		err := d.call("readlink", func(dir int) (err error) {
+			n, err = unix.Readlinkat(dir, name, buffer)
 			return err
 		})
 		if err != nil || n < size {
@@ -127,32 +140,34 @@ func (d *Dir) Readlink(name string) (string, error) {
 
 // Mkdir makes a directory that only its owner can use.
 func (d *Dir) Mkdir(name string) error {
-	return call("mkdir", func() error { return unix.Mkdirat(d.handle, name, 0o700) })
+	return d.call("mkdir", func(dir int) error { return unix.Mkdirat(dir, name, 0o700) })
 }
 
 // Symlink makes a symbolic link.
 func (d *Dir) Symlink(name, target string) error {
-	return call("symlink", func() error { return unix.Symlinkat(target, d.handle, name) })
+	return d.call("symlink", func(dir int) error { return unix.Symlinkat(target, dir, name) })
 }
 
 // Mknod makes a device, a FIFO or a socket.
 func (d *Dir) Mknod(name string, t tree.Type, major, minor uint32) error {
-	return call("mknod", func() error { return d.mknod(name, typeBits(t)|0o600, int(unix.Mkdev(major, minor))) })
+	return d.call("mknod", func(dir int) error { return d.mknod(dir, name, typeBits(t)|0o600, int(unix.Mkdev(major, minor))) })
 }
 
 // Link makes name another name of old in from.
 func (d *Dir) Link(name string, from *Dir, old string) error {
-	return call("link", func() error { return unix.Linkat(from.handle, old, d.handle, name, 0) })
+	return from.use(func(source int) error {
+		return d.call("link", func(dir int) error { return unix.Linkat(source, old, dir, name, 0) })
+	})
 }
 
 // Rename renames within d, replacing what is called name.
 func (d *Dir) Rename(old, name string) error {
-	return call("rename", func() error { return unix.Renameat(d.handle, old, d.handle, name) })
+	return d.call("rename", func(dir int) error { return unix.Renameat(dir, old, dir, name) })
 }
 
 // RenameNew is Rename that fails with fs.ErrExist instead of replacing.
 func (d *Dir) RenameNew(old, name string) error {
-	err := call("rename", func() error { return renameExclusive(d.handle, old, name) })
+	err := d.call("rename", func(dir int) error { return renameExclusive(dir, old, name) })
 	if !errors.Is(err, unix.EINVAL) && !errors.Is(err, errors.ErrUnsupported) {
 		return err
 	}
@@ -164,10 +179,10 @@ func (d *Dir) RenameNew(old, name string) error {
 
 // Remove removes anything but a directory.
 func (d *Dir) Remove(name string) error {
-	return call("remove", func() error { return unix.Unlinkat(d.handle, name, 0) })
+	return d.call("remove", func(dir int) error { return unix.Unlinkat(dir, name, 0) })
 }
 
 // RemoveDir removes an empty directory.
 func (d *Dir) RemoveDir(name string) error {
-	return call("remove", func() error { return unix.Unlinkat(d.handle, name, unix.AT_REMOVEDIR) })
+	return d.call("remove", func(dir int) error { return unix.Unlinkat(dir, name, unix.AT_REMOVEDIR) })
 }

@@ -55,6 +55,12 @@ func (d *Dir) require(name string, t tree.Type) error {
 	return err
 }
 
+// maxOpenFiles is Windows' limit on a process's handles.
+func maxOpenFiles() int { return 1 << 24 }
+
+// Hold does nothing, as d stays open anyway.
+func (*Dir) Hold() error { return nil }
+
 // Close closes d.
 func (d *Dir) Close() { _ = d.handle.Close() }
 

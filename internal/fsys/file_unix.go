@@ -20,9 +20,9 @@ type File struct {
 
 // open does not wait if a FIFO has taken the file's place.
 func (d *Dir) open(name string, flags int) (*File, error) {
-	fd, err := openAt(d.handle, name, flags|unix.O_NOFOLLOW|unix.O_NONBLOCK)
+	fd, err := d.openAt(name, flags|unix.O_NOFOLLOW|unix.O_NONBLOCK)
 	if errors.Is(err, unix.EWOULDBLOCK) { // a file server holds a lease, and will give it up
-		fd, err = openAt(d.handle, name, flags|unix.O_NOFOLLOW)
+		fd, err = d.openAt(name, flags|unix.O_NOFOLLOW)
 	}
 	if err != nil {
 		return nil, err

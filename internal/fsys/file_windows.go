@@ -103,4 +103,4 @@ func (Node) Xattrs() ([]tree.Xattr, error) { return nil, nil }
 // WatchMappings does nothing, for want of a call that is cheap.
 func (*File) WatchMappings() {}
 
-func (*Dir) mountID() uint64 { return 0 }
+func (*Dir) mountID() (uint64, error) { return 0, nil }

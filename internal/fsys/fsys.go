@@ -32,7 +32,7 @@ type Info struct {
 	Sparse bool
 }
 
-// Dir is an open directory.
+// Dir is an open directory. It is usable until it, or one that it was opened from, is closed.
 type Dir struct {
 	handle dirHandle
 	parent *Dir
@@ -64,9 +64,19 @@ func (d *Dir) Inside(name string) string {
 type Mount struct{ device, id uint64 }
 
 // Mount returns where d lies.
-func (d *Dir) Mount() Mount {
-	info, _ := d.Stat()
-	return Mount{info.Device, d.mountID()}
+func (d *Dir) Mount() (Mount, error) {
+	info, err := d.Stat()
+	if err != nil {
+		return Mount{}, err
+	}
+	id, err := d.mountID()
+	return Mount{info.Device, id}, err
+}
+
+// IsOn reports whether d lies on m.
+func (d *Dir) IsOn(m Mount) (bool, error) {
+	own, err := d.Mount()
+	return own == m, err
 }
 
 // Child is a name in a directory, with as much of its type as comes free.
@@ -104,14 +114,22 @@ func (d *Dir) Children(visit func(Child) error) error {
 	}
 }
 
-// Identities returns those of the directories that exist among paths.
+// Identify returns the identity of the directory at path.
+func Identify(path string) (Identity, error) {
+	d, err := OpenDir(path)
+	if err != nil {
+		return Identity{}, err
+	}
+	defer d.Close()
+	info, err := d.Stat()
+	return info.Identity, err
+}
+
+// Identities returns those of the directories among paths that can be opened.
 func Identities(paths []string) (ids []Identity) {
 	for _, path := range paths {
-		if d, err := OpenDir(path); err == nil {
-			if info, err := d.Stat(); err == nil {
-				ids = append(ids, info.Identity)
-			}
-			d.Close()
+		if id, err := Identify(path); err == nil {
+			ids = append(ids, id)
 		}
 	}
 	return ids

@@ -20,37 +20,63 @@ type Node struct {
 	fd   int
 }
 
-const noDescriptor = -1
+const (
+	noDescriptor = -1
+	self         = "."
+)
 
 // Node returns the metadata of name, which is not opened.
 func (d *Dir) Node(name string) Node { return Node{d, name, noDescriptor} }
 
 // Self returns d's own metadata.
-func (d *Dir) Self() Node { return Node{d, ".", d.handle} }
+func (d *Dir) Self() Node { return d.Node(self) }
 
 // Node returns f's metadata.
 func (f *File) Node() Node { return Node{f.dir, f.name, f.fd} }
 
-func (n Node) either(name string, byDescriptor func() error, byName func() error) error {
+// target is a Node for the length of one call, with its directory's descriptor.
+type target struct {
+	Node
+	dirFD int
+}
+
+func (n target) path() string { return n.dir.shortPath(n.dirFD, n.name) }
+
+func (n Node) call(name string, do func(target) error) error {
+	return n.dir.call(name, func(dir int) error {
+		t := target{n, dir}
+		if n.name == self {
+			t.fd = dir
+		}
+		return do(t)
+	})
+}
+
+func (n Node) either(name string, byDescriptor func(fd int) error, byName func(target) error) error {
 	if n.fd != noDescriptor {
-		return call(name, byDescriptor)
+		return call(name, func() error { return byDescriptor(n.fd) })
 	}
-	return call(name, byName)
+	return n.call(name, func(t target) error {
+		if t.fd != noDescriptor {
+			return byDescriptor(t.fd)
+		}
+		return byName(t)
+	})
 }
 
 // Chown sets the owner and the group. It leaves alone the one that is -1.
 func (n Node) Chown(uid, gid int) error {
-	return n.either("chown", func() error { return unix.Fchown(n.fd, uid, gid) },
-		func() error { return unix.Fchownat(n.dir.handle, n.name, uid, gid, unix.AT_SYMLINK_NOFOLLOW) })
+	return n.either("chown", func(fd int) error { return unix.Fchown(fd, uid, gid) },
+		func(t target) error { return unix.Fchownat(t.dirFD, n.name, uid, gid, unix.AT_SYMLINK_NOFOLLOW) })
 }
 
 // Chmod sets the permissions of anything but a symbolic link.
 func (n Node) Chmod(mode uint32) error {
-	return n.either("chmod", func() error { return unix.Fchmod(n.fd, mode) }, func() error {
-		err := unix.Fchmodat(n.dir.handle, n.name, mode, unix.AT_SYMLINK_NOFOLLOW)
+	return n.either("chmod", func(fd int) error { return unix.Fchmod(fd, mode) }, func(t target) error {
+		err := unix.Fchmodat(t.dirFD, n.name, mode, unix.AT_SYMLINK_NOFOLLOW)
 		if errors.Is(err, errors.ErrUnsupported) || errors.Is(err, unix.EPERM) { // Linux before 6.6, or a sandbox
 			if info, statErr := n.dir.Lstat(n.name); statErr == nil && info.Type != tree.Symlink {
-				return unix.Fchmodat(n.dir.handle, n.name, mode, 0)
+				return unix.Fchmodat(t.dirFD, n.name, mode, 0)
 			}
 		}
 		return err
@@ -63,23 +89,23 @@ func (n Node) SetModTime(t tree.Time) error {
 	if err != nil {
 		return os.NewSyscallError("set time", err)
 	}
-	return call("set time", func() error { return n.setTimes([2]unix.Timespec{{Nsec: omitTime}, modified}) })
+	return n.call("set time", func(t target) error { return t.setTimes([2]unix.Timespec{{Nsec: omitTime}, modified}) })
 }
 
-func (n Node) setTimesByName(times [2]unix.Timespec) error {
-	return unix.UtimesNanoAt(n.dir.handle, n.name, times[:], unix.AT_SYMLINK_NOFOLLOW)
+func (n target) setTimesByName(times [2]unix.Timespec) error {
+	return unix.UtimesNanoAt(n.dirFD, n.name, times[:], unix.AT_SYMLINK_NOFOLLOW)
 }
 
 // SetXattr sets one extended attribute.
 func (n Node) SetXattr(x tree.Xattr) error {
-	return n.either("set "+x.Name, func() error { return unix.Fsetxattr(n.fd, x.Name, []byte(x.Value), 0) },
-		func() error { return unix.Lsetxattr(n.dir.shortPath(n.name), x.Name, []byte(x.Value), 0) })
+	return n.either("set "+x.Name, func(fd int) error { return unix.Fsetxattr(fd, x.Name, []byte(x.Value), 0) },
+		func(t target) error { return unix.Lsetxattr(t.path(), x.Name, []byte(x.Value), 0) })
 }
 
 // RemoveXattr removes an extended attribute, if it is there.
 func (n Node) RemoveXattr(name string) error {
-	err := n.either("remove "+name, func() error { return unix.Fremovexattr(n.fd, name) },
-		func() error { return unix.Lremovexattr(n.dir.shortPath(n.name), name) })
+	err := n.either("remove "+name, func(fd int) error { return unix.Fremovexattr(fd, name) },
+		func(t target) error { return unix.Lremovexattr(t.path(), name) })
 	if errors.Is(err, errNoXattr) || errors.Is(err, errors.ErrUnsupported) {
 		return nil
 	}
@@ -89,12 +115,7 @@ func (n Node) RemoveXattr(name string) error {
 // Xattrs returns the extended attributes, sorted. With an error it returns those
 // that it could read within tree.MaxXattrsSize.
 func (n Node) Xattrs() (xattrs []tree.Xattr, err error) {
-	list, err := readSized("list attributes", func(p []byte) (int, error) {
-		if n.fd != noDescriptor {
-			return unix.Flistxattr(n.fd, p)
-		}
-		return unix.Llistxattr(n.dir.shortPath(n.name), p)
-	})
+	list, err := n.readSized("list attributes", unix.Flistxattr, unix.Llistxattr)
 	if errors.Is(err, errors.ErrUnsupported) {
 		return nil, nil
 	} else if list == "" {
@@ -102,12 +123,8 @@ func (n Node) Xattrs() (xattrs []tree.Xattr, err error) {
 	}
 	room := tree.MaxXattrsSize
 	for _, name := range slices.Compact(slices.Sorted(strings.SplitSeq(strings.TrimRight(list, "\x00"), "\x00"))) {
-		value, getErr := readSized("read "+name, func(p []byte) (int, error) {
-			if n.fd != noDescriptor {
-				return unix.Fgetxattr(n.fd, name, p)
-			}
-			return unix.Lgetxattr(n.dir.shortPath(n.name), name, p)
-		})
+		value, getErr := n.readSized("read "+name, func(fd int, p []byte) (int, error) { return unix.Fgetxattr(fd, name, p) },
+			func(path string, p []byte) (int, error) { return unix.Lgetxattr(path, name, p) })
 		x := tree.Xattr{Name: name, Value: value}
 		switch size := tree.XattrsSize([]tree.Xattr{x}); {
 		case errors.Is(getErr, errNoXattr):
@@ -125,22 +142,24 @@ func (n Node) Xattrs() (xattrs []tree.Xattr, err error) {
 var errXattrsTooLarge = errors.New("extended attributes are past the limit of 1 MiB")
 
 // readSized asks for the size and then the value, again if it grew in between.
-func readSized(name string, read func([]byte) (int, error)) (value string, err error) {
+func (n Node) readSized(name string, byDescriptor func(int, []byte) (int, error), byPath func(string, []byte) (int, error)) (value string, err error) {
 	const attempts = 5
-	for range attempts {
-		err = call(name, func() error {
-			size, err := read(nil)
-			if err != nil || size == 0 {
-				return err
-			} else if size > tree.MaxXattrsSize {
-				return errXattrsTooLarge
-			}
-			buffer := make([]byte, size)
-			if size, err = read(buffer); err == nil {
-				value = string(buffer[:size])
-			}
+	readBy := func(read func([]byte) (int, error)) error {
+		size, err := read(nil)
+		if err != nil || size == 0 {
 			return err
-		})
+		} else if size > tree.MaxXattrsSize {
+			return errXattrsTooLarge
+		}
+		buffer := make([]byte, size)
+		if size, err = read(buffer); err == nil {
+			value = string(buffer[:size])
+		}
+		return err
+	}
+	for range attempts {
+		err = n.either(name, func(fd int) error { return readBy(func(p []byte) (int, error) { return byDescriptor(fd, p) }) },
+			func(t target) error { return readBy(func(p []byte) (int, error) { return byPath(t.path(), p) }) })
 		if !errors.Is(err, unix.ERANGE) {
 			break
 		}

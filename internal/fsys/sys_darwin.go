@@ -13,9 +13,9 @@ const (
 	errNoXattr     = unix.ENOATTR
 )
 
-func (d *Dir) shortPath(name string) string { return d.Path(name) }
+func (d *Dir) shortPath(_ int, name string) string { return d.Path(name) }
 
-func (d *Dir) mknod(name string, mode uint32, device int) error {
+func (d *Dir) mknod(_ int, name string, mode uint32, device int) error {
 	if mode&unix.S_IFMT == unix.S_IFIFO {
 		return unix.Mkfifo(d.Path(name), mode&^unix.S_IFMT)
 	}
@@ -26,7 +26,7 @@ func renameExclusive(dir int, old, name string) error {
 	return unix.RenameatxNp(dir, old, dir, name, unix.RENAME_EXCL)
 }
 
-func (n Node) setTimes(times [2]unix.Timespec) error { return n.setTimesByName(times) }
+func (n target) setTimes(times [2]unix.Timespec) error { return n.setTimesByName(times) }
 
 // WidenPipe does nothing, as pipes here size themselves.
 func WidenPipe(*os.File) {}
@@ -36,4 +36,4 @@ func (*File) WatchMappings() {}
 
 func (*File) hasRoomPast(int64) bool { return false }
 
-func (*Dir) mountID() uint64 { return 0 }
+func (*Dir) mountID() (uint64, error) { return 0, nil }

@@ -1,6 +1,7 @@
 package fsys
 
 import (
+	"errors"
 	"math"
 	"os"
 	"strconv"
@@ -17,23 +18,23 @@ const (
 )
 
 // shortPath is for the calls that take no directory descriptor.
-func (d *Dir) shortPath(name string) string {
-	link := "/proc/self/fd/" + strconv.Itoa(d.handle)
+func (d *Dir) shortPath(dir int, name string) string {
+	link := "/proc/self/fd/" + strconv.Itoa(dir)
 	if unix.Access(link, unix.F_OK) != nil {
 		return d.Path(name)
 	}
 	return link + "/" + name
 }
 
-func (d *Dir) mknod(name string, mode uint32, device int) error {
-	return unix.Mknodat(d.handle, name, mode, device)
+func (*Dir) mknod(dir int, name string, mode uint32, device int) error {
+	return unix.Mknodat(dir, name, mode, device)
 }
 
 func renameExclusive(dir int, old, name string) error {
 	return unix.Renameat2(dir, old, dir, name, unix.RENAME_NOREPLACE)
 }
 
-func (n Node) setTimes(times [2]unix.Timespec) error {
+func (n target) setTimes(times [2]unix.Timespec) error {
 	if n.fd == noDescriptor {
 		return n.setTimesByName(times)
 	}
@@ -70,10 +71,13 @@ func (f *File) hasRoomPast(size int64) bool {
 }
 
 // mountID is 0 before Linux 5.8.
-func (d *Dir) mountID() uint64 {
+func (d *Dir) mountID() (uint64, error) {
 	var st unix.Statx_t
-	if unix.Statx(d.handle, "", unix.AT_EMPTY_PATH, unix.STATX_MNT_ID, &st) != nil || st.Mask&unix.STATX_MNT_ID == 0 {
-		return 0
+	err := d.call("stat", func(dir int) error { return unix.Statx(dir, "", unix.AT_EMPTY_PATH, unix.STATX_MNT_ID, &st) })
+	if errors.Is(err, unix.ENOSYS) || errors.Is(err, unix.EPERM) { // an old kernel, or a sandbox
+		return 0, nil
+	} else if st.Mask&unix.STATX_MNT_ID == 0 {
+		return 0, err
 	}
-	return st.Mnt_id
+	return st.Mnt_id, err
 }

@@ -35,12 +35,13 @@ func newGroup() *group { return &group{receipt: &receipt{hashed: make(chan struc
 func (f *Feeder) send(carry []byte) error {
 	full := f.group
 	f.group = newGroup()
+	start := f.pool.reserve() // first, so that a feeder waits with one buffer and not two
 	if len(carry) > 0 {
 		f.group.buffer = append(f.pool.inputs.Get(), carry...)
 	}
 	f.sent = append(f.sent, full.receipt)
-	f.pool.submit(full)
-	return f.collect(2 * f.pool.limit)
+	start(func() error { return f.pool.process(full) })
+	return f.collect(2 * f.pool.budget.workers)
 }
 
 func (f *Feeder) sendIfFull() error {

@@ -33,7 +33,7 @@ func newGuide(p *Pool, last object.Ref) *guide {
 
 // fetch reads ahead, so that the file's reader does not wait for a cluster.
 func (g *guide) fetch() {
-	g.pool.workers.Go(func() error {
+	g.pool.start(func() error {
 		rows := make([]content.Extent, 0, g.near)
 		for len(rows) < g.near {
 			row, err := g.cursor.Next(g.pool.ctx)

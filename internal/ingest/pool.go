@@ -5,7 +5,6 @@ package ingest
 
 import (
 	"context"
-	"runtime"
 	"sync"
 	"sync/atomic"
 
@@ -35,9 +34,11 @@ type Pool struct {
 	ctx     context.Context
 	fail    context.CancelCauseFunc
 	workers errgroup.Group
-	limit   int
+	budget  budget
+	// working and predicting have a token for each that is under way.
+	working, predicting chan struct{}
 
-	// Feeders and workers bound how many buffers exist.
+	// The budget bounds how many buffers exist.
 	inputs, outputs buffers.Pool
 
 	mu sync.Mutex
@@ -65,28 +66,37 @@ type group struct {
 // NewPool returns a Pool that works until ctx ends, and ends it by fail if a write fails.
 func NewPool(ctx context.Context, fail context.CancelCauseFunc, v *vault.Vault, sink Sink) *Pool {
 	size := max(groupBytes, 2*v.Cutter().Params().Max)
-	p := &Pool{
+	b := newBudget(size, v.Backend().Parallelism())
+	return &Pool{
 		vault: v, sink: sink, ctx: ctx, fail: fail, claimed: map[object.ID]struct{}{},
 		inputs: buffers.Pool{Size: size}, outputs: buffers.Pool{Size: size + size/16},
-		// Some workers wait for the storage while the others keep the cores busy.
-		limit: runtime.GOMAXPROCS(0) + v.Backend().Parallelism(),
+		budget: b, working: make(chan struct{}, b.workers), predicting: make(chan struct{}, b.predictors),
 	}
-	p.workers.SetLimit(p.limit)
-	return p
 }
+
+// MaxFeeders returns how many may read at once.
+func (p *Pool) MaxFeeders() int { return p.budget.feeders }
 
 // Wait returns once all that closed feeders gave has been put, or has failed.
 func (p *Pool) Wait() error { return p.workers.Wait() }
 
-func (p *Pool) submit(g *group) {
-	p.workers.Go(func() error {
-		err := p.process(g)
-		if err != nil {
-			p.fail(err)
-		}
-		return err
-	})
+// reserve waits for a free worker, and returns what starts it. The wait ends with the
+// pool's context, because all work does.
+func (p *Pool) reserve() (start func(work func() error)) {
+	p.working <- struct{}{}
+	return func(work func() error) {
+		p.workers.Go(func() error {
+			defer func() { <-p.working }()
+			err := work()
+			if err != nil {
+				p.fail(err)
+			}
+			return err
+		})
+	}
 }
+
+func (p *Pool) start(work func() error) { p.reserve()(work) }
 
 func (p *Pool) process(g *group) error {
 	defer p.inputs.Put(g.buffer)

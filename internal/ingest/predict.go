@@ -7,8 +7,6 @@ import (
 )
 
 const (
-	// maxGuesses is how many buffers are hashed ahead of a file's last sure cut.
-	maxGuesses = 4
 	// wasteRatio is how many bytes must be spared the fingerprint to pay for one that was
 	// hashed in vain.
 	wasteRatio = 3
@@ -57,9 +55,16 @@ func (p *predictor) isReady() bool {
 }
 
 // run adds blocks from head and then r for as long as predictions hold. It returns what
-// follows the last cut, how much it read, and io.EOF if that was all.
+// follows the last cut, how much it read, and io.EOF if that was all. It does nothing
+// while other files have all the buffers for guesses.
 func (p *predictor) run(head []byte, r io.Reader) (uncut []byte, total int64, err error) {
 	pool := p.file.feeder.pool
+	select {
+	case pool.predicting <- struct{}{}:
+		defer func() { <-pool.predicting }()
+	default:
+		return head, 0, nil
+	}
 	longest := pool.vault.Cutter().Params().Max
 	buffer, offset := append(pool.inputs.Get(), head...), p.file.size
 	if err := p.file.feeder.send(nil); err != nil {
@@ -81,7 +86,7 @@ func (p *predictor) run(head []byte, r io.Reader) (uncut []byte, total int64, er
 			g.data = g.data[:covered]
 		}
 		guesses = append(guesses, g)
-		for ; len(guesses) > 0 && (!goesOn || len(guesses) > maxGuesses || guesses[0].isHashed()); guesses = guesses[1:] {
+		for ; len(guesses) > 0 && (!goesOn || len(guesses) > pool.budget.guesses || guesses[0].isHashed()); guesses = guesses[1:] {
 			before := p.spared
 			if err := p.settle(guesses[0]); err != nil {
 				return nil, total, err
@@ -110,7 +115,7 @@ func (g *guess) hash(pool *Pool) (covered int) {
 		covered += int(ref.Size)
 	}
 	g.ids = make([]object.ID, len(blocks))
-	pool.workers.Go(func() error {
+	pool.start(func() error {
 		pool.vault.Keys().Blocks.SumAll(g.ids, blocks)
 		close(g.hashed)
 		return nil

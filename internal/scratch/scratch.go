@@ -3,7 +3,10 @@ package scratch
 
 import (
 	"errors"
+	"fmt"
 	"os"
+
+	"github.com/casstor/casstor/internal/fsys"
 )
 
 // File is gone once it is closed, and on Unix also if the process dies.
@@ -15,7 +18,9 @@ type File struct {
 // New makes a file in the system's temporary directory.
 func New() (*File, error) {
 	file, err := os.CreateTemp("", "casstor-")
-	if err != nil {
+	if fsys.IsOutOfDescriptors(err) {
+		return nil, fmt.Errorf("make a temporary file: %w", err)
+	} else if err != nil {
 		// Not wrapped, or it could pass for news about the caller's own file.
 		return nil, errors.New("make a temporary file (TMPDIR says where): " + err.Error())
 	}

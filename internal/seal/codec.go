@@ -3,6 +3,7 @@ package seal
 import (
 	"fmt"
 	"math/bits"
+	"runtime"
 	"slices"
 
 	"github.com/klauspost/compress/zstd"
@@ -18,6 +19,13 @@ const (
 
 // Slack is the spare capacity that lets Decode take its fast path.
 const Slack = 64
+
+// Each compressor and decompressor keeps tables, so not every core of a large machine gets one.
+const (
+	textEncoderBytes  = 50 << 20
+	otherEncoderBytes = 26 << 20
+	maxDecoders       = 32
+)
 
 // Compression is how hard a Codec tries.
 type Compression string
@@ -40,7 +48,7 @@ type Codec struct {
 
 // NewCodec returns a Codec that writes blocks of up to maxBlock bytes, and reads any.
 func NewCodec(keys *Keys, compression Compression, maxBlock int) (*Codec, error) {
-	decoder, err := zstd.NewReader(nil, zstd.WithDecoderConcurrency(0), zstd.WithDecodeAllCapLimit(true),
+	decoder, err := zstd.NewReader(nil, zstd.WithDecoderConcurrency(min(runtime.GOMAXPROCS(0), maxDecoders)), zstd.WithDecodeAllCapLimit(true),
 		zstd.WithDecoderMaxWindow(object.MaxBlockSize), zstd.WithDecoderMaxMemory(object.MaxBlockSize))
 	if err != nil {
 		return nil, err
@@ -58,18 +66,29 @@ func NewCodec(keys *Keys, compression Compression, maxBlock int) (*Codec, error)
 	if !known {
 		return nil, fmt.Errorf("compression %q is not one of off, fast, default and best", compression)
 	}
-	if c.text, err = newEncoder(levels[0], maxBlock); err != nil || levels[0] == levels[1] {
+	if levels[0] == levels[1] {
+		c.text, err = newEncoder(levels[0], maxBlock, textEncoderBytes+otherEncoderBytes)
 		c.other = c.text
 		return c, err
 	}
-	c.other, err = newEncoder(levels[1], maxBlock)
+	if c.text, err = newEncoder(levels[0], maxBlock, textEncoderBytes); err != nil {
+		return nil, err
+	}
+	c.other, err = newEncoder(levels[1], maxBlock, otherEncoderBytes)
 	return c, err
 }
 
-// The id checks the content, so frames need no checksum of their own.
-func newEncoder(level zstd.EncoderLevel, maxBlock int) (*zstd.Encoder, error) {
+// newEncoder compresses as many blocks at once as fit in memory bytes, and two at least.
+func newEncoder(level zstd.EncoderLevel, maxBlock, memory int) (*zstd.Encoder, error) {
+	const scratch = 640 << 10
+	tables := map[zstd.EncoderLevel]int{
+		zstd.SpeedFastest: 256 << 10, zstd.SpeedDefault: 1280 << 10, zstd.SpeedBetterCompression: 4160 << 10, zstd.SpeedBestCompression: 34 << 20,
+	}[level]
+	window := 1 << bits.Len(uint(maxBlock-1))
+	atOnce := min(runtime.GOMAXPROCS(0), max(memory/(tables+window+scratch), 2))
+	// The id checks the content, so frames need no checksum of their own.
 	return zstd.NewWriter(nil, zstd.WithEncoderLevel(level), zstd.WithEncoderCRC(false),
-		zstd.WithWindowSize(1<<bits.Len(uint(maxBlock-1))), zstd.WithLowerEncoderMem(true))
+		zstd.WithWindowSize(window), zstd.WithLowerEncoderMem(true), zstd.WithEncoderConcurrency(atOnce))
 }
 
 // encoderFor takes a block for text if its middle has none of the lowest control characters.

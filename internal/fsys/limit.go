@@ -1,0 +1,16 @@
+package fsys
+
+import (
+	"errors"
+	"syscall"
+)
+
+// Workers returns how many of the wanted goroutines a stage may have, if each keeps a few
+// files open. The rest of the process's limit is for directories and for the repository.
+func Workers(wanted int) int { return min(wanted, max(maxOpenFiles()/16, 1)) }
+
+// IsOutOfDescriptors reports whether err is the process's or the system's failure to
+// open one more file, which says nothing about that file.
+func IsOutOfDescriptors(err error) bool {
+	return errors.Is(err, syscall.EMFILE) || errors.Is(err, syscall.ENFILE)
+}
