@@ -60,7 +60,7 @@ func TestMountEnds(t *testing.T) {
 	}
 
 	m := mountRepo(t, dir)
-	output(t, exec.Command("fusermount3", "-u", m.dir))
+	testkit.Must(t, unmountFUSE(m.dir))
 	m.end(nil, 0)
 
 	m = mountRepo(t, dir)
@@ -73,9 +73,11 @@ func TestMountEnds(t *testing.T) {
 
 func TestMountAsAUser(t *testing.T) {
 	needFUSE(t)
-	if device, err := os.Stat("/dev/fuse"); err == nil && device.Mode()&0o006 != 0o006 && testkit.IsRoot() && os.Getenv("CI") != "true" {
-		t.Skip("only root may open /dev/fuse")
+	if device, err := os.Stat("/dev/fuse"); err == nil && device.Mode()&0o006 != 0o006 && testkit.IsRoot() {
+		skipWithoutFUSE(t, errors.New("only root may open /dev/fuse"))
 	}
+	_, err := exec.LookPath("fusermount3")
+	skipWithoutFUSE(t, err)
 	home := t.TempDir()
 	testkit.Must(t, errors.Join(os.Chmod(filepath.Dir(home), 0o755), os.Chmod(home, 0o777)))
 	asUser := func(args ...string) *exec.Cmd {

@@ -19,14 +19,29 @@ import (
 func needFUSE(t *testing.T) {
 	t.Helper()
 	err := unix.Access("/dev/fuse", unix.R_OK|unix.W_OK)
-	if err == nil {
+	if err == nil && testkit.IsRoot() {
+		err = exec.Command("unshare", "-m", "true").Run() // a container's root may not mount
+	} else if err == nil {
 		_, err = exec.LookPath("fusermount3")
 	}
+	skipWithoutFUSE(t, err)
+}
+
+func skipWithoutFUSE(t *testing.T, err error) {
+	t.Helper()
 	if err != nil && os.Getenv("CI") == "true" {
 		t.Fatalf("no FUSE: %v", err)
 	} else if err != nil {
 		t.Skipf("no FUSE: %v", err)
 	}
+}
+
+// unmountFUSE does what "fusermount3 -u -z" does, which root need not have.
+func unmountFUSE(dir string) error {
+	if testkit.IsRoot() {
+		return unix.Unmount(dir, unix.MNT_DETACH)
+	}
+	return exec.Command("fusermount3", "-u", "-z", dir).Run()
 }
 
 // mounted is a running "casstor mount".
@@ -49,7 +64,7 @@ func startMount(t *testing.T, command *exec.Cmd, dir string) *mounted {
 	pipe, err := m.StderrPipe()
 	testkit.Must(t, err)
 	testkit.Must(t, m.Start())
-	t.Cleanup(func() { _ = exec.Command("fusermount3", "-u", "-z", dir).Run() }) // after a failure
+	t.Cleanup(func() { _ = unmountFUSE(dir) }) // after a failure
 	lines := bufio.NewReader(pipe)
 	if line, _ := lines.ReadString('\n'); !strings.Contains(line, "mounted on") {
 		t.Fatalf("mount said %q", line)

@@ -3,7 +3,6 @@ package main
 import (
 	"encoding/json"
 	"errors"
-	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -21,7 +20,11 @@ import (
 
 func TestMain(m *testing.M) {
 	addParityToInit()
-	testscript.Main(m, map[string]func(){"casstor": main, "casstor-as-user": mainAsUser})
+	testscript.Main(m, map[string]func(){
+		"casstor": main, "casstor-as-user": mainAsUser,
+		"mount-tmpfs": tool(mountTmpfs), "mount-bind": tool(mountBind), "remount-read-only": tool(remountReadOnly),
+		"unmount": tool(unmount), "with-loop-disk": tool(withLoopDisk),
+	})
 }
 
 // mainAsUser gives up root, if it has it.
@@ -50,25 +53,15 @@ func runScripts(t *testing.T, dir string, location func(*testscript.Env) string)
 		Dir:                 filepath.Join("testdata", "script", dir),
 		RequireExplicitExec: true,
 		Setup: func(env *testscript.Env) error {
+			env.Values[testKey{}] = env.T()
 			env.Setenv("CASSTOR_REPO", location(env))
 			env.Setenv("HOME", filepath.Join(env.WorkDir, "home"))
 			env.Setenv("GORACE", "atexit_sleep_ms=0")
 			return errors.Join(os.Chmod(filepath.Dir(env.WorkDir), 0o755), os.Chmod(env.WorkDir, 0o777))
 		},
-		Condition: func(condition string) (bool, error) {
-			switch condition {
-			case "root":
-				return testkit.IsRoot(), nil
-			case "mount":
-				return exec.Command("unshare", "-m", "mount", "-t", "tmpfs", "none", os.TempDir()).Run() == nil, nil
-			case "loop":
-				return testkit.IsRoot() && exec.Command("losetup", "-f").Run() == nil, nil
-			}
-			return false, fmt.Errorf("unknown condition %q", condition)
-		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
 			"exits": scriptExits, "same": scriptSame, "json": scriptJSON, "random": scriptRandom, "capture": scriptCapture,
-			"repeat": scriptRepeat,
+			"repeat": scriptRepeat, "need": scriptNeed, "xattr": scriptXattr,
 		},
 	})
 }

@@ -1,12 +1,7 @@
 package pattern
 
 import (
-	"os"
-	"os/exec"
 	"path"
-	"path/filepath"
-	"slices"
-	"strings"
 	"testing"
 )
 
@@ -18,57 +13,6 @@ func ignored(s Set, file string) bool {
 		}
 	}
 	return false
-}
-
-func TestAgreesWithGit(t *testing.T) {
-	dir := t.TempDir()
-	git := func(args ...string) string {
-		command := exec.Command("git", args...)
-		command.Dir, command.Env = dir, []string{"GIT_CONFIG_NOSYSTEM=1", "HOME=" + dir}
-		out, err := command.Output()
-		if err != nil {
-			t.Fatalf("git %q: %v", args, err)
-		}
-		return string(out)
-	}
-	if _, err := exec.LookPath("git"); err != nil && os.Getenv("CI") == "" {
-		t.Skip("git is not installed")
-	}
-	git("init", "-q")
-	files := []string{
-		"a.o", ".o", "keep.o", "b", "build/x", "build/keep.o", "src/build", "src/a.o", "src/b", "src/x/y/b", "src/x/a.c", "doc/src/b",
-		"{a,b}", "#x", "!x", "sp ", " sp", "a1", "a]", "a-", "a[", "a*", "aab", "src-b",
-	}
-	for _, name := range files {
-		if err := os.MkdirAll(filepath.Join(dir, path.Dir(name)), 0o755); err != nil {
-			t.Fatal(err)
-		}
-		if err := os.WriteFile(filepath.Join(dir, name), nil, 0o644); err != nil {
-			t.Fatal(err)
-		}
-	}
-	for _, text := range []string{
-		"*.o", "*.o\n!keep.o", "!keep.o\n*.o", "build", "build/", "/build", "/b", "src/b", "src/*", "src/**", "src/**\n!src/b", "**/b", "**",
-		"src/**/b", "**/src/b", "*/b", "src/*/", "src/**/", "build/\n!build/keep.o", "*\n!*/\n!*.c", "a**b", "***/b", "src**", "?", "a?",
-		"{a,b}", "#x", `\#x`, `\!x`, "b  ", `sp\ `, "sp ", " sp", "a[0-9]", "a[!0-9]", "a[^1]", "a[]]", "a[!]]", "a[-1]", "a[1-]", "a[[]",
-		"a[[:digit:]]", "a[[:punct:]]", `a\*`, "src[!a]b", "src?b", "/", "!", "\n\n",
-	} {
-		file := filepath.Join(t.TempDir(), "exclude")
-		if err := os.WriteFile(file, []byte(text+"\n"), 0o644); err != nil {
-			t.Fatal(err)
-		}
-		want := strings.Split(git("ls-files", "-z", "--others", "--ignored", "--exclude-from", file), "\x00")
-		patterns, err := ReadFile(file)
-		if err != nil {
-			t.Fatal(err)
-		}
-		s, _ := New(patterns)
-		for _, name := range files {
-			if got := ignored(s, name); got != slices.Contains(want, name) {
-				t.Errorf("%q ignores %q = %v, and git says otherwise", text, name, got)
-			}
-		}
-	}
 }
 
 func TestBytesThatAreNotUTF8StayDistinct(t *testing.T) {

@@ -82,8 +82,7 @@ func OddTree(t testing.TB, root string) {
 		for _, name := range []string{"setuid", "dangling", "a", "capable", "fifo"} {
 			Must(t, os.Lchown(at(name), 1234, 5678))
 		}
-		netRaw := []byte{1, 0, 0, 2, 0, 0x20, 19: 0}
-		Must(t, unix.Setxattr(at("capable"), "security.capability", netRaw, 0))
+		Must(t, unix.Setxattr(at("capable"), "security.capability", NetRawCapability(), 0))
 		Must(t, unix.Lsetxattr(at("dangling"), "trusted.label", []byte("on a link"), 0))
 	}
 	for name, mode := range map[string]uint32{"setuid": 0o6755, "read-only/inside": 0o400, "read-only": 0o500, "a": 0o3777, ".": 0o750} {
@@ -160,3 +159,6 @@ func (g *generator) decorate(path string, readable uint32) {
 	}
 	SetTime(g.t, path, g.random.Int64N(1<<32)-1<<30, g.random.Int64N(1e9))
 }
+
+// NetRawCapability is a value of security.capability: cap_net_raw+ep.
+func NetRawCapability() []byte { return []byte{1, 0, 0, 2, 0, 0x20, 19: 0} }
