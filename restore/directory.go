@@ -66,7 +66,14 @@ func (s *session) makeDirectory(d *directory) error {
 	if err != nil {
 		return err
 	}
-	s.adopt(d, dir, !existed || isEmpty(dir))
+	empty := !existed
+	if existed {
+		if empty, err = isEmpty(dir); err != nil {
+			dir.Close()
+			return err
+		}
+	}
+	s.adopt(d, dir, empty)
 	return nil
 }
 
@@ -99,8 +106,13 @@ func allowOwner(dir fsys.Node, info fsys.Info) {
 	}
 }
 
-func isEmpty(dir *fsys.Dir) bool {
-	return dir.Children(func(fsys.Child) error { return fs.ErrExist }) == nil
+// isEmpty takes a directory that may be written but not listed for one that has something.
+func isEmpty(dir *fsys.Dir) (bool, error) {
+	err := dir.Children(func(fsys.Child) error { return fs.SkipAll })
+	if errors.Is(err, fs.SkipAll) || errors.Is(err, fs.ErrPermission) {
+		return false, nil
+	}
+	return err == nil, err
 }
 
 func (s *session) adopt(d *directory, dir *fsys.Dir, empty bool) {

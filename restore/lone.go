@@ -2,9 +2,12 @@ package restore
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
+	"syscall"
 
 	"github.com/casstor/casstor/internal/fsys"
 	"github.com/casstor/casstor/internal/tree"
@@ -20,6 +23,8 @@ func (s *session) restoreLone(ctx context.Context, dest string) error {
 	e := s.target.Entry
 	info, err := os.Stat(dest)
 	switch {
+	case err != nil && !leadsNowhere(err): // it may be a directory, which must not be replaced
+		return fmt.Errorf("%s: %w", dest, fsys.WithoutPath(err))
 	case err == nil && info.IsDir(), os.IsPathSeparator(dest[len(dest)-1]):
 		dest = filepath.Join(dest, e.Name)
 	case err == nil && e.Type == tree.File && (!info.Mode().IsRegular() || isDescriptor(dest)):
@@ -27,6 +32,8 @@ func (s *session) restoreLone(ctx context.Context, dest string) error {
 	}
 	if _, err := os.Lstat(dest); err == nil && !s.options.Overwrite {
 		return inTheWay(dest)
+	} else if err != nil && !leadsNowhere(err) {
+		return fmt.Errorf("%s: %w", dest, fsys.WithoutPath(err))
 	} else if s.options.DryRun {
 		if s.count(&e); err == nil {
 			s.report.Notef("would overwrite %s", dest)
@@ -53,6 +60,11 @@ func (s *session) restoreLone(ctx context.Context, dest string) error {
 	}
 	s.finish(ctx, j, err)
 	return nil
+}
+
+// leadsNowhere reports whether a stat's error shows that no file is at the end of its path.
+func leadsNowhere(err error) bool {
+	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR) || errors.Is(err, syscall.ELOOP)
 }
 
 func (s *session) startLone() error {

@@ -68,7 +68,8 @@ func setXattrs(node fsys.Node, e *tree.Entry, prune bool, check func(error) bool
 		check(err)
 		if !slices.Equal(present, e.Xattrs) && e.Type == tree.File {
 			check(node.Chmod(0o600))
-			present, _ = node.Xattrs() // the mode is part of an ACL
+			present, err = node.Xattrs() // the mode is part of an ACL
+			check(err)
 		}
 	}
 	for _, x := range present {

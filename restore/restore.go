@@ -7,9 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 
-	"github.com/casstor/casstor/internal/fsys"
 	"github.com/casstor/casstor/internal/growable"
 	"github.com/casstor/casstor/internal/hdfs"
 	"github.com/casstor/casstor/internal/paths"
@@ -73,8 +71,8 @@ func Path(ctx context.Context, r *repo.Repository, path, dest string, options Op
 		if err != nil {
 			return err
 		}
-		if slices.ContainsFunc(fsys.Identities(paths.Ancestry(dest)), s.isOwn) {
-			return fmt.Errorf("%s is inside the repository or the cache", dest)
+		if err := s.protectOwn(dest); err != nil {
+			return err
 		}
 		if s.target.Entry.Type == tree.Dir {
 			return s.restoreTree(ctx, dest)

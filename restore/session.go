@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"slices"
 	"sync/atomic"
 	"syscall"
 
@@ -76,7 +75,7 @@ func newSession(v *vault.Vault, options Options) (s *session, err error) {
 	if options.Delete && !options.Overwrite {
 		return nil, errors.New("deleting what the version lacks needs the overwrite option too")
 	}
-	s = &session{vault: v, options: options, own: fsys.Identities(v.Dirs()), uid: os.Geteuid(), gid: os.Getegid()}
+	s = &session{vault: v, options: options, uid: os.Geteuid(), gid: os.Getegid()}
 	s.indexing = semaphore.NewWeighted(indexingBytes)
 	if s.include, err = pattern.New(options.Include); err != nil {
 		return nil, err
@@ -172,5 +171,3 @@ func (s *session) count(e *tree.Entry) {
 	s.files.Add(1)
 	s.bytes.Add(e.Content.Size)
 }
-
-func (s *session) isOwn(dir fsys.Identity) bool { return slices.Contains(s.own, dir) }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"path/filepath"
 
 	"github.com/casstor/casstor/internal/fsys"
@@ -81,9 +82,13 @@ func (v *survey) directory(ctx context.Context, listing *tree.Listing, existing 
 			if err == nil && (info.Type != tree.Dir || e.Type != tree.Dir) {
 				blocker = new(existing.Path(e.Name))
 			} else if err == nil {
-				if sub, _ = existing.OpenDir(e.Name); sub != nil {
+				if sub, err = existing.OpenDir(e.Name); err == nil {
 					defer sub.Close()
 				}
+			}
+			// A real run looks again, and replaces nothing that it then finds.
+			if err != nil && !errors.Is(err, fs.ErrNotExist) && (v.options.DryRun || fsys.IsOutOfDescriptors(err)) {
+				v.fail(ctx, existing.Path(e.Name), err)
 			}
 		}
 		if included && !v.visit(e, blocker) {

@@ -95,8 +95,13 @@ func (s *session) openRoot(dest string, exists bool) (*directory, error) {
 	if err != nil {
 		return nil, err
 	}
+	empty, err := isEmpty(dir)
+	if err != nil {
+		dir.Close()
+		return nil, err
+	}
 	root := newDirectory(nil, &s.target.Entry)
-	if s.adopt(root, dir, isEmpty(dir)); root.keepsMetadata {
+	if s.adopt(root, dir, empty); root.keepsMetadata {
 		s.report.Notef("%s was not empty, so it keeps its own owner, permissions and time", dest)
 	}
 	return root, nil

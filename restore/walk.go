@@ -3,6 +3,7 @@ package restore
 import (
 	"context"
 	"errors"
+	"io/fs"
 	"path/filepath"
 
 	"github.com/casstor/casstor/internal/content"
@@ -43,8 +44,12 @@ type walker struct {
 func (w *walker) walk(ctx context.Context, d *directory, listing *tree.Listing, included bool) {
 	// Nothing makes way for a directory whose listing is lost.
 	err := checkReadable(ctx, listing)
+	needed := included
+	if err == nil && !included && w.options.Delete {
+		needed, err = d.existsAsDirectory()
+	}
 	if err == nil {
-		if (included || (w.options.Delete && d.existsAsDirectory())) && !w.open(ctx, d) {
+		if needed && !w.open(ctx, d) {
 			return
 		}
 		if d.fs != nil && !d.fresh {
@@ -71,12 +76,15 @@ func checkReadable(ctx context.Context, listing *tree.Listing) error {
 	return nil
 }
 
-func (d *directory) existsAsDirectory() bool {
+func (d *directory) existsAsDirectory() (bool, error) {
 	if d.fs != nil || d.parent.fs == nil {
-		return d.fs != nil
+		return d.fs != nil, nil
 	}
 	info, err := d.parent.fs.Lstat(d.entry.Name)
-	return err == nil && info.Type == tree.Dir
+	if errors.Is(err, fs.ErrNotExist) {
+		return false, nil
+	}
+	return info.Type == tree.Dir, err
 }
 
 func (w *walker) enter(ctx context.Context, parent *directory, listing *tree.Listing, e *tree.Entry, included bool) {

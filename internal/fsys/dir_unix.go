@@ -173,6 +173,8 @@ func (d *Dir) RenameNew(old, name string) error {
 	}
 	if _, err := d.Lstat(name); err == nil {
 		return os.NewSyscallError("rename", unix.EEXIST)
+	} else if !errors.Is(err, unix.ENOENT) {
+		return err
 	}
 	return d.Rename(old, name)
 }

@@ -141,6 +141,8 @@ func (d *Dir) Rename(old, name string) error {
 func (d *Dir) RenameNew(old, name string) error {
 	if _, err := d.Lstat(name); err == nil {
 		return fs.ErrExist
+	} else if !errors.Is(err, fs.ErrNotExist) {
+		return err
 	}
 	return d.Rename(old, name)
 }

@@ -31,6 +31,8 @@ type Children struct {
 type run struct {
 	reader *bufio.Reader
 	head   fsys.Child
+	// left counts the children after head, so that a file cut short is not taken for the end.
+	left int
 }
 
 // Dir is a directory that gives its names in any order.
@@ -85,17 +87,20 @@ func (c *Children) spillHeld() (err error) {
 	if _, err := c.spill.Write(encoded); err != nil {
 		return err
 	}
-	r := &run{reader: bufio.NewReader(io.NewSectionReader(c.spill, c.end, int64(len(encoded))))}
+	r := &run{reader: bufio.NewReader(io.NewSectionReader(c.spill, c.end, int64(len(encoded)))), left: len(c.held)}
 	c.runs, c.end, c.held = append(c.runs, r), c.end+int64(len(encoded)), c.held[:0]
 	return r.advance()
 }
 
 func (r *run) advance() error {
 	record, err := r.reader.ReadString(0)
-	if err == nil {
-		r.head = fsys.Child{Type: tree.Type(record[0] - 1), Name: record[1 : len(record)-1]}
+	if errors.Is(err, io.EOF) || (err == nil && len(record) < 2) {
+		return errors.New("the temporary file of names was cut short")
+	} else if err != nil {
+		return err
 	}
-	return err
+	r.head, r.left = fsys.Child{Type: tree.Type(record[0] - 1), Name: record[1 : len(record)-1]}, r.left-1
+	return nil
 }
 
 // Next returns the next child, or io.EOF. A name that the system listed twice, as
@@ -121,11 +126,11 @@ func (c *Children) pop() (fsys.Child, error) {
 	}
 	least := slices.MinFunc(c.runs, func(a, b *run) int { return byName(a.head, b.head) })
 	child := least.head
-	err := least.advance()
-	if errors.Is(err, io.EOF) {
-		c.runs, err = slices.DeleteFunc(c.runs, func(r *run) bool { return r == least }), nil
+	if least.left > 0 {
+		return child, least.advance()
 	}
-	return child, err
+	c.runs = slices.DeleteFunc(c.runs, func(r *run) bool { return r == least })
+	return child, nil
 }
 
 // Close frees the temporary file, if there is one.

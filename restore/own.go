@@ -1,0 +1,55 @@
+package restore
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/casstor/casstor/internal/fsys"
+	"github.com/casstor/casstor/internal/paths"
+)
+
+// protectOwn finds the repository's directories, and refuses a destination inside one.
+func (s *session) protectOwn(dest string) error {
+	for _, dir := range s.vault.Dirs() {
+		id, err := fsys.Identify(dir)
+		if err == nil {
+			s.own = append(s.own, id)
+		} else if !leadsNowhere(err) && (fsys.IsOutOfDescriptors(err) || overlap(dir, dest)) {
+			// A disk that has failed somewhere else is no reason not to restore.
+			return fmt.Errorf("look at %s, which must be left alone: %w", dir, err)
+		}
+	}
+	for _, dir := range paths.Ancestry(dest) {
+		switch id, err := fsys.Identify(dir); {
+		case err == nil && s.isOwn(id):
+			return fmt.Errorf("%s is inside the repository or the cache", dest)
+		case err != nil && !leadsNowhere(err) && !errors.Is(err, fs.ErrPermission):
+			return fmt.Errorf("%s: %w", dir, err)
+		}
+	}
+	return nil
+}
+
+func (s *session) isOwn(dir fsys.Identity) bool { return slices.Contains(s.own, dir) }
+
+// overlap reports whether one path is the other or lies in it, as far as their names tell.
+func overlap(a, b string) bool {
+	const separator = string(filepath.Separator)
+	a, b = physical(a)+separator, physical(b)+separator
+	return strings.HasPrefix(a, b) || strings.HasPrefix(b, a)
+}
+
+// physical resolves the links in as much of path as can be reached.
+func physical(path string) string {
+	path, _ = paths.Absolute(path)
+	if resolved, err := filepath.EvalSymlinks(path); err == nil {
+		path = resolved
+	} else if parent := filepath.Dir(path); parent != path {
+		path = filepath.Join(physical(parent), filepath.Base(path))
+	}
+	return strings.TrimSuffix(path, string(filepath.Separator))
+}
