@@ -17,9 +17,9 @@ const (
 
 const (
 	// memoryCeiling leaves room within 256 MiB for the program's code.
-	memoryCeiling = 216 << 20
+	memoryCeiling = 208 << 20
 	// crowdedHeap is the most live data that fits under it, with some garbage.
-	crowdedHeap = 184 << 20
+	crowdedHeap = 180 << 20
 )
 
 // holdMemoryDown keeps garbage from taking the process past the ceiling. It yields to a

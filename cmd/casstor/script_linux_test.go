@@ -23,7 +23,7 @@ func TestMain(m *testing.M) {
 	testscript.Main(m, map[string]func(){
 		"casstor": main, "casstor-as-user": mainAsUser,
 		"mount-tmpfs": tool(mountTmpfs), "mount-bind": tool(mountBind), "remount-read-only": tool(remountReadOnly),
-		"unmount": tool(unmount), "with-loop-disk": tool(withLoopDisk),
+		"unmount": tool(unmount), "with-loop-disk": tool(withLoopDisk), "peak-memory": tool(printPeakMemory),
 	})
 }
 

@@ -19,6 +19,8 @@ const (
 	blockMemory   = 96 << 20
 	segmentMemory = 16 << 20
 	indexMemory   = 16 << 20
+	// loadingMemory is for the blocks on their way, however many programs read.
+	loadingMemory = 48 << 20
 	// segmentWeight is what the rows of a full segment take when parsed.
 	segmentWeight = object.MaxRows * 48
 )
@@ -35,7 +37,10 @@ type Browser struct {
 // New returns a Browser that has read nothing yet.
 func New(v *vault.Vault) *Browser {
 	return &Browser{
-		memory:  memory{vault: v.Cached(), blocks: newMemo[[]byte](blockMemory), segments: newMemo[[]object.Ref](segmentMemory)},
+		memory: memory{
+			vault: v.Cached(), blocks: newMemo[[]byte](blockMemory), segments: newMemo[[]object.Ref](segmentMemory),
+			loading: semaphore.NewWeighted(loadingMemory),
+		},
 		indexes: newMemo[*index](indexMemory),
 		loaders: semaphore.NewWeighted(aheadBytes / batchBytes),
 	}
@@ -46,6 +51,7 @@ type memory struct {
 	vault    *vault.Vault
 	blocks   *memo[[]byte]
 	segments *memo[[]object.Ref]
+	loading  *semaphore.Weighted
 }
 
 func (m memory) ReadSegment(ctx context.Context, ref object.Ref) ([]object.Ref, error) {
@@ -54,12 +60,34 @@ func (m memory) ReadSegment(ctx context.Context, ref object.Ref) ([]object.Ref, 
 
 func (m memory) ReadBlock(ctx context.Context, ref object.Ref) ([]byte, error) {
 	return m.blocks.get(ctx, ref, ref.Size, func() ([]byte, error) {
-		block, err := m.vault.ReadBlock(ctx, ref)
-		return slices.Clip(block), err
+		blocks := []vault.Block{{Ref: ref}}
+		err := m.fetch(ctx, blocks)
+		return slices.Clip(blocks[0].Data), cmp.Or(err, blocks[0].Err)
 	})
 }
 
 func (m memory) ReadBlocks(ctx context.Context, blocks []vault.Block) error {
+	return m.vault.ReadBlocks(ctx, blocks)
+}
+
+// fetch gives blocks their buffers once there is room, and fills them.
+func (m memory) fetch(ctx context.Context, blocks []vault.Block) error {
+	if len(blocks) == 0 {
+		return nil
+	}
+	var total, largest int64
+	for _, b := range blocks {
+		total, largest = total+b.Ref.Size, max(largest, b.Ref.Size)
+	}
+	// A block is also held as it is stored, one at a time.
+	weight := min(total+largest, loadingMemory)
+	if err := m.loading.Acquire(ctx, weight); err != nil {
+		return err
+	}
+	defer m.loading.Release(weight)
+	for i, b := range blocks {
+		blocks[i].Data = make([]byte, b.Ref.Size, b.Ref.Size+seal.Slack)
+	}
 	return m.vault.ReadBlocks(ctx, blocks)
 }
 
@@ -74,10 +102,10 @@ func (m memory) load(ctx context.Context, refs []object.Ref) error {
 		}
 		if c, isNew := m.blocks.claim(ref, ref.Size); isNew {
 			cells = append(cells, c)
-			blocks = append(blocks, vault.Block{Ref: ref, Data: make([]byte, ref.Size, ref.Size+seal.Slack)})
+			blocks = append(blocks, vault.Block{Ref: ref})
 		}
 	}
-	err := m.vault.ReadBlocks(ctx, blocks)
+	err := m.fetch(ctx, blocks)
 	for i, c := range cells {
 		m.blocks.settle(c, slices.Clip(blocks[i].Data), cmp.Or(err, blocks[i].Err))
 	}

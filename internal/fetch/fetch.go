@@ -31,6 +31,7 @@ const (
 type Source interface {
 	tree.Source
 	Keys() *seal.Keys
+	Dirs() []string
 }
 
 // StorageError means that the repository could not be asked, and not that it is damaged.
@@ -58,7 +59,7 @@ type Fetcher struct {
 
 // New returns a Fetcher for storage whose latency takes parallelism calls to hide.
 func New(source Source, parallelism int) *Fetcher {
-	parallel := fsys.Workers(min(runtime.GOMAXPROCS(0)+parallelism, maxParallel))
+	parallel := fsys.WorkersOn(len(source.Dirs()), min(runtime.GOMAXPROCS(0)+parallelism, maxParallel))
 	return &Fetcher{
 		source: source, parallel: parallel, buffers: &buffers.Pool{Size: batchBytes},
 		window: semaphore.NewWeighted(windowBytes(parallel)), fetched: new(atomic.Int64),
@@ -123,12 +124,19 @@ func (b *Batch) Add(e content.Extent) {
 	b.Parts, b.size = append(b.Parts, Part{Extent: e}), b.size+room(e.Ref)
 }
 
-func (b *Batch) weight() int64 { return int64(max(b.size, batchBytes)) }
+// weight is a batch's share of the window. A block that outgrows the buffers costs its size
+// again as it is stored, and as garbage, for which a wide window has no memory to spare.
+func (f *Fetcher) weight(b *Batch) int64 {
+	if b.size <= batchBytes {
+		return batchBytes
+	}
+	return int64(b.size * (1 + 2*f.parallel/maxParallel))
+}
 
 // Allocate waits for room in the window, and gives each part its buffer. The caller
 // holds no other batch meanwhile, and calls Release.
 func (f *Fetcher) Allocate(ctx context.Context, b *Batch) error {
-	if err := f.window.Acquire(ctx, b.weight()); err != nil {
+	if err := f.window.Acquire(ctx, f.weight(b)); err != nil {
 		return err
 	}
 	b.buffer = f.buffers.GetFor(b.size)
@@ -145,7 +153,7 @@ func (f *Fetcher) Allocate(ctx context.Context, b *Batch) error {
 // Release ends the use of an allocated batch.
 func (f *Fetcher) Release(b *Batch) {
 	f.buffers.Put(b.buffer)
-	f.window.Release(b.weight())
+	f.window.Release(f.weight(b))
 }
 
 // Reuse fills those of parts that old has. What cannot be read there is not had.
