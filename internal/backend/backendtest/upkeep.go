@@ -20,6 +20,9 @@ func RunUpkeep(t *testing.T, empty func(t *testing.T) Open) {
 	}{
 		{"SweepRemovesOnlyTheDead", sweepRemovesOnlyTheDead},
 		{"WindowAndWritersExcludeEachOther", windowAndWritersExcludeEachOther},
+		{"WriterRecordsThroughItsFence", writerRecordsThroughItsFence},
+		{"CleanerRecordsThroughItsFence", cleanerRecordsThroughItsFence},
+		{"FenceEndsWithItsHolder", fenceEndsWithItsHolder},
 		{"SweepPastItsDeadline", sweepPastItsDeadline},
 		{"ReindexLosesNothing", reindexLosesNothing},
 		{"PartitionsAreListed", partitionsAreListed},

@@ -60,10 +60,13 @@ func recordError(verb string, key backend.RecordKey, err error) error {
 
 // CreateRecord implements backend.Catalog.
 func (b *Backend) CreateRecord(ctx context.Context, key backend.RecordKey, data []byte) error {
-	return recordError("create", key, b.createRecord(ctx, key, data))
+	return recordError("create", key, b.createRecord(ctx, key, data, unfenced))
 }
 
-func (b *Backend) createRecord(ctx context.Context, key backend.RecordKey, data []byte) error {
+func unfenced(context.Context) error { return nil }
+
+// createRecord sends no transaction unless confirm has just passed.
+func (b *Backend) createRecord(ctx context.Context, key backend.RecordKey, data []byte, confirm func(context.Context) error) error {
 	if !key.Slot.Valid() {
 		return errors.New("the slot is not 1 to 64 hexadecimal digits")
 	}
@@ -81,7 +84,10 @@ func (b *Backend) createRecord(ctx context.Context, key backend.RecordKey, data 
 	if err != nil {
 		return err
 	}
-	won, err := b.claim(ctx, key, before, token, append([]byte{}, data...))
+	if err := confirm(ctx); err != nil {
+		return err
+	}
+	won, err := b.claim(ctx, key, before, token, append([]byte{}, data...), confirm)
 	if err != nil {
 		b.unsettled.Add(1)
 		return fmt.Errorf("%w (the record may or may not have been written)", err)
@@ -93,7 +99,7 @@ func (b *Backend) createRecord(ctx context.Context, key backend.RecordKey, data 
 }
 
 // claim returns once the slot has left the state before, and says for whom.
-func (b *Backend) claim(ctx context.Context, key backend.RecordKey, before slotState, token gocql.UUID, data []byte) (won bool, err error) {
+func (b *Backend) claim(ctx context.Context, key backend.RecordKey, before slotState, token gocql.UUID, data []byte, confirm func(context.Context) error) (won bool, err error) {
 	for start, rounds := time.Now(), 1; ; rounds++ {
 		r := driver.Query(gocql.Quorum, "UPDATE "+b.tables.catalog+" SET creator = ?, deleted = false, data = ?"+slotRow+" IF creator = ?",
 			token, data, string(key.Table), key.ID[:], string(key.Slot), before.condition())
@@ -121,6 +127,9 @@ func (b *Backend) claim(ctx context.Context, key backend.RecordKey, before slotS
 		before = now // a marker may have expired
 		// Rivals that come back together only outbid each other again.
 		if err := driver.Sleep(ctx, rand.N(100*time.Millisecond<<min(rounds, 4))); err != nil {
+			return false, err
+		}
+		if err := confirm(ctx); err != nil {
 			return false, err
 		}
 	}

@@ -93,15 +93,6 @@ func (b *Backend) refuseBesideWriters(ctx context.Context, level gocql.Consisten
 	return refusal
 }
 
-func (c *cleaner) Confirm(ctx context.Context) error { return c.confirm(ctx) }
-
-func (c *cleaner) CreateRecord(ctx context.Context, key backend.RecordKey, data []byte) error {
-	if err := c.confirm(ctx); err != nil {
-		return err
-	}
-	return c.backend.CreateRecord(ctx, key, data)
-}
-
 func (c *cleaner) Pins(ctx context.Context) ([][]byte, error) {
 	pins := scanner[driver.Blob]{
 		backend: c.backend, level: gocql.All, table: c.backend.tables.pins, key: "writer", columns: "root",

@@ -17,9 +17,14 @@ func (b *Backend) Driver() *driver.Client           { return b.client }
 func (b *Backend) DataPlacement() *driver.Placement { return b.data }
 
 // Oversleep makes it seem that w has been suspended for a day.
-func Oversleep(w backend.Writer) { w.(*writer).confirmed = time.Now().Add(-24 * time.Hour).Round(0) }
+func Oversleep(w backend.Writer) {
+	sleeper, yesterday := w.(*writer), time.Now().Add(-24*time.Hour).Round(0)
+	if sleeper.confirmed = yesterday; !sleeper.pinSeen.IsZero() {
+		sleeper.pinSeen = yesterday
+	}
+}
 
 // Reclaim repeats the transaction of a creation whose answer was lost.
 func (b *Backend) Reclaim(ctx context.Context, key backend.RecordKey, token [16]byte, data []byte) (bool, error) {
-	return b.claim(ctx, key, slotState{}, token, data)
+	return b.claim(ctx, key, slotState{}, token, data, unfenced)
 }

@@ -51,6 +51,16 @@ func (l lease) pin(ctx context.Context, root []byte) error {
 		l.writer, append([]byte{}, root...), seconds(pinLife))
 }
 
+// pinLeft returns how long the pin will last, which is zero if it has gone.
+func (l lease) pinLeft(ctx context.Context) (time.Duration, error) {
+	table := l.backend.tables.pins
+	var left int32
+	if _, err := readRow(ctx, l.backend.client, driver.Query(gocql.Quorum, "SELECT TTL(root) FROM "+table+" WHERE writer = ?", l.writer), &left); err != nil {
+		return 0, fmt.Errorf("read from %s: %w", table, err)
+	}
+	return time.Duration(left) * time.Second, nil
+}
+
 // drop deletes the writer's row from the leases or the pins.
 func (l lease) drop(ctx context.Context, table string) error {
 	return l.write(ctx, table, droppedTimestamp, "DELETE FROM "+table+" WHERE writer = ?", l.writer)

@@ -115,7 +115,8 @@ func (w window) abandon() {
 	_, _ = w.update(ctx, "SET cleaner = null"+epochRow+" IF cleaner = ?", w.id)
 }
 
-// confirm stops a cleanup that has lost its window early. Safety does not rest on it.
+// confirm needs only a plain read: nobody is admitted before a quorum has another epoch.
+// To a sweep it is merely an early stop, since timestamps keep its deletions harmless.
 func (w window) confirm(ctx context.Context) error {
 	now, leased, err := w.backend.readEpoch(ctx)
 	if err == nil && (now != w.epoch || !leased) {

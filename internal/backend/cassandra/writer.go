@@ -30,6 +30,10 @@ type writer struct {
 	// confirmed is when the epoch was last seen unchanged, by the wall clock,
 	// which unlike the monotonic one runs on while the machine sleeps.
 	confirmed time.Time
+	// pinSeen is when the pin was last known to hold, by the same clock. It is zero
+	// until a Pin has succeeded, and pinFailure is why the latest did not.
+	pinSeen    time.Time
+	pinFailure error
 }
 
 // Begin implements backend.Backend.
@@ -139,20 +143,20 @@ func (w *writer) confirmEpochIfStale(ctx context.Context) error {
 // Pin writes and then reads, as a cleanup moves the epoch and then reads the
 // pins, all at quorum: at least one of the two sees the other.
 func (w *writer) Pin(ctx context.Context, root []byte) error {
+	now := time.Now().Round(0)
 	if err := w.stopPuts(); err != nil {
 		return fmt.Errorf("pin the version: %w", err)
 	}
-	if err := w.lease.pin(ctx, root); err != nil {
-		return err
+	err := w.lease.pin(ctx, root)
+	if err == nil {
+		err = w.backend.confirmEpoch(ctx, w.epoch)
 	}
-	return w.backend.confirmEpoch(ctx, w.epoch)
-}
-
-// Confirm has nothing to ask, since cleanups spare what is pinned.
-func (w *writer) Confirm(ctx context.Context) error { return ctx.Err() }
-
-func (w *writer) CreateRecord(ctx context.Context, key backend.RecordKey, data []byte) error {
-	return w.backend.CreateRecord(ctx, key, data)
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.pinFailure = err; err == nil {
+		w.pinSeen = now
+	}
+	return err
 }
 
 func (w *writer) stopPuts() error {
