@@ -23,6 +23,7 @@ func RunUpkeep(t *testing.T, empty func(t *testing.T) Open) {
 		{"WriterRecordsThroughItsFence", writerRecordsThroughItsFence},
 		{"CleanerRecordsThroughItsFence", cleanerRecordsThroughItsFence},
 		{"FenceEndsWithItsHolder", fenceEndsWithItsHolder},
+		{"WaitingCleanupIsSeen", waitingCleanupIsSeen},
 		{"SweepPastItsDeadline", sweepPastItsDeadline},
 		{"ReindexLosesNothing", reindexLosesNothing},
 		{"PartitionsAreListed", partitionsAreListed},

@@ -35,7 +35,7 @@ func (b *Backend) Clean(ctx context.Context) (backend.Cleaner, error) {
 	c := &cleaner{window: w}
 	b.windows.Add(1)
 	ctx, c.stopRenewal = context.WithCancel(context.WithoutCancel(ctx))
-	c.renewal.Go(func() { c.keepLease(ctx) })
+	c.renewal.Go(func() { b.keepRenewing(ctx, w.renewLease) })
 	return c, nil
 }
 

@@ -75,4 +75,19 @@ func (l lease) write(ctx context.Context, table string, timestamp int64, cql str
 	return nil
 }
 
+// keepRenewing ignores failures: a lease only decides who waits, and it is the
+// epoch that keeps a lapse safe.
+func (b *Backend) keepRenewing(ctx context.Context, renew func(context.Context) error) {
+	for {
+		select {
+		case <-time.After(renewalPause):
+			_ = renew(ctx)
+		case <-b.client.Closed():
+			return
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
 func seconds(d time.Duration) int { return int(d / time.Second) }

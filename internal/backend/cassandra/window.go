@@ -3,7 +3,6 @@ package cassandra
 import (
 	"context"
 	"fmt"
-	"time"
 
 	"github.com/gocql/gocql"
 
@@ -93,18 +92,9 @@ func (w window) update(ctx context.Context, clauses string, values ...any) (appl
 	return applyIf(ctx, w.backend.client, driver.Query(gocql.Quorum, "UPDATE "+w.backend.tables.control+" "+clauses, values...))
 }
 
-// keepLease ignores failures, as a writer does: shut finds out what came of them.
-func (w window) keepLease(ctx context.Context) {
-	for {
-		select {
-		case <-time.After(renewalPause):
-			_, _ = w.update(ctx, "USING TTL ? SET cleaner = ?"+epochRow+" IF cleaner = ?", seconds(leaseLife), w.id, w.id)
-		case <-w.backend.client.Closed():
-			return
-		case <-ctx.Done():
-			return
-		}
-	}
+func (w window) renewLease(ctx context.Context) error {
+	_, err := w.update(ctx, "USING TTL ? SET cleaner = ?"+epochRow+" IF cleaner = ?", seconds(leaseLife), w.id, w.id)
+	return err
 }
 
 // abandon gives up the lease, in whatever state the window is. The next writer

@@ -64,23 +64,8 @@ func (b *Backend) begin(ctx context.Context) (*writer, error) {
 		return nil, err
 	}
 	ctx, w.stopRenewal = context.WithCancel(context.WithoutCancel(ctx))
-	w.renewal.Go(func() { w.keepLease(ctx) })
+	w.renewal.Go(func() { b.keepRenewing(ctx, l.renew) })
 	return w, nil
-}
-
-// keepLease ignores failures: a lapsed lease lets a cleanup start, and it is
-// the epoch that keeps that safe.
-func (w *writer) keepLease(ctx context.Context) {
-	for {
-		select {
-		case <-time.After(renewalPause):
-			_ = w.lease.renew(ctx)
-		case <-w.backend.client.Closed():
-			return
-		case <-ctx.Done():
-			return
-		}
-	}
 }
 
 func (w *writer) Has(ctx context.Context, ids []object.ID) ([]bool, error) {

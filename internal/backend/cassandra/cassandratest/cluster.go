@@ -96,6 +96,8 @@ func (c *Cluster) EmptyWith(t testing.TB, name string, wish cassandra.Replicatio
 	_, err := session.Query("UPDATE " + name + "_meta.control SET epoch = 2, cleaner = null WHERE name = 'epoch' IF EXISTS").
 		MapScanCAS(map[string]any{})
 	must(t, err)
+	_, err = session.Query("DELETE FROM " + name + "_meta.control WHERE name = 'queue' IF EXISTS").MapScanCAS(map[string]any{})
+	must(t, err)
 	return url
 }
 
