@@ -1,6 +1,7 @@
 package stripe
 
 import (
+	"cmp"
 	"context"
 	"encoding/binary"
 	"errors"
@@ -22,8 +23,8 @@ type strip struct {
 	sound [bandRows]bool
 	// borrowed means that a twin supplied some cell.
 	borrowed bool
-	// failure is why some of it could not be read, other than that the shard is too short.
-	failure error
+	// failures say why cells could not be read, other than that the shard is too short.
+	failures [bandRows]error
 }
 
 // band is some rows in a run, as far as they have been read.
@@ -62,6 +63,7 @@ func (b *band) readStrip(shard int) *strip {
 				copy(s.raw[from:to], other.raw[from:to])
 				s.sound[row-b.first], s.borrowed = true, true
 			}
+			s.failures[row-b.first] = cmp.Or(s.failures[row-b.first], other.failures[row-b.first])
 		}
 		b.Buffers.Put(other.raw)
 	}
@@ -76,7 +78,7 @@ func (b *band) readFrom(file io.ReaderAt, shard int) *strip {
 		if part := s.raw[b.offset(row)-start : b.offset(row+1)-start]; whole != nil {
 			if n, err := file.ReadAt(part, b.offset(row)); n < len(part) {
 				if clear(part[n:]); !errors.Is(err, io.EOF) {
-					s.failure = err
+					s.failures[row-b.first] = err
 				}
 				continue
 			}
@@ -87,7 +89,7 @@ func (b *band) readFrom(file io.ReaderAt, shard int) *strip {
 	return s
 }
 
-// fetch reads the strips of shards, and returns one reason why a cell was out of reach.
+// fetch reads the strips of shards, and returns one reason why a shard gave none.
 // enough, if set, is given the strips so far, and lets it do without slow shards.
 func (b *band) fetch(ctx context.Context, shards []int, enough func([]*strip) bool) (failure error) {
 	with := func(answers []straggler.Answer[*strip]) []*strip {
@@ -111,8 +113,6 @@ func (b *band) fetch(ctx context.Context, shards []int, enough func([]*strip) bo
 	for _, a := range answers {
 		if a.Err != nil {
 			failure = a.Err
-		} else if failure == nil {
-			failure = a.Value.failure
 		}
 	}
 	b.strips = with(answers)
@@ -128,6 +128,36 @@ func (b *band) countSound(strips []*strip, row int64) (n int) {
 		}
 	}
 	return n
+}
+
+// unread returns why a shard's cell in a row could not be read, or nil.
+func (b *band) unread(s *strip, row int64) error {
+	if s == nil || b.isSound(s, row) {
+		return nil
+	}
+	return s.failures[row-b.first]
+}
+
+// readFailure returns one reason why a cell of the band could not be read, or nil.
+func (b *band) readFailure() (failure error) {
+	for _, s := range b.strips {
+		for row := b.first; row < b.end; row++ {
+			failure = cmp.Or(failure, b.unread(s, row))
+		}
+	}
+	return failure
+}
+
+// isUndecided reports whether a row has too few sound cells, but might have enough
+// with those that could not be read.
+func (b *band) isUndecided(row int64) bool {
+	sound, unread := b.countSound(b.strips, row), 0
+	for _, s := range b.strips {
+		if b.unread(s, row) != nil {
+			unread++
+		}
+	}
+	return sound < b.Data && sound+unread >= b.Data
 }
 
 // rebuild makes the cells of a row sound in the strips of wanted shards.

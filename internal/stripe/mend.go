@@ -16,15 +16,17 @@ type Pace func(ctx context.Context, bytes int) error
 type Health struct {
 	// Margin is how many more shards the weakest row can lose.
 	Margin int
-	// Rest is the same for the rows that are not lost.
+	// Rest is the same without the rows that are surely lost. A row that lacks only cells
+	// which could not be read may be whole, and counts.
 	Rest int
 	// LostRows counts the rows that cannot be read.
 	LostRows int
-	// Flawed tells, by number, the shards that have damage which Mend would undo.
+	// Flawed tells, by number, the shards that have damage which Mend would undo. It leaves
+	// out any that has an unread cell of such a row, which a new shard would lack for good.
 	Flawed []bool
 }
 
-// eachBand reads all shards whole. A cell that cannot be read counts as corrupt.
+// eachBand reads all shards whole. A cell that cannot be read is not sound, and no error.
 func (r *Reader) eachBand(ctx context.Context, pace Pace, copies int, visit func(*band) error) error {
 	for first := int64(0); first < r.rows(); first += bandRows {
 		b := r.newBand(first, r.rows())
@@ -52,20 +54,27 @@ func (r *Reader) Verify(ctx context.Context, pace Pace) (Health, error) {
 	for _, n := range present {
 		h.Flawed[n] = !r.hasLabel(n, 0, 0) || !r.hasLabel(n, r.offset(r.rows()), r.Size)
 	}
-	return h, r.eachBand(ctx, pace, len(present), func(b *band) error {
+	irreplaceable := make([]bool, r.Shards())
+	err := r.eachBand(ctx, pace, len(present), func(b *band) error {
 		for row := b.first; row < b.end; row++ {
-			margin := b.countSound(b.strips, row) - r.Data
-			if h.Margin = min(h.Margin, margin); margin >= 0 {
+			margin, undecided := b.countSound(b.strips, row)-r.Data, b.isUndecided(row)
+			if h.Margin = min(h.Margin, margin); margin >= 0 || undecided {
 				h.Rest = min(h.Rest, margin)
-			} else {
+			}
+			if margin < 0 {
 				h.LostRows++
 			}
 			for _, n := range present {
 				h.Flawed[n] = h.Flawed[n] || b.strips[n].borrowed || (margin >= 0 && !b.isSound(b.strips[n], row))
+				irreplaceable[n] = irreplaceable[n] || (undecided && b.unread(b.strips[n], row) != nil)
 			}
 		}
 		return nil
 	})
+	for n := range h.Flawed {
+		h.Flawed[n] = h.Flawed[n] && !irreplaceable[n]
+	}
+	return h, err
 }
 
 func (r *Reader) hasLabel(shard int, at, size int64) bool {

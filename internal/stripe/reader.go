@@ -1,6 +1,7 @@
 package stripe
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -122,9 +123,7 @@ func (e extract) gather(ctx context.Context) error {
 		failure = nil // it gets another chance
 	}
 	rest := slices.DeleteFunc(present, func(n int) bool { return e.strips[n] != nil })
-	if err := e.fetch(ctx, rest, e.isCoveredBy); err != nil {
-		failure = err
-	}
+	failure = cmp.Or(e.fetch(ctx, rest, e.isCoveredBy), failure, e.readFailure())
 	switch {
 	case e.isCoveredBy(e.strips):
 		return nil

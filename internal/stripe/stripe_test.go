@@ -12,6 +12,7 @@ import (
 	"syscall"
 	"testing"
 	"testing/synctest"
+	"time"
 
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/buffers"
@@ -192,6 +193,61 @@ func TestFailedReadIsNamed(t *testing.T) {
 	r.Sources[3].File = readerFunc(func([]byte, int64) (int, error) { return 0, syscall.EACCES })
 	if err := r.ReadAt(t.Context(), make([]byte, testRow), 0); !errors.Is(err, ErrUnreadable) || !errors.Is(err, syscall.EACCES) {
 		t.Errorf("ReadAt = %v", err)
+	}
+}
+
+// failingAt gives EIO for any read that touches a row of the shard.
+func (s sample) failingAt(shard int, row int64) io.ReaderAt {
+	return readerFunc(func(p []byte, at int64) (int, error) {
+		if at < s.offset(row+1) && at+int64(len(p)) > s.offset(row) {
+			return 0, syscall.EIO
+		}
+		return bytes.NewReader(s.shards[shard]).ReadAt(p, at)
+	})
+}
+
+func TestFailedReadOfATwinIsNamed(t *testing.T) {
+	s := newSample(t, testRow)
+	s.shards[3][s.offset(0)] ^= 1
+	r := s.reader(0b111)
+	r.Twins = map[int][]io.ReaderAt{3: {s.failingAt(3, 0)}}
+	if err := r.ReadAt(t.Context(), make([]byte, testRow), 0); !errors.Is(err, syscall.EIO) {
+		t.Errorf("ReadAt = %v", err)
+	}
+}
+
+func TestSlowShardHidesNoFailedRead(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := newSample(t, testRow)
+		for n := 6; n < 9; n++ {
+			s.shards[n][s.offset(0)] ^= 1
+		}
+		r := s.reader(0)
+		r.Sources[0].File = s.failingAt(0, 0)
+		r.Sources[1].File = readerFunc(func(p []byte, at int64) (int, error) {
+			time.Sleep(time.Second)
+			return bytes.NewReader(s.shards[1]).ReadAt(p, at)
+		})
+		if err := r.ReadAt(t.Context(), make([]byte, testRow), 0); !errors.Is(err, syscall.EIO) {
+			t.Errorf("ReadAt = %v", err)
+		}
+	})
+}
+
+func TestUnreadRowIsNotGivenUp(t *testing.T) {
+	s := newSample(t, 3*testRow)
+	s.shards[0][s.offset(0)] ^= 1
+	s.shards[8][s.offset(0)] ^= 1
+	r := s.reader(0)
+	for n := range 4 {
+		r.Sources[n].File = s.failingAt(n, 1)
+	}
+	h, err := r.Verify(t.Context(), unpaced)
+	if must(t, err); h.Rest != -1 {
+		t.Errorf("the row passes for a hole: %+v", h)
+	}
+	if h.Flawed[0] || !h.Flawed[8] {
+		t.Errorf("the shards to write anew are %v, want the last, and not the first with its unread cell", h.Flawed)
 	}
 }
 

@@ -42,7 +42,7 @@ func (c *cleaner) adoptShards(ctx context.Context, deadline time.Time) (complete
 			return false, err
 		}
 	}
-	return true, nil
+	return labels.gaps == 0, nil
 }
 
 func (c *cleaner) adopt(ctx context.Context, rows []placed[labelRow]) error {

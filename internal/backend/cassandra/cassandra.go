@@ -32,6 +32,7 @@ type Backend struct {
 	unsettled atomic.Int64
 	// windows counts the cleaners that are open.
 	windows atomic.Int64
+	gaps    gapLog
 
 	layout backend.Layout
 	// datacenter has the shards.

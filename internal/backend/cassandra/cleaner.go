@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"sync"
+	"sync/atomic"
 
 	"github.com/gocql/gocql"
 
@@ -23,6 +24,8 @@ type cleaner struct {
 	stopRenewal context.CancelFunc
 	renewal     sync.WaitGroup
 	ending      sync.Once
+	// leftWork means that something was passed over, so that a sweep is not complete.
+	leftWork atomic.Bool
 }
 
 // Clean implements backend.Upkeep.

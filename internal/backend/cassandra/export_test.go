@@ -9,8 +9,9 @@ import (
 )
 
 const (
-	ClockBits    = clockBits
-	RenewalPause = renewalPause
+	ClockBits      = clockBits
+	RenewalPause   = renewalPause
+	MaxStripesRead = maxStripesRead
 )
 
 func (b *Backend) Driver() *driver.Client           { return b.client }

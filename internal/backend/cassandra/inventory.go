@@ -98,6 +98,7 @@ func (b *Backend) Estimate(ctx context.Context, s backend.Sweep) (backend.Swept,
 		}
 		_, dead := part.divide(s.Keep)
 		tally(&swept, dead)
+		swept.Complete = !part.partial
 	}
 	return swept, nil
 }

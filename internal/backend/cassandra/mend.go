@@ -11,27 +11,24 @@ import (
 	"github.com/casstor/casstor/internal/backend/cassandra/stripe"
 )
 
-// mend writes new shards, records them, and only then removes those they replace.
+// mend writes new shards, records them, reads them back, and only then removes those they replace.
 // A shard is removed only for one under a key that did not exist before, so
 // rebuilds that race cannot each remove the copy that the other relies on.
 func (r *rebuilder) mend(ctx context.Context, batch []*stripe.Spread) error {
 	b := r.backend
 	p := r.placer()
-	var fresh, replaced []*stripe.Shard
+	var fresh []*stripe.Shard
+	successors := map[*stripe.Shard]*stripe.Shard{}
 	bytes := 0
 	for _, s := range batch {
 		shards, err := r.fill(s, p.Mend(s))
 		if err != nil {
 			return err
 		}
-		var renewed stripe.Indexes
-		for _, shard := range shards {
-			renewed.Add(shard)
-		}
 		hasHope := s.Count(stripe.Sound, stripe.Unknown) >= s.Layout.Data
 		for _, old := range s.Shards {
-			if renewed.Has(old) {
-				replaced = append(replaced, old)
+			if i := slices.IndexFunc(shards, func(shard *stripe.Shard) bool { return shard.Site.Index() == old.Site.Index() }); i >= 0 {
+				successors[old] = shards[i]
 			} else if p.Evicts(old) && hasHope && old.State != stripe.Missing {
 				r.stranded++
 			}
@@ -55,7 +52,39 @@ func (r *rebuilder) mend(ctx context.Context, batch []*stripe.Spread) error {
 		return err
 	}
 	r.done.Shards, r.done.Bytes = r.done.Shards+int64(len(fresh)), r.done.Bytes+int64(bytes)
+	replaced, err := r.replaced(ctx, successors)
+	if err != nil {
+		return err
+	}
 	return r.remove(ctx, replaced)
+}
+
+// replaced returns the old shards that can go. A node may have lost a write that it
+// acknowledged, so each successor is read, unless the old shard is missing anyway.
+func (r *rebuilder) replaced(ctx context.Context, successors map[*stripe.Shard]*stripe.Shard) (spare []*stripe.Shard, err error) {
+	var written stripe.Spread
+	bytes := 0
+	for old, successor := range successors {
+		if old.State != stripe.Missing && successor.State != stripe.Unknown {
+			successor.State, successor.Content = stripe.Unknown, nil
+			written.Shards, bytes = append(written.Shards, successor), bytes+successor.Of.ShardLength()
+		}
+	}
+	if err := r.pace(ctx, bytes); err != nil {
+		return nil, err
+	}
+	if err := r.backend.inspect(ctx, []*stripe.Spread{&written}, contents); err != nil {
+		return nil, err
+	}
+	r.absent.addUnheard(&written)
+	for old, successor := range successors {
+		if successor.State == stripe.Sound {
+			spare = append(spare, old)
+		} else {
+			r.unconfirmed++
+		}
+	}
+	return spare, nil
 }
 
 // fill gives new sites their content. If the block cannot be read, that leaves

@@ -14,6 +14,7 @@ import (
 	"github.com/casstor/casstor/gc"
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/backend/backendtest"
+	"github.com/casstor/casstor/internal/backend/cassandra"
 	"github.com/casstor/casstor/internal/backend/cassandra/cassandratest"
 	"github.com/casstor/casstor/internal/backend/cassandra/driver"
 	"github.com/casstor/casstor/internal/object"
@@ -52,6 +53,27 @@ func twoWritersOfOneBlock(t *testing.T, f field) {
 	f.rebuild(t, backend.Rebuild{})
 	backendtest.SweepOnce(t, f, backendtest.Keeping(variants[1]))
 	f.wantWhole(t, variants[1])
+}
+
+// A fleet that stores one file at one time leaves more stripes than a read takes at once.
+func manyStripesOfOneBlock(t *testing.T, f field) {
+	oldest := backendtest.Blocks(1, 100)
+	backendtest.Write(t, f, oldest)
+	w := begin(t, f)
+	for _, rival := range backendtest.Blocks(cassandra.MaxStripesRead, 100) {
+		rival.ID = oldest[0].ID
+		must(t, w.Put(t.Context(), []backend.Object{rival}))
+	}
+	must(t, w.Close())
+	backendtest.WantReadable(t, f, oldest)
+
+	if got := backendtest.SweepOnce(t, f, backendtest.Keeping(nil)); got.Complete {
+		t.Errorf("a sweep that left shards gave %+v", got)
+	}
+	if got := backendtest.SweepOnce(t, f, backendtest.Keeping(nil)); !got.Complete {
+		t.Errorf("the next sweep gave %+v", got)
+	}
+	f.wantRows(t, 0, 0)
 }
 
 // wantWhole wants these large blocks with full protection, and nothing else.

@@ -154,6 +154,27 @@ func corruptShardWithNowhereToGo(t *testing.T, f field) {
 	f.wantWhole(t, blocks)
 }
 
+// Each new shard is lost as it is recorded, as on a node that restarts before it has synced.
+func shardStaysUntilItsSuccessorIsRead(t *testing.T, f field) {
+	blocks := backendtest.Blocks(1, 10_000)
+	backendtest.Write(t, f, blocks)
+	must(t, f.Move(t.Context(), f.shard(t, blocks[0], 0), f.shard(t, blocks[0], 1).Node))
+	of := f.spreads(t, blocks[0])[0].Stripe
+	got, err := f.Rebuild(driver.WithTrace(t.Context(), func(r driver.Request) {
+		if s := r.Statements[0]; strings.Contains(s.CQL, "sites = sites +") {
+			for _, site := range s.Values[0].([]stripe.Site) {
+				f.lose(t, &stripe.Shard{Key: of.Key(site)})
+			}
+		}
+	}), backend.Rebuild{})
+	must(t, err)
+	if n := f.spreads(t, blocks[0])[0].Count(stripe.Sound); n != 3 || !strings.Contains(got.Unfinished, "read back") {
+		t.Fatalf("%d shards are left, and the rebuild gave %+v", n, got)
+	}
+	f.rebuild(t, backend.Rebuild{})
+	f.wantWhole(t, blocks)
+}
+
 // markThirdEvicted does without the checks, which a cluster of three never passes.
 func (f field) markThirdEvicted(t *testing.T) {
 	cql(t, f.session, "UPDATE "+f.name+"_meta.repair SET evicted = evicted + ? WHERE name = 'repair'", []string{f.node(t, 3).ID()})

@@ -32,6 +32,8 @@ func TestParity(t *testing.T) {
 		{"StoppedRebuildGoesOn", stoppedRebuildGoesOn},
 		{"EvictionNeedsASpareNode", evictionNeedsASpareNode},
 		{"CorruptShardWithNowhereToGo", corruptShardWithNowhereToGo},
+		{"ShardStaysUntilItsSuccessorIsRead", shardStaysUntilItsSuccessorIsRead},
+		{"ManyStripesOfOneBlock", manyStripesOfOneBlock},
 		{"TwoWritersOfOneBlock", twoWritersOfOneBlock},
 		{"LostRowsComeBack", lostRowsComeBack},
 		{"WriterFrozenAtEveryWrite", stripingWriterFrozen},

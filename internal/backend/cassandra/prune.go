@@ -60,6 +60,9 @@ func (c *cleaner) keepOne(ctx context.Context, stripes []stripe.Stripe, p stripe
 		if err := b.inspect(ctx, []*stripe.Spread{spread}, contents); err != nil {
 			return err
 		}
+		if spread.Count(stripe.Unknown) > 0 { // a node did not answer, so no verdict is final
+			c.leftWork.Store(true)
+		}
 		data := b.coder.Join(spread)
 		if data == nil || spread.Margin() < s.Layout.Parity || !sound(storedAs(s), data) {
 			continue

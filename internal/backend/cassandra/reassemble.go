@@ -20,7 +20,7 @@ func (b *Backend) offerStripes(ctx context.Context, ref object.Ref, accept func(
 	var tried []stripe.Stripe
 	ruined := false
 	for level, start := gocql.Quorum, time.Now(); ; {
-		found, err := b.readStripes(ctx, level, itemsOf([]object.ID{ref.ID}))
+		found, err := b.readStripesUpTo(ctx, level, itemsOf([]object.ID{ref.ID}), maxStripes)
 		if err != nil {
 			return fmt.Errorf("find the shards of %s: %w", ref, err)
 		}
@@ -54,7 +54,9 @@ func (b *Backend) offerStripes(ctx context.Context, ref object.Ref, accept func(
 			if err := driver.Sleep(ctx, outagePause); err != nil {
 				return err
 			}
-		case len(tried) > 4*maxStripesRead:
+		case len(found[ref.ID]) == maxStripes:
+			return fmt.Errorf("%s has more stripes than can be tried; find out what writes to %s", ref, b.tables.stripes)
+		case len(tried) > len(found[ref.ID])+4*maxStripesRead:
 			return fmt.Errorf("the shards of %s keep moving; try again", ref)
 		case changed:
 		case level != gocql.All:

@@ -23,6 +23,8 @@ type rebuilder struct {
 	done backend.Rebuilt
 	// stranded counts the shards that an evicted node could not be relieved of.
 	stranded int
+	// unconfirmed counts the shards that stay because their successors could not be read back.
+	unconfirmed int
 	// gaps counts the parts of the metadata that could not be read.
 	gaps int
 }
@@ -138,7 +140,7 @@ func (r *rebuilder) verifyAll(ctx context.Context) error {
 	if _, err := readRow(ctx, b.client, driver.Query(gocql.Quorum, "SELECT verified_to FROM "+b.tables.repair+repairRow), (*int64)(&start)); err != nil {
 		return fmt.Errorf("read from %s: %w", b.tables.repair, err)
 	}
-	r.stranded = 0 // this round meets them again
+	r.stranded, r.unconfirmed = 0, 0 // this round meets them again
 	stripes := b.stripeScanner()
 	for page, err := range stripes.round(ctx, start) {
 		if err != nil {

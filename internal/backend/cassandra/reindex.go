@@ -42,6 +42,8 @@ func (c *cleaner) reconcile(ctx context.Context, astray []finding, sound backend
 		good, exists, err := c.findSound(ctx, f, sound)
 		switch {
 		case driver.IsReadFailure(err): // nothing is known, so nothing changes
+			c.leftWork.Store(true)
+			c.backend.gaps.note(c.backend.contentTable(f.kind()))
 		case err != nil:
 			return err
 		case good.Data != nil:
@@ -60,6 +62,14 @@ func (c *cleaner) reconcile(ctx context.Context, astray []finding, sound backend
 		unfounded = append(unfounded, f)
 	}
 	return c.drop(ctx, unfounded)
+}
+
+// contentTable is where an object is looked for first.
+func (b *Backend) contentTable(kind object.Kind) string {
+	if kind == object.Block && b.striped() {
+		return b.tables.stripes
+	}
+	return b.shelf(kind).table
 }
 
 // findSound asks every replica. good has no Data if no copy is sound.

@@ -52,7 +52,8 @@ type scanner[Row any] struct {
 	distinct     bool
 	// fields returns where the columns go.
 	fields func(*Row) []any
-	// skipsGaps makes a span that the replicas cannot read count as empty.
+	// skipsGaps makes a span that the replicas cannot read count as empty. Whoever
+	// sets it must not take the scan for whole while there are gaps.
 	skipsGaps bool
 
 	gaps int
@@ -118,6 +119,7 @@ func (s *scanner[Row]) page(ctx context.Context, within span) (rows []placed[Row
 		case failed && within.width() > narrowestSpan:
 		case failed && s.skipsGaps && s.gaps < maxGaps:
 			s.gaps++
+			s.backend.gaps.note(s.table)
 			return nil, within.last, nil
 		case driver.IsReadTimeout(err) && timeouts < maxScanTimeouts:
 			timeouts++

@@ -15,6 +15,8 @@ import (
 const (
 	// Each writer that races for a block leaves a stripe, until the next sweep.
 	maxStripesRead = 64
+	// No scan gets past a block that has so many.
+	maxStripes = scanPageRows
 	// A batch of so many stays under the size at which Cassandra warns.
 	stripesPerBatch = 16
 )
@@ -46,8 +48,13 @@ func itemsOf(ids []object.ID) []driver.Item {
 	return items
 }
 
-// readStripes passes over rows that make no sense. A cleanup writes them anew.
+// readStripes returns the newest stripes of each block, which are nearly always all.
 func (b *Backend) readStripes(ctx context.Context, level gocql.Consistency, blocks []driver.Item) (stripesByID, error) {
+	return b.readStripesUpTo(ctx, level, blocks, maxStripesRead)
+}
+
+// readStripesUpTo passes over rows that make no sense. A cleanup writes them anew.
+func (b *Backend) readStripesUpTo(ctx context.Context, level gocql.Consistency, blocks []driver.Item, limit int) (stripesByID, error) {
 	items := make([]driver.Item, len(blocks))
 	for i, block := range blocks {
 		items[i].ID = block.ID // its bytes are not in this table
@@ -56,7 +63,7 @@ func (b *Backend) readStripes(ctx context.Context, level gocql.Consistency, bloc
 	var mu sync.Mutex
 	err := inParallel(ctx, b.meta.Group(items, driver.Limit{Items: idsPerLookup}), func(ctx context.Context, g *driver.Group) error {
 		r := driver.Query(level, "SELECT block_hash, header, sites FROM "+b.tables.stripes+
-			" WHERE block_hash IN ? PER PARTITION LIMIT ?", g.Keys(), maxStripesRead)
+			" WHERE block_hash IN ? PER PARTITION LIMIT ?", g.Keys(), limit)
 		if r.Route = g.Route; level == gocql.All {
 			r.Tries = 2
 		}

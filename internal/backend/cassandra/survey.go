@@ -49,6 +49,8 @@ type stretch struct {
 	last     ring.Token
 	// final means that the survey is back where it began.
 	final bool
+	// partial means that the survey has passed over something that could not be read.
+	partial bool
 }
 
 func (s stretch) note(key []byte, change func(*finding)) {
@@ -58,6 +60,16 @@ func (s stretch) note(key []byte, change func(*finding)) {
 		change(&f)
 		s.findings[id] = f
 	}
+}
+
+// overflows reports whether some block has more stripes than readStripes returns.
+func (s stretch) overflows() bool {
+	for _, f := range s.findings {
+		if len(f.stripes) > maxStripesRead {
+			return true
+		}
+	}
+	return false
 }
 
 // divide returns the kept objects whose row and content disagree, and the dead.
@@ -141,7 +153,7 @@ func (s surveyor) next(ctx context.Context, within span) (stretch, error) {
 	if err != nil {
 		return stretch{}, err
 	}
-	part := stretch{findings: make(map[object.ID]finding, len(rows)), last: last}
+	part := stretch{findings: make(map[object.ID]finding, len(rows)), last: last, partial: s.index.gaps+s.blocks.gaps+s.files.gaps > 0}
 	for _, p := range upTo(rows, last) {
 		part.note(p.row.key, func(f *finding) {
 			f.indexed = true

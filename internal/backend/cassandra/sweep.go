@@ -38,7 +38,7 @@ func (c *cleaner) Sweep(ctx context.Context, s backend.Sweep) (backend.Swept, er
 		return backend.Swept{}, err
 	}
 	finished, err := c.deleteContent(ctx, s, list)
-	swept.Complete = swept.Complete && adoptedAll && finished
+	swept.Complete = swept.Complete && adoptedAll && finished && !c.leftWork.Load()
 	return swept, err
 }
 
@@ -57,6 +57,9 @@ func (c *cleaner) condemn(ctx context.Context, s backend.Sweep, list *condemned)
 	for part, err := range c.backend.survey(ctx, gocql.All, start) {
 		if err != nil {
 			return swept, 0, err
+		}
+		if part.partial || part.overflows() {
+			c.leftWork.Store(true)
 		}
 		astray, dead := part.divide(s.Keep)
 		if err := c.reconcile(ctx, astray, s.Sound); err != nil {

@@ -11,7 +11,7 @@ func (r *rebuilder) unfinished() string {
 	var reasons, givenUp []string
 	missed := absentees{}
 	for n := range r.absent {
-		if slices.Contains(r.evicted, n.ID()) && r.stranded == 0 && r.gaps == 0 { // a gap may hide its shards
+		if slices.Contains(r.evicted, n.ID()) && r.stranded+r.unconfirmed == 0 && r.gaps == 0 { // a gap may hide its shards
 			givenUp = append(givenUp, fmt.Sprintf(
 				"the evicted node %s holds no shard that is needed, but is down and still in the ring; run nodetool removenode %s",
 				n.Address.Addr(), n.ID()))
@@ -22,6 +22,10 @@ func (r *rebuilder) unfinished() string {
 	if r.stranded > 0 {
 		reasons = append(reasons, fmt.Sprintf("%d shards on evicted nodes are still needed, and there is nowhere to put them"+
 			" or nothing to make them from; bring back or add nodes", r.stranded))
+	}
+	if r.unconfirmed > 0 {
+		reasons = append(reasons, fmt.Sprintf("%d shards were not replaced, because what was written could not be read back;"+
+			" look in the nodes' logs", r.unconfirmed))
 	}
 	if len(missed) > 0 {
 		reasons = append(reasons, fmt.Sprintf("nodes were away for all or part of it%s; bring them back or evict them", missed))

@@ -1,0 +1,33 @@
+package cassandra
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"sync"
+)
+
+// gapLog remembers the tables of which some part could not be read and was passed over.
+type gapLog struct {
+	mu     sync.Mutex
+	tables map[string]bool
+}
+
+func (g *gapLog) note(table string) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.tables == nil {
+		g.tables = map[string]bool{}
+	}
+	g.tables[table] = true
+}
+
+// Warnings serves backend.Warnings.
+func (b *Backend) Warnings() (warnings []error) {
+	b.gaps.mu.Lock()
+	defer b.gaps.mu.Unlock()
+	for _, table := range slices.Sorted(maps.Keys(b.gaps.tables)) {
+		warnings = append(warnings, fmt.Errorf("parts of %s could not be read, and were passed over; run nodetool scrub on it, and then repair", table))
+	}
+	return warnings
+}
