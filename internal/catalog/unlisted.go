@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/object"
 )
 
 // Unlisted returns, sorted, the names that lead to something live, and that their folders
@@ -17,6 +18,9 @@ func (c Catalog) Unlisted(ctx context.Context) (lost []Name, err error) {
 		var name Name
 		if err == nil {
 			name, err = c.liveName(ctx, log)
+		}
+		if errors.Is(err, object.ErrCorrupt) { // no record tells the name, which a check of the versions reports
+			continue
 		}
 		for ; err == nil && !seen[name]; name = name.Parent() {
 			seen[name] = true
@@ -30,21 +34,4 @@ func (c Catalog) Unlisted(ctx context.Context) (lost []Name, err error) {
 	}
 	slices.Sort(lost)
 	return lost, nil
-}
-
-// liveName returns the name that a log's records spell out, or "" if none is live or readable.
-func (c Catalog) liveName(ctx context.Context, log backend.Partition) (name Name, _ error) {
-	live := false
-	for item, err := range c.history(ctx, log, "") {
-		if err != nil {
-			return "", err
-		}
-		if c.partition(backend.Versions, item.Name) == log {
-			name = item.Name
-		}
-		if live = live || item.IsLive(); live && name != "" {
-			return name, nil
-		}
-	}
-	return "", nil
 }
