@@ -14,7 +14,7 @@ import (
 
 func TestNightlyJobChecksEvenAfterAFailure(t *testing.T) {
 	unit := testkit.Read(t, "../../packaging/casstor-upkeep.service")
-	if !bytes.Contains(testkit.Read(t, "../../docs/upkeep.md"), unit) {
+	if !bytes.Contains(testkit.Read(t, "../../docs/nightly.md"), unit) {
 		t.Error("the manual shows another unit")
 	}
 	line := regexp.MustCompile(`(?s)\nExecStart=sh -c '(.*?)'`).FindSubmatch(unit)
