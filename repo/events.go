@@ -10,4 +10,7 @@ type Events struct {
 	Problem func(path string, err error)
 	// Note tells of something that is no failure.
 	Note func(message string)
+	// Warning tells of something that works, but may not be what the user meant.
+	// If it is nil, Note gets the message.
+	Warning func(message string)
 }

@@ -38,6 +38,9 @@ func (c *console) note(message string) {
 	}
 }
 
+// warn speaks even when quiet: an old script must hear that it may be doing harm.
+func (c *console) warn(message string) { c.say("warning: " + message) }
+
 func (c *console) erase() {
 	if c.bar != nil {
 		_, _ = fmt.Fprint(c.file, "\r\x1b[K")
@@ -45,7 +48,7 @@ func (c *console) erase() {
 }
 
 func (c *console) messages() repo.Events {
-	return repo.Events{Note: c.note, Problem: func(path string, err error) { c.say(path + ": " + err.Error()) }}
+	return repo.Events{Note: c.note, Warning: c.warn, Problem: func(path string, err error) { c.say(path + ": " + err.Error()) }}
 }
 
 // events shows a run's events under a verb such as "storing", until endProgress.

@@ -20,7 +20,7 @@ func (p *program) closeRepo(r *repo.Repository) {
 		p.console.say("protection is reduced until a repair: " + reason)
 	}
 	for _, warning := range r.Warnings() {
-		p.console.say(warning.Error())
+		p.console.warn(warning.Error())
 	}
 	_ = r.Close() // all that matters is durable by then
 }

@@ -84,6 +84,17 @@ func (r *Reporter) Notef(format string, args ...any) {
 	}
 }
 
+// Warnf tells of something that may not be what the user meant.
+func (r *Reporter) Warnf(format string, args ...any) {
+	if r.events.Warning == nil {
+		r.Notef(format, args...)
+		return
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.events.Warning(fmt.Sprintf(format, args...))
+}
+
 // Count returns a reader that adds what it reads from source to Done.
 func (r *Reporter) Count(source io.Reader) io.Reader { return counted{source, &r.Done} }
 
