@@ -6,8 +6,9 @@ FUZZTIME ?= 10s
 BENCH_DIR ?= build/bench
 NODES ?= 3
 PACKAGES ?= ./...
+SEED ?= 1
 
-.PHONY: build install test lint generate dist test-dist fuzz bench cluster cluster-stop hdfs hdfs-stop test-ring test-rack bench-cassandra bench-parity
+.PHONY: build install test lint generate dist test-dist fuzz bench cluster cluster-stop hdfs hdfs-stop test-ring test-rack test-safety test-released bench-cassandra bench-parity
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o bin/casstor ./cmd/casstor
@@ -59,6 +60,13 @@ hdfs:
 
 hdfs-stop:
 	@scripts/hdfs stop
+
+# With CASSTOR_TEST_CASSANDRA set, it takes in the cluster.
+test-safety:
+	go test ./internal/safety -v -count=1 -timeout=6h -long -seed $(SEED) $(TESTFLAGS)
+
+test-released:
+	scripts/test-released
 
 test-ring:
 	scripts/cluster with go test ./cmd/casstor -v -count=1 -timeout=30m -run '^TestCassandraRingChanges$$' -ring

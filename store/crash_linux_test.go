@@ -4,7 +4,9 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"path"
 	"path/filepath"
+	"strings"
 	"sync/atomic"
 	"syscall"
 	"testing"
@@ -83,15 +85,20 @@ func TestDiskFullAtEveryWrite(t *testing.T) {
 			dir := t.TempDir()
 			testkit.Must(t, os.CopyFS(dir, os.DirFS(s.dir)))
 			var changes atomic.Int32
+			var landed atomic.Bool
 			r := testkit.Open(t, dir, smallFiles(), local.WithHook(func(c local.Change, apply func() error) error {
 				if c.Op != local.OpRemove && c.Op != local.OpSyncDir && changes.Add(1) >= full {
 					return syscall.ENOSPC
 				}
+				if c.Op == local.OpLink && strings.HasPrefix(c.Path, "versions/") && !strings.HasPrefix(path.Base(c.From), "record-") {
+					landed.Store(true)
+				}
 				return apply()
 			}))
 			_, err := store.Path(t.Context(), r, s.source, sceneName, store.Options{})
-			if reached = changes.Load() >= full; reached != errors.Is(err, syscall.ENOSPC) || errors.Is(err, repo.ErrIncomplete) {
-				t.Fatalf("the disk filled = %v, and the store gave %v", reached, err)
+			// Only the receipt comes after the version's record, which is whole without it.
+			if reached = changes.Load() >= full; (reached && !landed.Load()) != errors.Is(err, syscall.ENOSPC) || errors.Is(err, repo.ErrIncomplete) {
+				t.Fatalf("the disk filled = %v, the record landed = %v, and the store gave %v", reached, landed.Load(), err)
 			}
 			if drafts, _ := os.ReadDir(filepath.Join(dir, "tmp")); len(drafts) > 0 {
 				t.Errorf("the store left %v", drafts)

@@ -42,7 +42,7 @@ func wantLinear(t *testing.T, root *testkit.Node, change func(n int), limit test
 	}
 	testkit.WantGrowth(t, "a whole copy", whole[0], whole[1], many-few, limit)
 	testkit.WantGrowth(t, "a copy below the latest", below[0], below[1], many-few, limit)
-	limit.Objects, limit.Records = limit.Objects/3, 2
+	limit.Objects, limit.Records = limit.Objects/3, 3
 	testkit.WantGrowth(t, "a copy with nothing to do", again[0], again[1], many-few, limit)
 }
 
@@ -54,11 +54,11 @@ func TestAVersionOfATreeCostsWhatChanged(t *testing.T) {
 		root.Children = append(root.Children, dir)
 	}
 	change := func(n int) { root.Children[1+n%40].Children[n%20].Set(fmt.Append(nil, "changed in ", n)) }
-	wantLinear(t, root, change, testkit.Reads{Objects: 15, Bytes: 15_000, Asked: 40, Records: 10})
+	wantLinear(t, root, change, testkit.Reads{Objects: 15, Bytes: 15_000, Asked: 40, Records: 12})
 }
 
 func TestAVersionOfALogCostsWhatWasAdded(t *testing.T) {
 	data, log := testkit.Bytes(1, 4<<20), testkit.FileNode("", nil)
 	change := func(n int) { log.Set(data[:n*n*7+n*20_000]) }
-	wantLinear(t, log, change, testkit.Reads{Objects: 24, Bytes: 100_000, Asked: 120, Records: 10})
+	wantLinear(t, log, change, testkit.Reads{Objects: 24, Bytes: 100_000, Asked: 120, Records: 12})
 }

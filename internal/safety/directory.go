@@ -65,7 +65,12 @@ func (s directorySite) disk(i int) string { return filepath.Join(s.root, fmt.Spr
 
 // options make packs and index files so small that every path is taken.
 func (s directorySite) options(gate Gate, locking Locking) []local.Option {
-	return []local.Option{local.WithSizes(30_000, 10), local.WithHookOnAll(func(c local.Change, apply func() error) error {
+	return []local.Option{local.WithSizes(30_000, 10), s.Gated(gate, locking)}
+}
+
+// Gated is the option that makes all calls of a local back end pass gate.
+func (d Directory) Gated(gate Gate, locking Locking) local.Option {
+	return local.WithHookOnAll(func(c local.Change, apply func() error) error {
 		call := Call{Op: string(c.Op), Target: c.Path}
 		switch {
 		case c.Op == local.OpLock:
@@ -79,11 +84,11 @@ func (s directorySite) options(gate Gate, locking Locking) []local.Option {
 		if c.Op == local.OpSync || c.Op == local.OpSyncDir || (call.Kind == Lock && locking == WithoutLock) {
 			apply = func() error { return nil }
 		}
-		if s.Under == nil {
+		if d.Under == nil {
 			return gate(call, apply)
 		}
-		return gate(call, func() error { return s.Under(c, apply) })
-	})}
+		return gate(call, func() error { return d.Under(c, apply) })
+	})
 }
 
 func (s directorySite) Connect(ctx context.Context, gate Gate, locking Locking) (_ context.Context, b backend.Backend, err error) {

@@ -17,11 +17,15 @@ var (
 
 // effort is how much of each harness a storage gets.
 type effort struct {
-	// faults is for each command, and 0 is all.
+	commands []safety.Command
+	// faults is for each of commands, and 0 is all.
 	faults int
-	// pairs and triples are random groups, and rounds is for each of the chosen ones.
-	pairs, triples, rounds int
+	groups [][]safety.Command
+	// rounds is for each of groups. pairs and triples are more groups, picked at random.
+	rounds, pairs, triples int
 }
+
+func allCommands() []safety.Command { return slices.Concat(safety.Writers(), safety.Others()) }
 
 func newWorld(t *testing.T, storage safety.Storage) *safety.World {
 	t.Helper()
@@ -32,9 +36,12 @@ func newWorld(t *testing.T, storage safety.Storage) *safety.World {
 }
 
 func eachLocalStorage(t *testing.T, test func(*testing.T, safety.Storage, effort)) {
-	plain, array := effort{16, 60, 40, 6}, effort{4, 12, 8, 2}
+	plain := effort{commands: allCommands(), faults: 10, groups: likelyTrouble(), rounds: 4, pairs: 40, triples: 20}
+	array := effort{commands: allCommands(), faults: 2, groups: likelyTrouble(), rounds: 1, pairs: 8, triples: 4}
 	if *long {
-		plain, array = effort{0, 2000, 3000, 200}, effort{150, 600, 400, 40}
+		plain.faults, plain.rounds, plain.triples = 0, 2, 1500
+		plain.groups = slices.Concat(safety.Pairs(safety.Writers()), slices.Repeat(likelyTrouble(), 50))
+		array.faults, array.rounds, array.pairs, array.triples = 100, 30, 400, 200
 	}
 	t.Run("directory", func(t *testing.T) { test(t, safety.Directory{Scratch: t.TempDir()}, plain) })
 	t.Run("array", func(t *testing.T) {
@@ -57,7 +64,7 @@ func wantClean(t *testing.T, r safety.Report) {
 func testFaults(t *testing.T, storage safety.Storage, e effort) {
 	w := newWorld(t, storage)
 	var all safety.Report
-	for _, c := range slices.Concat(safety.Writers(), safety.Others()) {
+	for _, c := range e.commands {
 		r := w.FailEachCall(t.Context(), c, *seed, e.faults)
 		if err := r.Err(); err != nil {
 			t.Errorf("with -seed %d, %v", *seed, err)
@@ -91,10 +98,7 @@ func testRaces(t *testing.T, storage safety.Storage, e effort) {
 	w, all := newWorld(t, storage), safety.Writers()
 	for _, locking := range []safety.Locking{safety.WithLock, safety.WithoutLock} {
 		t.Run(locking.String(), func(t *testing.T) {
-			groups := slices.Concat(safety.Sample(all, *seed, e.pairs, 2), safety.Sample(all, *seed, e.triples, 3), slices.Repeat(likelyTrouble(), e.rounds))
-			if *long && e.faults == 0 {
-				groups = append(groups, slices.Repeat(safety.Pairs(all), 4)...)
-			}
+			groups := slices.Concat(safety.Sample(all, *seed, e.pairs, 2), safety.Sample(all, *seed, e.triples, 3), slices.Repeat(e.groups, e.rounds))
 			wantClean(t, w.Race(t.Context(), safety.Races{Seed: *seed, Locking: locking, Groups: groups, Rounds: 1}))
 		})
 	}

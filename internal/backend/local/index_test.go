@@ -1,10 +1,13 @@
 package local
 
 import (
+	"errors"
 	"bytes"
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/casstor/casstor/internal/backend"
@@ -116,4 +119,27 @@ func FuzzPack(f *testing.F) {
 			}
 		}
 	})
+}
+
+func TestFailedMergeIsReportedAndFailsNoWriter(t *testing.T) {
+	dir := create(t)
+	b := open(t, dir, WithHook(func(c Change, apply func() error) error {
+		if c.Op == OpRemove && strings.HasPrefix(c.Path, indexDir) {
+			return syscall.EIO
+		}
+		return apply()
+	}))
+	var all []backend.Object
+	for range minMerged {
+		if warnings := b.Warnings(); warnings != nil {
+			t.Fatalf("before any merge, the warnings are %v", warnings)
+		}
+		objects := backendtest.Blocks(3, 10)
+		backendtest.Write(t, b, objects)
+		all = append(all, objects...)
+	}
+	if err := errors.Join(b.Warnings()...); !errors.Is(err, syscall.EIO) {
+		t.Errorf("the warnings are %v", err)
+	}
+	backendtest.WantReadable(t, open(t, dir), all)
 }

@@ -51,14 +51,18 @@ func glob(t *testing.T, dir, pattern string) []string {
 
 func TestConformance(t *testing.T) {
 	t.Parallel()
-	withoutLinks := WithHook(func(c Change, apply func() error) error {
-		if c.Op == OpLink {
-			return syscall.EPERM
-		}
-		return apply()
-	})
+	withoutLinks := func(refusal error, renames bool) Option {
+		return WithHook(func(c Change, apply func() error) error {
+			if c.Op == OpLink || (c.NoReplace && !renames) {
+				return refusal
+			}
+			return apply()
+		})
+	}
 	for name, options := range map[string][]Option{
-		"default": nil, "small files": {WithSizes(20_000, 50), unsynced}, "no hard links": {withoutLinks, unsynced},
+		"default": nil, "small files": {WithSizes(20_000, 50), unsynced},
+		"links denied":      {withoutLinks(syscall.EACCES, true), unsynced},
+		"plain rename only": {withoutLinks(syscall.EPERM, false), unsynced},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

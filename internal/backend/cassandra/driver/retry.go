@@ -22,10 +22,7 @@ func (c *Client) Exec(ctx context.Context, r Request) error {
 	return err
 }
 
-// Do carries out a request, on one node after another if need be. The rows are
-// all in memory: scanning them never waits.
-func (c *Client) Do(ctx context.Context, r Request) (*gocql.Iter, error) {
-	trace(ctx, r)
+func (c *Client) retry(ctx context.Context, r Request) (*gocql.Iter, error) {
 	// The place is kept between tries, so that backing off relieves the cluster
 	// and a queue of doomed requests does not put off the first error.
 	if err := c.window.enter(ctx); err != nil {

@@ -1,0 +1,82 @@
+package safety_test
+
+import (
+	"context"
+	"errors"
+	"path/filepath"
+	"testing"
+
+	"github.com/casstor/casstor/internal/backend/local"
+	"github.com/casstor/casstor/internal/safety"
+	"github.com/casstor/casstor/internal/testkit"
+	"github.com/casstor/casstor/internal/vault"
+)
+
+func initWith(ctx context.Context, dir string, options ...local.Option) (*vault.Vault, error) {
+	settings, err := safety.Settings()
+	if err != nil {
+		return nil, err
+	}
+	b, err := local.Create(dir, options...)
+	if err != nil {
+		return nil, err
+	}
+	return vault.Create(ctx, b, settings, "old")
+}
+
+func unlock(ctx context.Context, dir, password string, options ...local.Option) (*vault.Vault, error) {
+	b, err := local.Open(dir, options...)
+	if err != nil {
+		return nil, err
+	}
+	return vault.Open(ctx, b, vault.Unlock{Password: password})
+}
+
+// These commands work below a World. Each run derives keys, and so takes long.
+func TestFaultsLockNobodyOut(t *testing.T) {
+	limit := 4
+	if *long {
+		limit = 0
+	}
+	opens := func(dir, password string) bool {
+		_, err := unlock(t.Context(), dir, password)
+		return err == nil
+	}
+	for name, try := range map[string]func(dir string, gated local.Option) (sound bool, failure error){
+		"init": func(dir string, gated local.Option) (bool, error) {
+			_, failure := initWith(t.Context(), dir, gated)
+			if failure != nil {
+				_, _ = initWith(t.Context(), dir) // the first may have got as far as the config
+			}
+			return opens(dir, "old"), failure
+		},
+		"key passwd": func(dir string, gated local.Option) (bool, error) {
+			_, err := initWith(t.Context(), dir)
+			testkit.Must(t, err)
+			v, failure := unlock(t.Context(), dir, "old", gated)
+			if failure == nil {
+				_, failure = v.ChangePassword(t.Context(), "new")
+			}
+			old, changed := opens(dir, "old"), opens(dir, "new")
+			return (changed && !old) || (failure != nil && (old || changed)), failure
+		},
+	} {
+		run := func(gate safety.Gate) (bool, error) {
+			return try(filepath.Join(t.TempDir(), "repo"), safety.Directory{}.Gated(gate, safety.WithLock))
+		}
+		var recorder safety.Recorder
+		if sound, failure := run(recorder.Gate); failure != nil || !sound {
+			t.Fatalf("%s, by itself, gave %v", name, failure)
+		}
+		var failures error
+		for _, f := range safety.FaultsOf(recorder.Calls, *seed, limit) {
+			sound, failure := run(f.Gate)
+			if failures = errors.Join(failures, failure); !sound {
+				t.Errorf("%s, when %s, gave %v, and the wrong passwords work", name, f, failure)
+			}
+		}
+		if failures == nil {
+			t.Errorf("no fault failed %s", name)
+		}
+	}
+}
