@@ -61,11 +61,20 @@ func (q *quorum) each(change func(disk) error) (failure error) {
 	return nil
 }
 
+// newClaim makes no file yet, and must be released.
+func newClaim(prefix string, disks []disk, revoked error) *claim {
+	for _, d := range disks {
+		d.remote.addClaims(1)
+	}
+	return &claim{rel: draftPath(prefix, newFileID()), disks: disks, revoked: revoked}
+}
+
 func (c *claim) stakeOn(d disk) error { return d.inTmp(func() error { return d.touch(c.rel) }) }
 
 // claimAsWriter revokes the cleanups that are under way.
 func claimAsWriter(q quorum, needed int) (*claim, error) {
-	c := &claim{rel: draftPath(writerClaim, newFileID()), disks: q.disks, needed: needed, revoked: errWriterRevoked}
+	c := newClaim(writerClaim, q.disks, errWriterRevoked)
+	c.needed = needed
 	err := q.each(c.stakeOn)
 	if err == nil {
 		err = q.each(func(d disk) error { return c.revoke(d, cleanupClaim) })
@@ -75,7 +84,7 @@ func claimAsWriter(q quorum, needed int) (*claim, error) {
 
 // claimAsCleanup revokes all others. When it returns, no writer from before can commit.
 func claimAsCleanup(q quorum) (*claim, error) {
-	c := &claim{rel: draftPath(cleanupClaim, newFileID()), disks: q.disks, revoked: errCleanupRevoked}
+	c := newClaim(cleanupClaim, q.disks, errCleanupRevoked)
 	revokeAll := func(d disk) error { return c.revoke(d, writerClaim, cleanupClaim) }
 	err := q.each(func(d disk) error {
 		err := c.stakeOn(d)
@@ -132,10 +141,7 @@ func (c *claim) confirm() error {
 	}
 	held, failure := 0, error(nil)
 	for _, d := range c.disks {
-		found, err := d.exists(c.rel)
-		if err == nil && !found {
-			err = d.confirmMounted()
-		}
+		_, found, err := d.freshSize(c.rel)
 		if failure = cmp.Or(failure, err); found {
 			if held++; held == c.needed {
 				return nil
@@ -149,5 +155,6 @@ func (c *claim) confirm() error {
 func (c *claim) release() {
 	for _, d := range c.disks {
 		_ = d.remove(c.rel)
+		d.remote.addClaims(-1)
 	}
 }

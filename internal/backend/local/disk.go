@@ -14,6 +14,8 @@ import (
 
 // disk makes every call to the repository's directory.
 type disk struct {
+	// remote is nil on a local file system.
+	remote *remote
 	root   string
 	hook   Hook
 	access access

@@ -56,6 +56,18 @@ func (d disk) exists(rel string) (bool, error) {
 	return err == nil, err
 }
 
+// freshSize is for an answer that must be the server's. NFS and sshfs serve a stat from their
+// caches, but never an open.
+func (d disk) freshSize(rel string) (size int64, found bool, err error) {
+	file, size, err := d.open(rel)
+	if isGone(err) {
+		return 0, false, d.confirmMounted()
+	} else if err != nil {
+		return 0, false, err
+	}
+	return size, true, file.Close()
+}
+
 // surelyHas is for callers to whom a doubt is as good as an absence.
 func (d disk) surelyHas(rel string) bool {
 	found, _ := d.exists(rel)
@@ -87,6 +99,7 @@ func (d disk) list(rel string) ([]string, error) {
 // listUpTo returns no names with an error. A limit of 0 is none.
 func (d disk) listUpTo(rel string, limit int) (names []string, err error) {
 	err = d.ask(OpList, rel, func() error {
+		d.remote.dropListing(d.abs(rel))
 		dir, err := os.Open(d.abs(rel))
 		if err != nil {
 			return err

@@ -1,8 +1,8 @@
 package local
 
 import (
-	"errors"
 	"bytes"
+	"errors"
 	"os"
 	"path/filepath"
 	"slices"

@@ -60,7 +60,7 @@ func settingsOf(options []Option) settings {
 
 func newBackend(d disk, options []Option) *Backend {
 	s := settingsOf(options)
-	d.hook = s.hook
+	d.hook, d.remote = s.hook, remoteAt(d.root)
 	b := &Backend{disk: d}
 	b.packStore = newPackStore(oneDisk{d}, b.createRecord, s.sizes)
 	return b

@@ -2,6 +2,7 @@ package local
 
 import (
 	"context"
+	"errors"
 	"path"
 	"strings"
 	"time"
@@ -38,11 +39,11 @@ func (d oneDisk) hasPack(p pack) bool {
 }
 
 func (d oneDisk) hasAllOf(_ role, p pack) (bool, error) {
-	info, err := d.stat(packPath(p.id))
-	if isGone(err) {
-		return false, d.confirmMounted()
+	size, found, err := d.freshSize(packPath(p.id))
+	if errors.Is(err, errRuined) {
+		return false, nil
 	}
-	return err == nil && info.Size() == int64(p.size), err
+	return found && size == int64(p.size), err
 }
 
 func (oneDisk) shardsLacking(pack) int { return 0 }
