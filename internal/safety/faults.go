@@ -19,6 +19,9 @@ type reference struct {
 }
 
 func (w *World) rehearse(ctx context.Context, c Command) (ref reference, err error) {
+	if ref, known := w.references[c.Name]; known {
+		return ref, nil
+	}
 	r, err := w.newRun(ctx, c)
 	if err != nil {
 		return ref, err
@@ -27,10 +30,15 @@ func (w *World) rehearse(ctx context.Context, c Command) (ref reference, err err
 	p := r.processes[0]
 	r.execute(ctx, p, recorder.Gate, WithLock)
 	now, err := r.judge(ctx)
+	// Some commands are about names that only others make.
+	if !errors.Is(p.err, repo.ErrNotFound) {
+		err = errors.Join(err, p.err)
+	}
 	if err = errors.Join(err, r.site.Close()); err != nil {
 		return ref, fmt.Errorf("%s, by itself: %w", c.Name, err)
 	}
-	return reference{recorder.Calls, p.output.String(), now.String(), p.err}, nil
+	w.references[c.Name] = reference{recorder.Calls, p.output.String(), now.String(), p.err}
+	return w.references[c.Name], nil
 }
 
 // FailEachCall runs c with each fault that FaultsOf gives. It has to give the right result or

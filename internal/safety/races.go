@@ -53,19 +53,16 @@ func Named(names ...string) (commands []Command) {
 // Race runs each group under schedules that the seed picks. A command may fail, but the versions
 // have to be those that the model says, and nobody may cry damage.
 func (w *World) Race(ctx context.Context, races Races) Report {
-	random, lengths := rand.New(rand.NewPCG(races.Seed, 2)), map[string]int{}
+	random := rand.New(rand.NewPCG(races.Seed, 2))
 	var trials []trial
 	for _, group := range races.Groups {
 		var calls []int
 		for _, c := range group {
-			if lengths[c.Name] == 0 {
-				ref, err := w.rehearse(ctx, c)
-				if err != nil {
-					return Report{Runs: 1, Findings: []error{err}}
-				}
-				lengths[c.Name] = len(ref.calls)
+			ref, err := w.rehearse(ctx, c)
+			if err != nil {
+				return Report{Runs: 1, Findings: []error{err}}
 			}
-			calls = append(calls, lengths[c.Name])
+			calls = append(calls, len(ref.calls))
 		}
 		for range races.Rounds {
 			turns := schedule(random, calls)

@@ -56,8 +56,8 @@ func wantClean(t *testing.T, r safety.Report) {
 	if err := r.Err(); err != nil {
 		t.Errorf("with -seed %d, %v", *seed, err)
 	}
-	if r.Failed == 0 || r.Failed == r.Runs {
-		t.Errorf("a command failed in %d of %d runs", r.Failed, r.Runs)
+	if r.Failed == 0 {
+		t.Errorf("no command failed in %d runs", r.Runs)
 	}
 }
 

@@ -33,6 +33,8 @@ type World struct {
 	// start is the live versions, and data what each file version holds, by its tag.
 	start state
 	data  map[string][]byte
+	// references are by the command's name.
+	references map[string]reference
 }
 
 const addition = "and one line more\n"
@@ -48,7 +50,7 @@ func Settings() (s vault.Settings, err error) {
 
 // NewWorld keeps its files in scratch, and must be closed.
 func NewWorld(ctx context.Context, storage Storage, scratch string) (w *World, err error) {
-	w = &World{storage: storage, scratch: scratch, data: map[string][]byte{
+	w = &World{storage: storage, scratch: scratch, references: map[string]reference{}, data: map[string][]byte{
 		"a1": piece(1), "a2": slices.Concat(piece(1), piece(2)), "a3": piece(3), "a4": piece(4), "x1": piece(5), "x2": piece(6), "y1": []byte("y"),
 		"old1": slices.Concat(piece(7), piece(8), piece(2)), "r1": piece(7), "r2": slices.Concat(piece(7), piece(8), piece(9)),
 	}}
