@@ -26,6 +26,11 @@ type array string
 
 func (a array) disk(i int) string { return filepath.Join(string(a), fmt.Sprint("d", i)) }
 
+func isDisk(dir string) bool {
+	_, err := os.Stat(filepath.Join(dir, "disks"))
+	return err == nil
+}
+
 func newArray(t *testing.T, data, parity int) array {
 	a, options := array(t.TempDir()), repo.InitOptions{BlockSize: testkit.BlockSize, Parity: fmt.Sprint(data, "+", parity)}
 	for i := range data + parity {
@@ -41,10 +46,10 @@ func newArray(t *testing.T, data, parity int) array {
 func (a array) openWith(t *testing.T, hook local.Hook) *repo.Repository {
 	t.Helper()
 	first := 0
-	for first < 9 && !local.IsArray(a.disk(first)) {
+	for first < 9 && !isDisk(a.disk(first)) {
 		first++
 	}
-	b, err := local.OpenArray(t.Context(), a.disk(first), local.WithSizes(150_000, 30), unsynced(hook))
+	b, err := local.Open(t.Context(), a.disk(first), local.WithSizes(150_000, 30), unsynced(hook))
 	testkit.Must(t, err)
 	t.Cleanup(func() { testkit.Must(t, b.Close()) })
 	return testkit.On(t, b)

@@ -41,10 +41,7 @@ func (p place) String() string {
 
 func (p place) open(ctx context.Context) (backend.Backend, error) {
 	if p.dir != "" {
-		if local.IsArray(p.dir) {
-			return local.OpenArray(ctx, p.dir)
-		}
-		return local.Open(p.dir)
+		return local.Open(ctx, p.dir)
 	}
 	return cassandra.Open(ctx, p.cluster)
 }

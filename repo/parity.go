@@ -56,7 +56,7 @@ func (p place) layout(options InitOptions) (backend.Layout, error) {
 	return layout, usage.Mark(err)
 }
 
-func statusOfArray(ctx context.Context, array *local.Array) (s Status, err error) {
+func statusOfArray(ctx context.Context, array local.Array) (s Status, err error) {
 	disks, spare, err := array.Disks(ctx)
 	if err != nil {
 		return s, err
@@ -71,7 +71,7 @@ func statusOfArray(ctx context.Context, array *local.Array) (s Status, err error
 			s.MetaCopies[""]++
 		}
 	}
-	writing, cleaning, err := array.Activity()
+	writing, cleaning, err := array.Activity(ctx)
 	s.Activity = &Activity{Cleaning: cleaning, Writing: writing}
 	return s, err
 }

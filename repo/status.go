@@ -76,11 +76,11 @@ func ReadStatus(ctx context.Context, location string) (Status, error) {
 }
 
 func statusOf(ctx context.Context, b backend.Backend) (Status, error) {
-	if array, ok := b.(*local.Array); ok {
+	if array, ok := backend.Find[local.Array](b); ok {
 		return statusOfArray(ctx, array)
 	}
-	if dir, ok := b.(*local.Backend); ok {
-		writing, cleaning, err := dir.Activity()
+	if dir, ok := backend.Find[local.Dir](b); ok {
+		writing, cleaning, err := dir.Activity(ctx)
 		return Status{
 			Copies: map[string]int{"": 1}, MetaCopies: map[string]int{"": 1}, Activity: &Activity{Cleaning: cleaning, Writing: writing},
 		}, err

@@ -3,6 +3,7 @@ package backend
 import (
 	"context"
 	"fmt"
+	"io"
 
 	"github.com/casstor/casstor/internal/object"
 )
@@ -95,11 +96,15 @@ type Rebuilt struct {
 	Unfinished string
 }
 
-// Find returns b, or a back end that it wraps, as a T.
+// Find returns b, a back end that it wraps, or the blob store below those, as a T.
 func Find[T any](b Backend) (found T, ok bool) {
 	for {
 		if found, ok = b.(T); ok {
 			return found, true
+		}
+		if packed, isPacked := b.(interface{ Storage() io.Closer }); isPacked {
+			found, ok = packed.Storage().(T)
+			return found, ok
 		}
 		wrapper, wraps := b.(interface{ Unwrap() Backend })
 		if !wraps {

@@ -93,16 +93,12 @@ func (d Directory) Gated(gate Gate, locking Locking) local.Option {
 
 func (s directorySite) Connect(ctx context.Context, gate Gate, locking Locking) (_ context.Context, b backend.Backend, err error) {
 	dir := s.disk(0)
-	if s.Parity != (backend.Layout{}) {
-		b, err = local.OpenArray(ctx, dir, s.options(gate, locking)...)
-		return ctx, b, err
-	}
-	if locking == WithoutLock {
+	if locking == WithoutLock && s.Parity == (backend.Layout{}) {
 		if dir, err = s.viewWithOwnLock(); err != nil {
 			return nil, nil, err
 		}
 	}
-	b, err = local.Open(dir, s.options(gate, locking)...)
+	b, err = local.Open(ctx, dir, s.options(gate, locking)...)
 	return ctx, b, err
 }
 

@@ -25,7 +25,7 @@ func initWith(ctx context.Context, dir string, options ...local.Option) (*vault.
 }
 
 func unlock(ctx context.Context, dir, password string, options ...local.Option) (*vault.Vault, error) {
-	b, err := local.Open(dir, options...)
+	b, err := local.Open(ctx, dir, options...)
 	if err != nil {
 		return nil, err
 	}

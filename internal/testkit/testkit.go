@@ -58,7 +58,7 @@ func NewRepoWith(t testing.TB, options repo.InitOptions) (r *repo.Repository, di
 // Open opens the plain local repository in dir.
 func Open(t testing.TB, dir string, options ...local.Option) *repo.Repository {
 	t.Helper()
-	b, err := local.Open(dir, options...)
+	b, err := local.Open(t.Context(), dir, options...)
 	Must(t, err)
 	t.Cleanup(func() { Must(t, b.Close()) })
 	return On(t, b)

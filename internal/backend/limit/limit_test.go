@@ -14,7 +14,7 @@ import (
 )
 
 func open(t *testing.T, dir string, upload, download int64) backend.Backend {
-	b, err := local.Open(dir)
+	b, err := local.Open(t.Context(), dir)
 	testkit.Must(t, err)
 	return limit.Wrap(b, upload, download)
 }

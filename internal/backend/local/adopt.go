@@ -5,10 +5,6 @@ import (
 	"context"
 	"errors"
 	"io"
-	"iter"
-	"path"
-	"strings"
-	"syscall"
 
 	"github.com/casstor/casstor/internal/scratch"
 )
@@ -18,7 +14,7 @@ import (
 func (x *index) catchUp(ctx context.Context, as role) error {
 	x.upkeep.Lock()
 	defer x.upkeep.Unlock()
-	if err := x.refresh(); err != nil {
+	if err := x.refresh(ctx); err != nil {
 		return err
 	}
 	if x.complete && as == reading {
@@ -30,7 +26,7 @@ func (x *index) catchUp(ctx context.Context, as role) error {
 	x.complete = true
 	if as == writing {
 		for id := range x.ruined {
-			_ = x.files.remove(runPath(id)) // it does no harm where it stays
+			_ = x.files.Delete(ctx, indexName(id)) // it does no harm where it stays
 		}
 	}
 	return nil
@@ -46,14 +42,14 @@ func (x *index) adopt(ctx context.Context, as role) error {
 		}
 	}
 	var batch runBatch
-	for id, err := range x.files.packs() {
+	for id, err := range x.files.packs(ctx) {
 		if err = errors.Join(err, ctx.Err()); err != nil {
 			return err
 		}
 		if covered[id] {
 			continue
 		}
-		p, entries, err := x.files.readPack(id)
+		p, entries, err := x.files.readPack(ctx, id)
 		if isRuined(err) || isGone(err) {
 			continue
 		} else if err != nil {
@@ -77,7 +73,7 @@ func (x *index) adoptBatch(ctx context.Context, as role, batch *runBatch) error 
 		return x.addPrivateRun(batch.writeTo)
 	}
 	// A pack's writer may have died between naming it and syncing the name.
-	if err := x.files.secure(batch.packs); err != nil {
+	if err := x.files.Sync(ctx, batch.packs); err != nil {
 		return err
 	}
 	return x.addAndMerge(ctx, batch)
@@ -98,10 +94,6 @@ func (x *index) addPrivateRun(encode func(io.Writer) error) error {
 	return nil
 }
 
-type memoryFile struct{ *bytes.Reader }
-
-func (memoryFile) Close() error { return nil }
-
 // offload falls back on memory, since restores and cleanups must work on a full disk.
 func offload(data []byte) readableFile {
 	if file, err := scratch.New(); err == nil {
@@ -110,45 +102,5 @@ func offload(data []byte) readableFile {
 		}
 		_ = file.Close()
 	}
-	return memoryFile{bytes.NewReader(data)}
-}
-
-func (s shelf) readPack(id fileID) (pack, []entry, error) {
-	file, size, err := s.openWhole(packPath(id))
-	if err != nil {
-		return pack{}, nil, err
-	}
-	defer func() { _ = file.Close() }()
-	entries, err := readPackTable(file, size)
-	return pack{id: id, size: uint32(size)}, entries, err
-}
-
-// packs yields the id of every pack file, and passes over strangers.
-func (s shelf) packs() iter.Seq2[fileID, error] { return s.packFiles("") }
-
-// packFiles yields the ids that are in the packs' directories with a suffix.
-func (s shelf) packFiles(suffix string) iter.Seq2[fileID, error] {
-	return func(yield func(fileID, error) bool) {
-		groups, err := s.list(packsDir)
-		if err != nil {
-			yield(fileID{}, err)
-			return
-		}
-		for _, group := range groups {
-			if len(group) != 2 {
-				continue
-			}
-			names, err := s.list(path.Join(packsDir, group))
-			if err != nil && !errors.Is(err, syscall.ENOTDIR) {
-				yield(fileID{}, err)
-				return
-			}
-			for _, name := range names {
-				name, hasSuffix := strings.CutSuffix(name, suffix)
-				if id, ok := parseFileID(name); ok && hasSuffix && name[:2] == group && !yield(id, nil) {
-					return
-				}
-			}
-		}
-	}
+	return inMemory(data)
 }

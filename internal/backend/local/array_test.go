@@ -1,6 +1,7 @@
 package local
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -29,22 +30,52 @@ func unsynced(s *settings) {
 	}
 }
 
+// opened is packs in an array.
+type opened struct {
+	backend.Backend
+	backend.Striped
+	set *diskSet
+}
+
+func (o opened) Unwrap() backend.Backend { return o.Backend }
+
+func packInto(options []Option, open func(Hook) (*diskSet, error)) (opened, error) {
+	var s settings
+	for _, option := range options {
+		option(&s)
+	}
+	set, err := open(s.hook)
+	if err != nil {
+		return opened{}, err
+	}
+	b := newPacked(set, s.sizes)
+	return opened{b, b.(backend.Striped), set}, nil
+}
+
+func openRig(ctx context.Context, dir string, options ...Option) (opened, error) {
+	return packInto(options, func(hook Hook) (*diskSet, error) { return openArray(ctx, dir, hook) })
+}
+
+func createRig(ctx context.Context, home string, others []string, layout backend.Layout, options ...Option) (opened, error) {
+	return packInto(options, func(hook Hook) (*diskSet, error) { return createArray(ctx, home, others, layout, hook) })
+}
+
 func newRig(t *testing.T, data, parity, disks int) (r rig) {
 	t.Helper()
 	parent := t.TempDir()
 	for i := range disks {
 		r = append(r, filepath.Join(parent, fmt.Sprint("d", i)))
 	}
-	a, err := CreateArray(t.Context(), r[0], r, backend.Layout{Data: data, Parity: parity}, unsynced)
+	a, err := createRig(t.Context(), r[0], r, backend.Layout{Data: data, Parity: parity}, unsynced)
 	must(t, err)
 	must(t, errors.Join(a.CreateRecord(t.Context(), backend.ConfigKey(), []byte("{}")), a.Close()))
 	return r
 }
 
 // open goes by the first disk that is there.
-func (r rig) open(t *testing.T, options ...Option) *Array {
+func (r rig) open(t *testing.T, options ...Option) opened {
 	t.Helper()
-	a, err := OpenArray(t.Context(), r[slices.IndexFunc(r, IsArray)], append(slices.Clone(options), unsynced)...)
+	a, err := openRig(t.Context(), r[slices.IndexFunc(r, isArray)], append(slices.Clone(options), unsynced)...)
 	must(t, err)
 	t.Cleanup(func() { must(t, a.Close()) })
 	return a
@@ -126,7 +157,7 @@ func TestCreateArrayRefuses(t *testing.T) {
 		"is not empty":            {a, b, filepath.Dir(plain)},
 		"the record exists":       {used[1], b, c},
 	} {
-		if _, err := CreateArray(t.Context(), dirs[0], dirs[1:], backend.Layout{Data: 2, Parity: 1}); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := createRig(t.Context(), dirs[0], dirs[1:], backend.Layout{Data: 2, Parity: 1}); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q = %v, want %q", dirs, err, want)
 		}
 	}
@@ -137,10 +168,10 @@ func TestCreateArrayRefuses(t *testing.T) {
 
 func TestLaterInitFencesAnUnfinishedOne(t *testing.T) {
 	dirs, layout := []string{t.TempDir(), t.TempDir()}, backend.Layout{Data: 1, Parity: 1}
-	first, err := CreateArray(t.Context(), dirs[0], dirs, layout)
+	first, err := createRig(t.Context(), dirs[0], dirs, layout)
 	must(t, err)
 	must(t, first.CreateRecord(t.Context(), backend.RecordKey{Partition: backend.Partition{Table: backend.Keys}, Slot: "1"}, []byte("key")))
-	second, err := CreateArray(t.Context(), dirs[0], dirs, layout)
+	second, err := createRig(t.Context(), dirs[0], dirs, layout)
 	must(t, err)
 	if first.CreateRecord(t.Context(), backend.ConfigKey(), []byte("first")) == nil {
 		t.Error("the first init wrote its config to the disks of the second")
@@ -261,4 +292,13 @@ func TestPackThatADeadSweepBeganToDeleteIsNotReliedOn(t *testing.T) {
 	must(t, c.Close())
 	r.wantMargin(t, 0)
 	backendtest.WantHas(t, r.open(t), objects, false)
+}
+
+func TestWriterOutlivesTheLockOfADiskThatLeaves(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, 2, 1, 3)
+	w, err := r.open(t).Begin(t.Context())
+	must(t, err)
+	r.unmount(t, 0)
+	must(t, errors.Join(w.Put(t.Context(), backendtest.Blocks(1, 10)), w.Pin(t.Context(), nil), w.Close()))
 }

@@ -89,10 +89,10 @@ func TestFailingDiskFillsNoSlot(t *testing.T) {
 	r := newRig(t, 2, 1, 3)
 	r.record(t, "1", "x")
 	m := r.open(t).set.seen.Load().members[0]
-	if c, err := m.judgeCopy(copyPath(slot("1")), nil, syscall.EIO); err != nil || c.state != copyRuined {
+	if c, err := m.judgeCopy(copyPath(recordName(slot("1"))), nil, syscall.EIO); err != nil || c.state != copyRuined {
 		t.Errorf("a file that cannot be read is %+v, %v", c, err)
 	}
-	if c, err := m.judgeCopy(copyPath(slot("2")), nil, syscall.EIO); !errors.Is(err, syscall.EIO) {
+	if c, err := m.judgeCopy(copyPath(recordName(slot("2"))), nil, syscall.EIO); !errors.Is(err, syscall.EIO) {
 		t.Errorf("a file that cannot be looked for is %+v, %v", c, err)
 	}
 }
@@ -221,7 +221,7 @@ func TestAnyOneFlipInARosterIsSurvived(t *testing.T) {
 func TestNewerRosterIsRefused(t *testing.T) {
 	r, body := newRig(t, 1, 1, 2), []byte("casstor disks 2\nsomething else\n")
 	must(t, os.WriteFile(filepath.Join(r[1], rosterFile), fmt.Appendf(body, "checksum %08x\n", checksum(0, body)), 0o600))
-	if _, err := OpenArray(t.Context(), r[0]); !errors.Is(err, errNewerRoster) {
+	if _, err := openRig(t.Context(), r[0]); !errors.Is(err, errNewerRoster) {
 		t.Errorf("opening = %v", err)
 	}
 }

@@ -6,41 +6,13 @@ import (
 	"errors"
 	"slices"
 	"sync"
-	"time"
 
 	"github.com/casstor/casstor/internal/backend"
 )
 
 // An array's locks are held on every disk that is there. Those are a write quorum, so any
-// two holders meet on some disk.
-const (
-	// catalogLockFile is held for the moment of changing a record or the roster.
-	catalogLockFile = "catalog-lock"
-	catalogPatience = time.Minute
-)
-
-type acquire func(fileLock) error
-
-func shared(l fileLock) error { return take(l.tryShared) }
-func alone(l fileLock) error  { return take(l.tryAlone) }
-
-type catalogBusyError struct{}
-
-func (catalogBusyError) Error() string { return "another process has held the catalog for a minute" }
-func (catalogBusyError) Unwrap() error { return backend.ErrBusy }
-
-func waitForCatalog(ctx context.Context) acquire {
-	return func(l fileLock) error {
-		for deadline := time.Now().Add(catalogPatience); ctx.Err() == nil; time.Sleep(2 * time.Millisecond) {
-			if locked, err := l.tryAlone(); locked || err != nil {
-				return err
-			} else if time.Now().After(deadline) {
-				return catalogBusyError{}
-			}
-		}
-		return ctx.Err()
-	}
-}
+// two holders meet on some disk. catalogLockFile is held for the moment of changing a record or the roster.
+const catalogLockFile = "catalog-lock"
 
 // lockEach returns, by disk, the failures that are no other holder's doing.
 func lockEach(members []*member, file string, get acquire) (unlock func() error, failures map[fileID]error, err error) {
@@ -173,22 +145,4 @@ func (v *view) nextEpoch() (uint64, error) {
 		return 0, err
 	}
 	return v.epoch, nil
-}
-
-func (s *diskSet) activity() (writing, cleaning bool, err error) {
-	v, err := s.current(s.life)
-	if err != nil {
-		return false, false, err
-	}
-	answered := false
-	for _, m := range v.holders() {
-		w, c, diskErr := m.disk.activity()
-		if err = diskErr; err == nil {
-			writing, cleaning, answered = writing || w, cleaning || c, true
-		}
-	}
-	if answered {
-		err = nil
-	}
-	return writing && !cleaning, cleaning, err
 }

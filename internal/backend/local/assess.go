@@ -2,7 +2,6 @@ package local
 
 import (
 	"context"
-	"path"
 	"slices"
 
 	"github.com/casstor/casstor/internal/backend"
@@ -46,62 +45,56 @@ func (s *diskSet) verify(ctx context.Context, f *shardSet, pace stripe.Pace) (st
 }
 
 func (v *view) packPaths(ctx context.Context) (rels []string, err error) {
-	groups, err := v.list(ctx, v.holders(), packsDir)
-	for _, group := range groups {
-		names, err := v.list(ctx, v.holders(), path.Join(packsDir, group))
+	for id, err := range eachPackFile(func(dir string) ([]string, error) { return v.list(ctx, v.holders(), dir) }, "") {
 		if err != nil {
 			return nil, err
 		}
-		for _, name := range names {
-			if id, ok := parseFileID(name); ok && name[:2] == group {
-				rels = append(rels, packPath(id))
-			}
-		}
+		rels = append(rels, packPath(id))
 	}
-	return rels, err
+	return rels, nil
 }
 
-// Assess implements backend.Striped. An object is as weak as the weakest row of its pack.
-func (a *Array) Assess(ctx context.Context, wish backend.Assess) (backend.Protection, error) {
-	v, err := a.set.probe(ctx, true)
+// AssessPacks implements blob.Redundant.
+func (s *diskSet) AssessPacks(ctx context.Context, verify bool) (backend.Protection, map[fileID]int, error) {
+	v, err := s.probe(ctx, true)
 	if err != nil {
-		return backend.Protection{}, err
+		return backend.Protection{}, nil, err
 	}
 	voters := len(v.voters())
 	p := backend.Protection{Away: v.awayPlaces(), Margin: min(v.layout.Parity, len(v.holders())-v.layout.Data, voters-v.readQuorum())}
 	if voters < v.readQuorum() {
-		return p, nil
+		return p, nil, nil
 	}
 	// A record that seems weak may only be on its way to the disks, so it gets a second look.
 	const secondLooks = 1024
-	var doubtful []backend.RecordKey
-	err = v.eachRecord(ctx, func(key backend.RecordKey, b ballot) error {
+	var doubtful []string
+	err = v.eachRecord(ctx, func(b ballot) error {
 		if b.margin() < p.Margin && len(doubtful) < secondLooks {
-			doubtful = append(doubtful, key)
+			doubtful = append(doubtful, b.rel)
 		} else {
 			p.Margin = min(p.Margin, b.margin())
 		}
 		return nil
 	})
 	if err != nil {
-		return p, err
+		return p, nil, err
 	}
-	margins, err := a.assessPacks(ctx, v, wish.Verify, &p)
+	margins, err := s.packMargins(ctx, v, verify, &p)
 	if err != nil {
-		return p, err
+		return p, nil, err
 	}
-	if err := a.askForRuns(ctx, v); err != nil {
-		return p, err
+	if err := s.askForRuns(ctx, v); err != nil {
+		return p, nil, err
 	}
-	for _, key := range doubtful {
-		b, err := v.readBallot(ctx, key)
+	for _, rel := range doubtful {
+		b, err := v.readBallot(ctx, rel)
 		if err != nil {
-			return p, err
+			return p, nil, err
 		}
 		p.Margin = min(p.Margin, b.margin())
 	}
 	p.Margin = min(p.Margin, v.margin())
-	return p, a.assessObjects(ctx, wish, margins, &p)
+	return p, margins, nil
 }
 
 // margin is how many more disks can be lost with one still opening the array, and enough
@@ -117,11 +110,11 @@ func (v *view) margin() int {
 }
 
 // askForRuns finds the disks that fail when asked. A run that is only lost costs no data.
-func (a *Array) askForRuns(ctx context.Context, v *view) error {
+func (s *diskSet) askForRuns(ctx context.Context, v *view) error {
 	names, err := v.list(ctx, v.holders(), indexDir)
 	for _, name := range names {
 		if id, ok := parseFileID(name); ok {
-			if f, err := a.set.openShards(ctx, v, runPath(id)); err == nil {
+			if f, err := s.openShards(ctx, v, runPath(id)); err == nil {
 				_ = f.Close()
 			}
 		}
@@ -136,14 +129,14 @@ func (b ballot) margin() int {
 	return len(b.agreeing) - 1
 }
 
-func (a *Array) assessPacks(ctx context.Context, v *view, verify bool, p *backend.Protection) (map[fileID]int, error) {
+func (s *diskSet) packMargins(ctx context.Context, v *view, verify bool, p *backend.Protection) (map[fileID]int, error) {
 	rels, err := v.packPaths(ctx)
 	margins := make(map[fileID]int, len(rels))
 	for _, rel := range rels {
-		f, err := a.set.openShards(ctx, v, rel)
+		f, err := s.openShards(ctx, v, rel)
 		if err == nil && !f.isReadable() { // it may only be in the midst of being deleted
 			_ = f.Close()
-			f, err = a.set.openShards(ctx, v, rel)
+			f, err = s.openShards(ctx, v, rel)
 		}
 		if isGone(err) {
 			continue
@@ -153,7 +146,7 @@ func (a *Array) assessPacks(ctx context.Context, v *view, verify bool, p *backen
 		for _, h := range f.found {
 			p.RawBytes += h.length
 		}
-		margins[f.ID], err = a.assessPack(ctx, f, verify)
+		margins[f.ID], err = s.assessPack(ctx, f, verify)
 		if _ = f.Close(); err != nil {
 			return nil, err
 		}
@@ -161,14 +154,14 @@ func (a *Array) assessPacks(ctx context.Context, v *view, verify bool, p *backen
 	return margins, err
 }
 
-func (a *Array) assessPack(ctx context.Context, f *shardSet, verify bool) (margin int, err error) {
+func (s *diskSet) assessPack(ctx context.Context, f *shardSet, verify bool) (margin int, err error) {
 	health := stripe.Health{Margin: f.margin()}
 	if verify || (health.Margin < 0 && f.isReadable()) { // shards that were cut short may still do
-		health, err = a.set.verify(ctx, f, unpaced)
+		health, err = s.verify(ctx, f, unpaced)
 	}
 	// Whoever holds the lock may be naming or deleting it right now.
 	if f.named() <= health.Margin {
-		if writing, cleaning, _ := a.Activity(); !writing && !cleaning {
+		if writing, cleaning, _ := s.Activity(ctx); !writing && !cleaning {
 			return f.named() - 1, err
 		}
 	}

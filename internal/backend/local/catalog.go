@@ -1,80 +1,53 @@
 package local
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
 	"iter"
-	"path"
 	"slices"
 
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/object"
 )
 
-func partitionPath(p backend.Partition) string { return path.Join(string(p.Table), p.ID.String()) }
-
-func recordPath(key backend.RecordKey) string {
-	if key == backend.ConfigKey() {
-		return configFile
-	}
-	return path.Join(partitionPath(key.Partition), string(key.Slot))
-}
-
-func checkRecordSize(data []byte) error {
+func createRecord(ctx context.Context, put func(context.Context, blobName, []byte) error, key backend.RecordKey, data []byte) error {
 	if len(data) > backend.MaxRecordSize {
 		return fmt.Errorf("a record of %d bytes is past the limit of %d", len(data), backend.MaxRecordSize)
 	}
-	return nil
+	return put(ctx, recordName(key), data)
 }
 
 // CreateRecord implements backend.Catalog.
-func (b *Backend) CreateRecord(ctx context.Context, key backend.RecordKey, data []byte) error {
-	return b.createRecord(ctx, key, data, nil)
+func (b *packStore) CreateRecord(ctx context.Context, key backend.RecordKey, data []byte) error {
+	return createRecord(ctx, b.storage.PutIfAbsent, key, data)
 }
-
-func (b *Backend) createRecord(ctx context.Context, key backend.RecordKey, data []byte, under *claim) error {
-	if err := checkRecordSize(data); err != nil {
-		return err
-	}
-	rel := recordPath(key)
-	if !b.disk.surelyHas(rel) {
-		if err := b.disk.putNew(ctx, contest{rel, under}, data); !errors.Is(err, fs.ErrExist) {
-			return err
-		}
-	}
-	if err := b.disk.syncDir(path.Dir(rel)); err != nil {
-		return err
-	}
-	return backend.ErrExists
-}
-
-// KeepsOneCopy implements backend.SingleCopy.
-func (*Backend) KeepsOneCopy() {}
 
 // ReadRecord implements backend.Catalog.
-func (b *Backend) ReadRecord(ctx context.Context, key backend.RecordKey) ([]byte, error) {
+func (b *packStore) ReadRecord(ctx context.Context, key backend.RecordKey) (data []byte, err error) {
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	rel := recordPath(key)
-	data, err := b.disk.readFile(rel, backend.MaxRecordSize)
-	switch {
-	case isGone(err):
-		return nil, cmp.Or(b.disk.confirmMounted(), backend.ErrNoRecord)
+	file, size, err := b.storage.Open(ctx, recordName(key))
+	if err == nil {
+		data, err = readAll(file, size, backend.MaxRecordSize)
+	}
+	if isGone(err) {
+		return nil, backend.ErrNoRecord
+	}
 	// A directory that cannot be read fails the same way for slots that were never filled.
-	case isRuined(err) && b.disk.surelyHas(rel):
-		return nil, nil
+	if isRuined(err) {
+		if filled, _ := b.storage.Exists(ctx, recordName(key)); filled {
+			return nil, nil
+		}
 	}
 	return data, err
 }
 
 // Records implements backend.Catalog.
-func (b *Backend) Records(ctx context.Context, p backend.Partition) iter.Seq2[backend.Record, error] {
+func (b *packStore) Records(ctx context.Context, p backend.Partition) iter.Seq2[backend.Record, error] {
 	return func(yield func(backend.Record, error) bool) {
-		names, err := b.disk.list(partitionPath(p))
+		names, err := b.storage.List(ctx, partitionName(p))
 		if err != nil {
 			yield(backend.Record{}, err)
 			return
@@ -97,24 +70,17 @@ func (b *Backend) Records(ctx context.Context, p backend.Partition) iter.Seq2[ba
 }
 
 // DeleteRecord implements backend.Catalog.
-func (b *Backend) DeleteRecord(ctx context.Context, key backend.RecordKey) error {
+func (b *packStore) DeleteRecord(ctx context.Context, key backend.RecordKey) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	rel := recordPath(key)
-	if err := b.disk.remove(rel); err != nil {
-		return err
-	}
-	if err := b.disk.syncDir(path.Dir(rel)); !errors.Is(err, fs.ErrNotExist) {
-		return err
-	}
-	return nil
+	return b.storage.Delete(ctx, recordName(key))
 }
 
 // Partitions implements backend.Upkeep.
-func (b *Backend) Partitions(_ context.Context, table backend.Table) iter.Seq2[backend.Partition, error] {
+func (b *packStore) Partitions(ctx context.Context, table backend.Table) iter.Seq2[backend.Partition, error] {
 	return func(yield func(backend.Partition, error) bool) {
-		names, err := b.disk.list(string(table))
+		names, err := b.storage.List(ctx, blobName(table))
 		if err != nil {
 			yield(backend.Partition{}, err)
 			return

@@ -32,8 +32,6 @@ type claim struct {
 	// needed is on how many disks it has to be left.
 	needed  int
 	revoked error
-	// confirmLock is nil where no lock is watched.
-	confirmLock func() error
 	// freed is the size of the drafts that were revoked.
 	freed int64
 }
@@ -133,15 +131,21 @@ func (c *claim) revoke(d disk, prefixes ...string) error {
 	return nil
 }
 
-func (c *claim) confirm() error {
-	if c.confirmLock != nil {
-		if err := c.confirmLock(); err != nil {
-			return err
-		}
+// isOn opens the claim, since NFS and sshfs serve a stat from their caches, but never an open.
+func (c *claim) isOn(d disk) (bool, error) {
+	file, _, err := d.open(c.rel)
+	if isGone(err) {
+		return false, d.confirmMounted()
+	} else if err != nil {
+		return false, err
 	}
+	return true, file.Close()
+}
+
+func (c *claim) confirm() error {
 	held, failure := 0, error(nil)
 	for _, d := range c.disks {
-		_, found, err := d.freshSize(c.rel)
+		found, err := c.isOn(d)
 		if failure = cmp.Or(failure, err); found {
 			if held++; held == c.needed {
 				return nil

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
 	"slices"
 	"syscall"
 
@@ -23,7 +22,7 @@ func replacesName(dir string) string {
 }
 
 func (v *view) checkNewcomer(dir string) error {
-	interrupted := disk{root: dir}.surelyHas(joiningName(v.array))
+	interrupted := volumeAt(dir).surelyHas(joiningName(v.array))
 	return checkHoldsOnly(dir, func(name string) bool {
 		if name == rosterFile {
 			return v.isKnownAt(dir)
@@ -56,10 +55,6 @@ func (v *view) admit(m *member, evicted []string) error {
 		}
 	}
 	return d.name(m.identity, d.touch)
-}
-
-func (d disk) removeTree(rel string) error {
-	return d.call(Change{Op: OpRemove, Path: rel}, func() error { return os.RemoveAll(d.abs(rel)) })
 }
 
 // rescue lets a disk that is leaving supply a record that is corrupt on all the others.
@@ -121,7 +116,7 @@ func (r *reseating) retire(ctx context.Context, v *view, lost int) (verdict erro
 
 // empty removes all that makes a disk hold data, once its shards have moved.
 func (m *member) empty(ctx context.Context) error {
-	for _, err := range (shelf{oneDisk{m.disk}}).packs() {
+	for _, err := range eachPackFile(m.disk.list, "") {
 		if err == nil {
 			err = errors.New("some of its shards have no other disk to go to yet; repair again when none is away")
 		}

@@ -40,7 +40,7 @@ func TestDiskWithTheLastSoundRecordIsAwaited(t *testing.T) {
 	must(t, r.open(t).CreateRecord(t.Context(), slot("1"), []byte("version")))
 	remount := r.unmount(t, 0)
 	for _, dir := range r[1:] {
-		flipMiddleOf(t, glob(t, dir, copyPath(slot("1")))[0])
+		flipMiddleOf(t, glob(t, dir, copyPath(recordName(slot("1"))))[0])
 	}
 	if _, err := r.rebuild(t, r[:1], []string{fresh}); !errors.Is(err, object.ErrDamaged) {
 		t.Fatalf("evicting = %v", err)

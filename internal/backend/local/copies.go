@@ -18,9 +18,12 @@ const (
 	copyTrailer = 8 + 4
 )
 
-func copyDir(p backend.Partition) string { return path.Join(recordsDir, partitionPath(p)) }
-func copyPath(key backend.RecordKey) string {
-	return path.Join(copyDir(key.Partition), string(key.Slot))
+// copyPath is where each disk has the record, or the records below name.
+func copyPath(name blobName) string {
+	if name == configFile {
+		return configCopy
+	}
+	return path.Join(recordsDir, string(name))
 }
 
 // copyState is in rising order of which copy counts.
@@ -100,9 +103,8 @@ func winnerOf(answers []straggler.Answer[recordCopy]) (winner recordCopy) {
 	return winner
 }
 
-func (v *view) readBallot(ctx context.Context, key backend.RecordKey) (ballot, error) {
-	b, voters := ballot{contest: contest{rel: copyPath(key)}}, v.voters()
-	rel := b.rel
+func (v *view) readBallot(ctx context.Context, rel string) (ballot, error) {
+	b, voters := ballot{contest: contest{rel: rel}}, v.voters()
 	answers, err := question[recordCopy]{
 		of:       voters,
 		ask:      func(m *member) (recordCopy, error) { return m.readCopy(rel) },

@@ -1,8 +1,6 @@
 package local
 
 import (
-	"crypto/rand"
-	"encoding/hex"
 	"errors"
 	"io/fs"
 	"os"
@@ -10,6 +8,12 @@ import (
 	"path/filepath"
 	"runtime"
 	"syscall"
+)
+
+// These are stored.
+const (
+	lockFile = "lock"
+	tmpDir   = "tmp"
 )
 
 // disk makes every call to the repository's directory.
@@ -104,20 +108,29 @@ func (d disk) link(from, to string) error {
 	return d.call(Change{Op: OpLink, Path: to, From: from}, func() error { return os.Link(d.abs(from), d.abs(to)) })
 }
 
-func isFull(err error) bool { return errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) }
-
-// fileID is the random name of a pack or a run.
-type fileID [16]byte
-
-func newFileID() (id fileID) {
-	_, _ = rand.Read(id[:]) // never fails
-	return id
+func (d disk) removeTree(rel string) error {
+	return d.call(Change{Op: OpRemove, Path: rel}, func() error { return os.RemoveAll(d.abs(rel)) })
 }
 
-func (id fileID) String() string { return hex.EncodeToString(id[:]) }
+func (d disk) isReadOnly() bool {
+	file, err := os.OpenFile(d.abs(lockFile), os.O_WRONLY, 0)
+	if err == nil {
+		_ = file.Close() // nothing was written
+	}
+	return errors.Is(err, syscall.EROFS)
+}
 
-func parseFileID(name string) (id fileID, ok bool) {
-	raw, err := hex.DecodeString(name)
-	copy(id[:], raw)
-	return id, err == nil && id.String() == name
+// makeRoot is os.MkdirAll that lasts through a power cut.
+func makeRoot(dir string) error {
+	parent := filepath.Dir(dir)
+	if _, err := os.Stat(dir); !errors.Is(err, fs.ErrNotExist) || parent == dir {
+		return err
+	}
+	if err := makeRoot(parent); err != nil {
+		return err
+	}
+	if err := os.Mkdir(dir, dirMode); err != nil && !errors.Is(err, fs.ErrExist) {
+		return err
+	}
+	return syncDir(parent)
 }

@@ -12,17 +12,6 @@ import (
 // readTries is how often a call has to fail before that counts.
 const readTries = 3
 
-// errRuined marks a file that cannot be what was written.
-var errRuined = errors.New("the file is damaged")
-
-// isRuined tells a loss of data from a lack of access.
-func isRuined(err error) bool {
-	return errors.Is(err, errRuined) || errors.Is(err, syscall.EIO) || errors.Is(err, syscall.EBADMSG)
-}
-
-// isGone is true of a true absence alone. A stale handle says nothing about the name.
-func isGone(err error) bool { return errors.Is(err, fs.ErrNotExist) }
-
 func mayPass(err error) bool {
 	return errors.Is(err, syscall.ESTALE) || errors.Is(err, syscall.EIO) || errors.Is(err, io.EOF)
 }
@@ -54,18 +43,6 @@ func (d disk) exists(rel string) (bool, error) {
 		return false, nil
 	}
 	return err == nil, err
-}
-
-// freshSize is for an answer that must be the server's. NFS and sshfs serve a stat from their
-// caches, but never an open.
-func (d disk) freshSize(rel string) (size int64, found bool, err error) {
-	file, size, err := d.open(rel)
-	if isGone(err) {
-		return 0, false, d.confirmMounted()
-	} else if err != nil {
-		return 0, false, err
-	}
-	return size, true, file.Close()
 }
 
 // surelyHas is for callers to whom a doubt is as good as an absence.
@@ -169,28 +146,11 @@ func (f *diskFile) readOnce(p []byte, offset int64) (n int, err error) {
 
 func (f *diskFile) Close() error { return f.file.Close() }
 
-// readAt fills p, and blames the file if it is too short.
-func readAt(file io.ReaderAt, p []byte, offset int64) error {
-	_, err := file.ReadAt(p, offset)
-	if errors.Is(err, io.EOF) {
-		return errRuined
-	}
-	return err
-}
-
 // readFile calls a file of more than limit bytes ruined.
 func (d disk) readFile(rel string, limit int64) ([]byte, error) {
 	file, size, err := d.open(rel)
 	if err != nil {
 		return nil, err
 	}
-	defer func() { _ = file.Close() }()
-	switch {
-	case size > limit:
-		return nil, errRuined
-	case size == 0:
-		return []byte{}, nil
-	}
-	data := make([]byte, size)
-	return data, readAt(file, data, 0)
+	return readAll(file, size, limit)
 }

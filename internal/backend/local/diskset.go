@@ -16,8 +16,9 @@ import (
 // viewLifetime is how long a reader goes without looking for disks that came or went.
 const viewLifetime = 5 * time.Second
 
-// diskSet is the medium of an Array.
+// diskSet implements blob.Storage, blob.FileSystem and blob.Redundant.
 type diskSet struct {
+	claimFence
 	// home is the directory that was opened, and homeNames what it held.
 	home      string
 	homeNames []string
@@ -34,6 +35,7 @@ type diskSet struct {
 	cleaning     atomic.Bool
 	writers      atomic.Int32
 	shortfall    atomic.Pointer[string]
+	frail        frailRecords
 
 	mu   sync.Mutex
 	lags map[string]*straggler.Lag
@@ -45,7 +47,7 @@ func newDiskSet(home string, names []string, r roster, hook Hook) (*diskSet, err
 		return nil, err
 	}
 	s := &diskSet{home: home, homeNames: names, hook: hook, code: code, lags: map[string]*straggler.Lag{}}
-	s.buffers.Size = stripe.StripSize
+	s.claimFence, s.buffers.Size = claimFence{on: s}, stripe.StripSize
 	s.life, s.end = context.WithCancel(context.Background())
 	s.seen.Store(&view{roster: r})
 	return s, nil
@@ -79,16 +81,16 @@ func (s *diskSet) lagOf(dir string) *straggler.Lag {
 	return s.lags[dir]
 }
 
-func (s *diskSet) diskAt(dir string) disk {
+func (s *diskSet) diskAt(dir string) volume {
 	if s.hook == nil {
-		return disk{root: dir, access: s.access}
+		return volume{disk{root: dir, access: s.access}}
 	}
-	return disk{root: dir, access: s.access, hook: func(c Change, apply func() error) error {
+	return volume{disk{root: dir, access: s.access, hook: func(c Change, apply func() error) error {
 		if c.Path = path.Join(filepath.Base(dir), c.Path); c.From != "" {
 			c.From = path.Join(filepath.Base(dir), c.From)
 		}
 		return s.hook(c, apply)
-	}}
+	}}}
 }
 
 // fallShort keeps the first reason why something has less than full protection.

@@ -153,3 +153,16 @@ func (f *draft) discard() {
 	_ = f.file.Close()
 	_ = f.disk.remove(f.path)
 }
+
+// replace writes a small file, over any that has its name.
+func (d disk) replace(rel string, data []byte) error {
+	f, err := d.newDraft(lockFree)
+	if err != nil {
+		return err
+	}
+	defer f.discard()
+	if _, err := f.Write(data); err != nil {
+		return err
+	}
+	return f.publish(rel)
+}

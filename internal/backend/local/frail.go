@@ -6,8 +6,6 @@ import (
 	"maps"
 	"slices"
 	"sync"
-
-	"github.com/casstor/casstor/internal/backend"
 )
 
 // maxFrail is far more than dead writers leave, at one each.
@@ -18,30 +16,30 @@ const maxFrail = 256
 // anything is done because of them, such as removing the version before.
 type frailRecords struct {
 	mu   sync.Mutex
-	keys map[backend.RecordKey]bool
+	rels map[string]bool
 }
 
-func (f *frailRecords) add(key backend.RecordKey) {
+func (f *frailRecords) add(rel string) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if f.keys == nil {
-		f.keys = map[backend.RecordKey]bool{}
+	if f.rels == nil {
+		f.rels = map[string]bool{}
 	}
-	if len(f.keys) < maxFrail {
-		f.keys[key] = true
+	if len(f.rels) < maxFrail {
+		f.rels[rel] = true
 	}
 }
 
-func (f *frailRecords) forget(key backend.RecordKey) {
+func (f *frailRecords) forget(rel string) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	delete(f.keys, key)
+	delete(f.rels, rel)
 }
 
-func (f *frailRecords) all() []backend.RecordKey {
+func (f *frailRecords) all() []string {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	return slices.Collect(maps.Keys(f.keys))
+	return slices.Collect(maps.Keys(f.rels))
 }
 
 func (v *view) isFrail(b ballot) bool {
@@ -49,10 +47,10 @@ func (v *view) isFrail(b ballot) bool {
 }
 
 // settleFrail takes the lock for each record, so that other writers get their turn.
-func (a *Array) settleFrail(ctx context.Context, keys ...backend.RecordKey) error {
-	for _, key := range keys {
-		err := a.set.withCatalog(ctx, (*view).needWriteQuorum, func(v *view) error {
-			b, err := v.readBallot(ctx, key)
+func (s *diskSet) settleFrail(ctx context.Context, rels ...string) error {
+	for _, rel := range rels {
+		err := s.withCatalog(ctx, (*view).needWriteQuorum, func(v *view) error {
+			b, err := v.readBallot(ctx, rel)
 			if err != nil || !v.isFrail(b) {
 				return err
 			}
@@ -64,7 +62,7 @@ func (a *Array) settleFrail(ctx context.Context, keys ...backend.RecordKey) erro
 		if err != nil {
 			return err
 		}
-		a.frail.forget(key)
+		s.frail.forget(rel)
 	}
 	return nil
 }

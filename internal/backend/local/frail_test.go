@@ -8,12 +8,12 @@ import (
 
 func TestRecordOfADeadWriterIsFinishedByWhoeverActsOnIt(t *testing.T) {
 	t.Parallel()
-	for name, act := range map[string]func(a *Array, read func()) error{
-		"a removal": func(a *Array, read func()) error {
+	for name, act := range map[string]func(a opened, read func()) error{
+		"a removal": func(a opened, read func()) error {
 			read()
 			return a.CreateRecord(t.Context(), slot("1d"), nil)
 		},
-		"a writer that records nothing": func(a *Array, read func()) error {
+		"a writer that records nothing": func(a opened, read func()) error {
 			w, err := a.Begin(t.Context())
 			if err != nil {
 				return err
@@ -40,7 +40,7 @@ func TestRecordOfADeadWriterStopsNoReaderAndNoRemovalOnFullDisks(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, 2, 1, 3)
 	r.leaveOn(t, "d0", slot("2"), "seen")
-	if r.wantRecord(t, slot("2"), "seen"); len(glob(t, r[1], copyPath(slot("2")))) > 0 {
+	if r.wantRecord(t, slot("2"), "seen"); len(glob(t, r[1], copyPath(recordName(slot("2"))))) > 0 {
 		t.Error("a reader wrote")
 	}
 	a := r.open(t, failing(OpWrite, syscall.ENOSPC, "d0", "d1", "d2"))

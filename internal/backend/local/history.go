@@ -76,9 +76,9 @@ func (h history) toKeepFor(disk fileID) (kept history) {
 	return kept
 }
 
-func (d disk) addStamps(h history) error { return d.changeStamps(h, d.touch) }
+func (d volume) addStamps(h history) error { return d.changeStamps(h, d.touch) }
 
-func (d disk) changeStamps(h history, change func(rel string) error) error {
+func (d volume) changeStamps(h history, change func(rel string) error) error {
 	for _, s := range h {
 		if err := change(s.name()); err != nil {
 			return err

@@ -4,29 +4,19 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
-	"path"
 	"syscall"
 )
 
-// An empty file beside a pack tells writers not to rely on it: a cleanup is about to delete
-// it, or to punch holes where its dead objects lie. That is for a disk with no room at all
+// hollow punches holes where the packs' dead objects lie. It is for a disk with no room at all
 // for the copy that must come before a deletion.
-const hollowSuffix = ".hollow"
-
-func hollowPath(id fileID) string { return packPath(id) + hollowSuffix }
-
-// span is a part of a file.
-type span struct{ start, length int64 }
-
 func (s *sweep) hollow(ctx context.Context, packs []*tally) error {
 	for _, t := range packs {
 		if err := s.cleaner.Confirm(ctx); err != nil {
 			return err
 		}
-		before := s.b.files.roomOf(t)
-		err := s.hollowPack(t)
-		if s.result.Freed += before - s.b.files.roomOf(t); errors.Is(err, errors.ErrUnsupported) {
+		before := s.b.files.Usage(ctx, t.pack, t.hollow)
+		err := s.hollowPack(context.WithoutCancel(ctx), t)
+		if s.result.Freed += before - s.b.files.Usage(ctx, t.pack, t.hollow); errors.Is(err, errors.ErrUnsupported) {
 			return fmt.Errorf("%w, and this file system cannot free part of a file; make room for one pack", syscall.ENOSPC)
 		} else if err != nil {
 			return err
@@ -35,8 +25,8 @@ func (s *sweep) hollow(ctx context.Context, packs []*tally) error {
 	return nil
 }
 
-func (s *sweep) hollowPack(t *tally) error {
-	_, entries, err := s.b.files.readPack(t.id)
+func (s *sweep) hollowPack(ctx context.Context, t *tally) error {
+	_, entries, err := s.b.files.readPack(ctx, t.id)
 	if err != nil {
 		return err
 	}
@@ -50,74 +40,24 @@ func (s *sweep) hollowPack(t *tally) error {
 			dead = append(dead, next)
 		}
 	}
-	if err := s.confirmHeirs(t); err != nil {
+	if err := s.confirmHeirs(ctx, t); err != nil {
 		return err
 	}
-	err = s.b.files.hollow(t.pack, dead, s.cleaner.claim.confirm)
-	marked, doubt := s.b.files.isHollow(t.id)
+	err = s.b.files.Punch(ctx, t.pack, dead, func() error { return s.cleaner.claim.Confirm(ctx) })
+	marked, doubt := s.b.files.isMarked(ctx, t.id)
 	t.hollow = marked || doubt != nil
 	return err
 }
 
 // forgetStrayMarks is for cleanups that died between removing a pack and its mark.
-func (s *sweep) forgetStrayMarks() error {
-	for id, err := range s.b.files.packFiles(hollowSuffix) {
-		if err == nil && !s.b.files.hasPack(pack{id: id}) {
-			err = s.b.files.forgetHollow(id, true)
+func (s *sweep) forgetStrayMarks(ctx context.Context) error {
+	for id, err := range s.b.files.marks(ctx) {
+		if err == nil && !s.b.files.hasPack(ctx, id) {
+			err = s.b.files.unmark(ctx, id, true)
 		}
 		if err != nil {
 			return err
 		}
 	}
 	return nil
-}
-
-func (d disk) isHollow(id fileID) (bool, error) { return d.exists(hollowPath(id)) }
-
-func (d disk) markHollow(id fileID) error { return d.touch(hollowPath(id)) }
-
-func (d disk) hollow(p pack, dead []span, confirm func() error) error {
-	rel := packPath(p.id)
-	file, err := os.OpenFile(d.abs(rel), os.O_WRONLY, 0)
-	if err != nil {
-		return err
-	}
-	defer func() { _ = file.Close() }()
-	// A hole past the end changes nothing, and shows whether holes are possible.
-	if err := punch(file, int64(p.size), 1); err != nil {
-		return err
-	}
-	if err := d.markHollow(p.id); err != nil {
-		return err
-	}
-	if err := d.syncDir(path.Dir(rel)); err != nil {
-		return err
-	}
-	if err := confirm(); err != nil {
-		return err
-	}
-	for _, s := range dead {
-		if err := d.call(Change{Op: OpPunch, Path: rel}, func() error { return punch(file, s.start, s.length) }); err != nil {
-			return err
-		}
-	}
-	return d.call(Change{Op: OpSync, Path: rel}, file.Sync) // some file systems free the room only now
-}
-
-func (d disk) forgetHollow(id fileID, punched bool) error {
-	if punched {
-		if err := d.syncDir(path.Dir(packPath(id))); err != nil {
-			return err
-		}
-	}
-	return d.remove(hollowPath(id))
-}
-
-// roomOf returns a pack's size, less the holes of a hollow one. A file system that
-// compresses would make any other look smaller than the copy that replaces it.
-func (d disk) roomOf(t *tally) int64 {
-	if info, err := d.lstat(packPath(t.id)); err == nil && t.hollow {
-		return min(int64(t.size), allocated(info))
-	}
-	return int64(t.size)
 }

@@ -44,22 +44,6 @@ type Change struct {
 // A Hook decides whether and when a call is made, by calling apply.
 type Hook func(c Change, apply func() error) error
 
-// WithHook shows every change to hook before it is made.
-func WithHook(hook Hook) Option {
-	if hook == nil {
-		return WithHookOnAll(nil)
-	}
-	return WithHookOnAll(func(c Change, apply func() error) error {
-		if c.Op.Changes() {
-			return hook(c, apply)
-		}
-		return apply()
-	})
-}
-
-// WithHookOnAll shows reads and locks to hook too.
-func WithHookOnAll(hook Hook) Option { return func(s *settings) { s.hook = hook } }
-
 func (d disk) call(c Change, apply func() error) error {
 	if d.hook != nil {
 		return d.hook(c, apply)

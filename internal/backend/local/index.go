@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"path"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -14,19 +13,16 @@ import (
 	"github.com/casstor/casstor/internal/object"
 )
 
+// maxCopies bounds what a hostile index can make a reader try.
+const maxCopies = 64
+
 // place is where one copy of an object lies.
 type place struct {
 	pack           pack
 	offset, length uint32
 }
 
-// role says whether the index may be written to.
-type role bool
-
-const (
-	reading role = false
-	writing role = true
-)
+func (p place) end() int64 { return int64(p.offset) + int64(p.length) }
 
 // index finds objects in packs. It is a cache of the packs' own tables: a run
 // that is lost or damaged costs time and no data.
@@ -43,11 +39,21 @@ type index struct {
 	mu   sync.RWMutex
 	runs []*run // largest first
 
-	buffers      sync.Pool
-	mergeFailure atomic.Pointer[error]
+	buffers          sync.Pool
+	lastMergeFailure atomic.Pointer[error]
 }
 
-func runPath(id fileID) string { return path.Join(indexDir, id.String()) }
+func newIndex(files shelf, runEntries int) *index {
+	return &index{files: files, runEntries: runEntries, ruined: map[fileID]bool{}}
+}
+
+// mergeFailure says why runs could not be merged, or is nil.
+func (x *index) mergeFailure() error {
+	if err := x.lastMergeFailure.Load(); err != nil {
+		return *err
+	}
+	return nil
+}
 
 // search offers the places of each id until accept returns true for it.
 func (x *index) search(ctx context.Context, as role, ids []object.ID, accept func(i int, p place) bool) error {
@@ -96,7 +102,7 @@ func (x *index) searchRuns(as role, ids []object.ID, done []bool, accept func(in
 			}
 			var err error
 			if done[i], err = s.find(id, func(p place) bool { return accept(i, p) }); err != nil {
-				return r, fmt.Errorf("read %s: %w", runPath(r.id), err)
+				return r, fmt.Errorf("read %s: %w", indexName(r.id), err)
 			}
 		}
 	}
@@ -104,7 +110,7 @@ func (x *index) searchRuns(as role, ids []object.ID, done []bool, accept func(in
 }
 
 // load opens the index on first use.
-func (x *index) load() error {
+func (x *index) load(ctx context.Context) error {
 	x.mu.RLock()
 	loaded := x.runs != nil
 	x.mu.RUnlock()
@@ -113,12 +119,12 @@ func (x *index) load() error {
 	}
 	x.upkeep.Lock()
 	defer x.upkeep.Unlock()
-	return x.refresh()
+	return x.refresh(ctx)
 }
 
 // refresh makes runs match the directory. The caller holds upkeep.
-func (x *index) refresh() error {
-	names, err := x.files.list(indexDir)
+func (x *index) refresh(ctx context.Context) error {
+	names, err := x.files.List(ctx, indexDir)
 	if err != nil {
 		return err
 	}
@@ -128,7 +134,7 @@ func (x *index) refresh() error {
 		if i := slices.IndexFunc(stale, func(r *run) bool { return r.id == id }); ok && i >= 0 {
 			stale = slices.Delete(stale, i, i+1)
 		} else if ok && !x.ruined[id] {
-			switch r, err := x.openRun(id); {
+			switch r, err := x.openRun(ctx, id); {
 			case err == nil:
 				x.replace(nil, r)
 			case isRuined(err):
@@ -146,8 +152,8 @@ func (x *index) refresh() error {
 	return nil
 }
 
-func (x *index) openRun(id fileID) (*run, error) {
-	file, size, err := x.files.open(runPath(id))
+func (x *index) openRun(ctx context.Context, id fileID) (*run, error) {
+	file, size, err := x.files.Open(ctx, indexName(id))
 	if err != nil {
 		return nil, err
 	}
@@ -161,27 +167,27 @@ func (x *index) openRun(id fileID) (*run, error) {
 }
 
 // writeRun publishes and opens a new run.
-func (x *index) writeRun(encode func(io.Writer) error) (*run, error) {
+func (x *index) writeRun(ctx context.Context, encode func(io.Writer) error) (*run, error) {
 	id := newFileID()
-	f, err := x.files.create(runPath(id))
+	f, err := x.files.Put(ctx, indexName(id))
 	if err != nil {
 		return nil, err
 	}
-	defer f.discard()
+	defer f.Close()
 	if err := encode(f); err != nil {
 		return nil, err
 	}
-	if err := f.publish(); err != nil {
+	if err := f.Commit(); err != nil {
 		return nil, err
 	}
-	return x.openRun(id)
+	return x.openRun(ctx, id)
 }
 
 // addRun publishes a run and starts to use it. The caller holds upkeep.
-func (x *index) addRun(encode func(io.Writer) error) error {
-	r, err := x.writeRun(encode)
+func (x *index) addRun(ctx context.Context, encode func(io.Writer) error) error {
+	r, err := x.writeRun(ctx, encode)
 	if isGone(err) {
-		return x.refresh() // another writer has merged it already
+		return x.refresh(ctx) // another writer has merged it already
 	} else if err != nil {
 		return err
 	}
@@ -208,4 +214,28 @@ func (x *index) close() {
 	x.upkeep.Lock()
 	defer x.upkeep.Unlock()
 	x.replace(x.runs, nil)
+}
+
+func (x *index) erase(ctx context.Context) error {
+	x.upkeep.Lock()
+	defer x.upkeep.Unlock()
+	x.replace(x.runs, nil)
+	names, err := x.files.List(ctx, indexDir)
+	for _, name := range names {
+		if id, ok := parseFileID(name); ok && err == nil {
+			err = x.files.Delete(ctx, indexName(id))
+		}
+	}
+	return err
+}
+
+// placesOf adds to places those that the index has for id.
+func (x *index) placesOf(ctx context.Context, id object.ID, places []place) ([]place, error) {
+	err := x.search(ctx, reading, []object.ID{id}, func(_ int, p place) bool {
+		if len(places) < maxCopies && !slices.Contains(places, p) {
+			places = append(places, p)
+		}
+		return false
+	})
+	return places, err
 }

@@ -1,7 +1,6 @@
 package local
 
 import (
-	"bytes"
 	"errors"
 	"os"
 	"path/filepath"
@@ -12,7 +11,6 @@ import (
 
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/backend/backendtest"
-	"github.com/casstor/casstor/internal/object"
 )
 
 func TestRunsAreMergedAsTheyPileUp(t *testing.T) {
@@ -44,8 +42,8 @@ func TestIndexDamageLosesNothing(t *testing.T) {
 	for name, damage := range map[string]func(run string) error{
 		"deleted":   func(run string) error { return os.RemoveAll(filepath.Dir(run)) },
 		"truncated": func(run string) error { return os.Truncate(run, 5000) },
-		"page":      func(run string) error { return flipByte(run, pageSize+100) },
-		"pack list": func(run string) error { return flipByte(run, -runFooterSize-1) },
+		"page":      func(run string) error { return flipByte(run, 4084+100) },
+		"pack list": func(run string) error { return flipByte(run, -24-1) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			dir, objects := create(t), backendtest.Blocks(400, 100)
@@ -70,13 +68,14 @@ func TestIndexDamageLosesNothing(t *testing.T) {
 }
 
 func TestDamagedSheetHidesNothingThatOnlyItsRunKnows(t *testing.T) {
-	dir, objects := create(t), backendtest.Blocks(sheetEntries+400, 10)
+	// The first key is at its page's edge, and never asked for.
+	const firstSheet, secondKey, packFooter = 64 * 4084, 18, 16
+	dir, objects := create(t), backendtest.Blocks(64*85+400, 10)
 	backendtest.Write(t, open(t, dir), objects)
 	run := glob(t, dir, "index/*")[0]
-	const secondMark = 2*keySize + markSize // the first is at the page's edge, and never asked
-	must(t, flipByte(run, int(sheetOffset(0))+secondMark))
+	must(t, flipByte(run, firstSheet+secondKey))
 	for _, pack := range glob(t, dir, "packs/*/*") {
-		must(t, flipByte(pack, -packFooterSize-1))
+		must(t, flipByte(pack, -packFooter-1))
 	}
 
 	backendtest.WantHas(t, open(t, dir), objects, true)
@@ -107,20 +106,6 @@ func TestObjectsOfALostPackAreStoredAgain(t *testing.T) {
 	}
 }
 
-func FuzzPack(f *testing.F) {
-	trailer := packTrailer([]entry{{id: object.ID{1}, length: 3, class: 6}})
-	f.Add(append([]byte("abc"), trailer...), trailer[:len(trailer)-packFooterSize])
-	f.Fuzz(func(t *testing.T, file, table []byte) {
-		fromFile, _ := readPackTable(bytes.NewReader(file), int64(len(file)))
-		fromTable, _ := parsePackTable(table, int64(len(file)))
-		for _, e := range slices.Concat(fromFile, fromTable) {
-			if int64(e.offset)+int64(e.length) > int64(len(file)) {
-				t.Fatalf("%+v lies outside a pack of %d bytes", e, len(file))
-			}
-		}
-	})
-}
-
 func TestFailedMergeIsReportedAndFailsNoWriter(t *testing.T) {
 	dir := create(t)
 	b := open(t, dir, WithHook(func(c Change, apply func() error) error {
@@ -130,15 +115,15 @@ func TestFailedMergeIsReportedAndFailsNoWriter(t *testing.T) {
 		return apply()
 	}))
 	var all []backend.Object
-	for range minMerged {
-		if warnings := b.Warnings(); warnings != nil {
+	for range 4 {
+		if warnings := backend.Warnings(b); warnings != nil {
 			t.Fatalf("before any merge, the warnings are %v", warnings)
 		}
 		objects := backendtest.Blocks(3, 10)
 		backendtest.Write(t, b, objects)
 		all = append(all, objects...)
 	}
-	if err := errors.Join(b.Warnings()...); !errors.Is(err, syscall.EIO) {
+	if err := errors.Join(backend.Warnings(b)...); !errors.Is(err, syscall.EIO) {
 		t.Errorf("the warnings are %v", err)
 	}
 	backendtest.WantReadable(t, open(t, dir), all)

@@ -34,9 +34,9 @@ func create(t *testing.T) string {
 	return dir
 }
 
-func open(t *testing.T, dir string, options ...Option) *Backend {
+func open(t *testing.T, dir string, options ...Option) backend.Backend {
 	t.Helper()
-	b, err := Open(dir, options...)
+	b, err := Open(t.Context(), dir, options...)
 	must(t, err)
 	t.Cleanup(func() { must(t, b.Close()) })
 	return b
@@ -78,7 +78,7 @@ func TestConformance(t *testing.T) {
 
 func TestCreateAndOpenRefuse(t *testing.T) {
 	dir := t.TempDir()
-	if _, err := Open(dir); !errors.Is(err, backend.ErrNoRepository) {
+	if _, err := Open(t.Context(), dir); !errors.Is(err, backend.ErrNoRepository) {
 		t.Errorf("opening an empty directory = %v", err)
 	}
 	must(t, os.WriteFile(filepath.Join(dir, "thesis"), nil, 0o600))
@@ -91,7 +91,7 @@ func TestCreateAndOpenRefuse(t *testing.T) {
 	}
 	backendtest.Write(t, open(t, dir), backendtest.Blocks(1, 1))
 	must(t, os.Remove(filepath.Join(dir, configFile)))
-	if _, err := Open(dir); !errors.Is(err, object.ErrMissing) {
+	if _, err := Open(t.Context(), dir); !errors.Is(err, object.ErrMissing) {
 		t.Errorf("opening packs without a config = %v", err)
 	}
 	if _, err := Create(dir); err == nil {

@@ -2,6 +2,7 @@ package local
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -59,6 +60,31 @@ func (d disk) isFree(rel string, try func(*flock.Flock) (bool, error)) (bool, er
 	return free, err
 }
 
+const catalogPatience = time.Minute
+
+type acquire func(fileLock) error
+
+func shared(l fileLock) error { return take(l.tryShared) }
+func alone(l fileLock) error  { return take(l.tryAlone) }
+
+type catalogBusyError struct{}
+
+func (catalogBusyError) Error() string { return "another process has held the catalog for a minute" }
+func (catalogBusyError) Unwrap() error { return backend.ErrBusy }
+
+func waitForCatalog(ctx context.Context) acquire {
+	return func(l fileLock) error {
+		for deadline := time.Now().Add(catalogPatience); ctx.Err() == nil; time.Sleep(2 * time.Millisecond) {
+			if locked, err := l.tryAlone(); locked || err != nil {
+				return err
+			} else if time.Now().After(deadline) {
+				return catalogBusyError{}
+			}
+		}
+		return ctx.Err()
+	}
+}
+
 // take tries for a moment, which outlasts a process that only looks at the lock.
 func take(try func() (bool, error)) error {
 	for tries := 1; ; tries++ {
@@ -96,26 +122,5 @@ func (d disk) watchLock() func() error {
 			return fmt.Errorf("%s was deleted while in use, which is never needed; try again", d.abs(lockFile))
 		}
 		return nil
-	}
-}
-
-// watchLock needs enough locks to be left that every write quorum has one. The others may
-// have gone with their disks.
-func (s *diskSet) watchLock() func() error {
-	v := s.locked.Load()
-	var watches []func() error
-	for _, m := range v.voters() {
-		watches = append(watches, m.disk.watchLock())
-	}
-	return func() (failure error) {
-		held := 0
-		for i, m := range v.voters() {
-			if err := watches[i](); err != nil {
-				failure = cmp.Or(m.blame(m.confirm()), err)
-			} else if held++; held == v.readQuorum() {
-				return nil
-			}
-		}
-		return failure
 	}
 }

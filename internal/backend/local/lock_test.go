@@ -66,15 +66,6 @@ func TestSweepStopsWhenItsLockIsDeleted(t *testing.T) {
 	})
 }
 
-func TestWriterOutlivesTheLockOfADiskThatLeaves(t *testing.T) {
-	t.Parallel()
-	r := newRig(t, 2, 1, 3)
-	w, err := r.open(t).Begin(t.Context())
-	must(t, err)
-	r.unmount(t, 0)
-	must(t, errors.Join(w.Put(t.Context(), backendtest.Blocks(1, 10)), w.Pin(t.Context(), nil), w.Close()))
-}
-
 func TestRemovalAndCleanupOnDisksThatTakeNoNewFile(t *testing.T) {
 	t.Parallel()
 	eachMedium(t, func(t *testing.T, open func(...Option) backend.Backend, _ func()) {

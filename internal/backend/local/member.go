@@ -25,6 +25,11 @@ func identityName(array, id fileID) string {
 	return identityPrefix + array.String() + "-" + id.String()
 }
 
+// volume is a directory that is, or may be, one of an array's disks.
+type volume struct{ disk }
+
+func volumeAt(dir string) volume { return volume{disk{root: dir}} }
+
 // sighting is what one look at a directory showed.
 type sighting struct {
 	names   []string
@@ -33,7 +38,7 @@ type sighting struct {
 	roster []byte
 }
 
-func (d disk) look() (s sighting, err error) {
+func (d volume) look() (s sighting, err error) {
 	// A wrong directory may be huge, and a right one has a dozen names. A listing that
 	// fails halfway could lack the stamps, and make the disk a stranger.
 	if s.names, err = d.listUpTo(".", 16<<10); err != nil {
@@ -69,7 +74,7 @@ func epochIn(names ...string) (highest uint64) {
 }
 
 // raiseEpoch is durable. The caller holds the catalog's lock.
-func (d disk) raiseEpoch(to uint64) error {
+func (d volume) raiseEpoch(to uint64) error {
 	if err := d.name(epochPrefix+strconv.FormatUint(to, 10), d.touch); err != nil {
 		return err
 	}
@@ -82,25 +87,12 @@ func (d disk) raiseEpoch(to uint64) error {
 	return err
 }
 
-// replace writes a small file, over any that has its name.
-func (d disk) replace(rel string, data []byte) error {
-	f, err := d.newDraft(lockFree)
-	if err != nil {
-		return err
-	}
-	defer f.discard()
-	if _, err := f.Write(data); err != nil {
-		return err
-	}
-	return f.publish(rel)
-}
-
 var errNotThere = errors.New("the disk is not there")
 
 // member is a seat, and what was found of its disk.
 type member struct {
 	seat
-	disk     disk
+	disk     volume
 	lag      *straggler.Lag
 	identity string
 	seen     sighting

@@ -32,7 +32,7 @@ func (r *rebuild) mend(ctx context.Context, rel string, f *shardSet) error {
 		case health.Margin >= 0:
 			err = h.on.disk.remove(rel)
 		case h.on.standing != serving && !isRun(rel): // a cell that cannot be read now may yet be saved
-			err = oneDisk{h.on.disk}.setAside(f.ID)
+			err = h.on.disk.setAside(f.ID)
 		}
 		if err != nil {
 			return h.on.blame(err)

@@ -11,21 +11,28 @@ const (
 	maxMerged = 32
 )
 
+// add indexes packs that are durable.
+func (x *index) add(ctx context.Context, batch *runBatch) error {
+	x.upkeep.Lock()
+	defer x.upkeep.Unlock()
+	return x.addAndMerge(ctx, batch)
+}
+
 // addAndMerge indexes batch, and merges runs that have piled up. The caller
 // holds upkeep.
 func (x *index) addAndMerge(ctx context.Context, batch *runBatch) error {
-	if err := x.addRun(batch.writeTo); err != nil {
+	if err := x.addRun(context.WithoutCancel(ctx), batch.writeTo); err != nil {
 		return err
 	}
 	// Merging only speeds up lookups, so a disk too full for it fails no backup.
 	if err := x.merge(ctx); err != nil && ctx.Err() == nil && !isGone(err) {
-		x.mergeFailure.Store(&err)
+		x.lastMergeFailure.Store(&err)
 	}
 	return nil
 }
 
 func (x *index) merge(ctx context.Context) error {
-	if err := x.refresh(); err != nil {
+	if err := x.refresh(ctx); err != nil {
 		return err
 	}
 	return x.rewrite(ctx, mergeable(x.runs))
@@ -37,12 +44,14 @@ func (x *index) rewrite(ctx context.Context, sources []*run) error {
 	if len(sources) == 0 {
 		return nil
 	}
-	if err := x.addRun(func(out io.Writer) error { return mergeRuns(ctx, out, sources, x.files.hasPack) }); err != nil {
+	if err := x.addRun(ctx, func(out io.Writer) error {
+		return mergeRuns(ctx, out, sources, func(p pack) bool { return x.files.hasPack(ctx, p.id) })
+	}); err != nil {
 		return err
 	}
 	x.replace(sources, nil)
 	for _, r := range sources {
-		if err := x.files.remove(runPath(r.id)); err != nil {
+		if err := x.files.Delete(ctx, indexName(r.id)); err != nil {
 			return err
 		}
 	}
@@ -57,7 +66,7 @@ func (x *index) prune(ctx context.Context) error {
 	x.upkeep.Lock()
 	defer x.upkeep.Unlock()
 	for _, r := range x.runs {
-		if r.private || !slices.ContainsFunc(r.packs, func(p pack) bool { return !x.files.hasPack(p) }) {
+		if r.private || !slices.ContainsFunc(r.packs, func(p pack) bool { return !x.files.hasPack(ctx, p.id) }) {
 			continue
 		}
 		if err := x.rewrite(ctx, []*run{r}); err != nil {
@@ -66,7 +75,7 @@ func (x *index) prune(ctx context.Context) error {
 	}
 	err := x.merge(ctx)
 	if err == nil {
-		x.mergeFailure.Store(nil)
+		x.lastMergeFailure.Store(nil)
 	}
 	return err
 }

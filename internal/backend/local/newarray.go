@@ -14,9 +14,9 @@ import (
 	"github.com/casstor/casstor/internal/usage"
 )
 
-// CreateArray prepares home and others for a config. others may name home too. It fails
+// createArray prepares home and others for a config. others may name home too. It fails
 // with backend.ErrExists if home has a config, and refuses a directory that holds anything else.
-func CreateArray(ctx context.Context, home string, others []string, layout backend.Layout, options ...Option) (*Array, error) {
+func createArray(ctx context.Context, home string, others []string, layout backend.Layout, hook Hook) (*diskSet, error) {
 	dirs, err := arrayDirs(home, others, layout)
 	if err != nil {
 		return nil, err
@@ -25,7 +25,7 @@ func CreateArray(ctx context.Context, home string, others []string, layout backe
 		return nil, err
 	}
 	r := roster{array: newFileID(), layout: layout}
-	maker := &diskSet{hook: settingsOf(options).hook}
+	maker := &diskSet{hook: hook}
 	var members []*member
 	for _, dir := range dirs {
 		if err := makeRoot(dir); err != nil {
@@ -53,7 +53,7 @@ func CreateArray(ctx context.Context, home string, others []string, layout backe
 			return nil, m.blame(err)
 		}
 	}
-	return OpenArray(ctx, dirs[0], options...)
+	return openArray(ctx, dirs[0], hook)
 }
 
 func arrayDirs(home string, others []string, layout backend.Layout) (dirs []string, err error) {
@@ -118,7 +118,7 @@ func checkUnused(dirs []string) error {
 			return fmt.Errorf("%s belongs to a repository", dir)
 		}
 		err := checkHoldsOnly(dir, func(name string) bool {
-			return isBadge(name) || (name == rosterFile && IsArray(dir)) || (name == recordsDir && holdsOnlyKeys(dir))
+			return isBadge(name) || (name == rosterFile && isArray(dir)) || (name == recordsDir && holdsOnlyKeys(dir))
 		})
 		if err != nil {
 			return err
@@ -153,7 +153,7 @@ func checkHoldsOnly(dir string, harmless func(name string) bool) error {
 }
 
 // enrol makes an unused directory a disk of r.
-func (d disk) enrol(r roster, id fileID, h history) error {
+func (d volume) enrol(r roster, id fileID, h history) error {
 	if err := d.dropIdentity(); err != nil {
 		return err
 	}
@@ -167,7 +167,7 @@ func (d disk) enrol(r roster, id fileID, h history) error {
 }
 
 // dropIdentity takes the identity first, since a disk without its stamps is a stranger.
-func (d disk) dropIdentity() error {
+func (d volume) dropIdentity() error {
 	names, err := d.list(".")
 	for _, name := range names {
 		if err == nil && isIdentity(name) {

@@ -1,121 +1,125 @@
 package local
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"io/fs"
 	"path"
-	"strings"
-	"time"
+
+	"github.com/casstor/casstor/internal/backend"
 )
 
-// oneDisk is the medium of a plain directory.
-type oneDisk struct{ disk }
-
-func (d oneDisk) open(rel string) (readableFile, int64, error) {
-	file, size, err := d.disk.open(rel)
-	if err != nil {
-		return nil, 0, err
-	}
-	return file, size, nil
+// oneDisk implements blob.Storage and blob.FileSystem.
+type oneDisk struct {
+	claimFence
+	disk disk
 }
 
-func (d oneDisk) openWhole(rel string) (readableFile, int64, error) { return d.open(rel) }
+func newOneDisk(d disk) *oneDisk {
+	d.remote = remoteAt(d.root)
+	s := &oneDisk{disk: d}
+	s.claimFence = claimFence{on: s}
+	return s
+}
+
+// Dirs serves backend.Dirs.
+func (s *oneDisk) Dirs() []string { return []string{s.disk.root} }
+
+// KeepsOneCopy implements backend.SingleCopy.
+func (*oneDisk) KeepsOneCopy() {}
+
+func (*oneDisk) Close() error { return nil }
 
 type namedDraft struct {
 	*draft
 	rel string
 }
 
-func (f namedDraft) publish() error { return f.draft.publish(f.rel) }
+func (f namedDraft) Commit() error { return f.publish(f.rel) }
+func (f namedDraft) Close()        { f.discard() }
 
-func (d oneDisk) create(rel string) (newFile, error) {
-	f, err := d.newDraft(underLock)
-	return namedDraft{f, rel}, err
+func (s *oneDisk) Put(_ context.Context, name blobName) (upload, error) {
+	f, err := s.disk.newDraft(underLock)
+	return namedDraft{f, string(name)}, err
 }
 
-func (d oneDisk) hasPack(p pack) bool {
-	_, err := d.lstat(packPath(p.id))
-	return !isGone(err)
-}
-
-func (d oneDisk) hasAllOf(_ role, p pack) (bool, error) {
-	size, found, err := d.freshSize(packPath(p.id))
-	if errors.Is(err, errRuined) {
-		return false, nil
+func (s *oneDisk) PutIfAbsent(ctx context.Context, name blobName, data []byte) error {
+	if name.kind() == kindMark {
+		return s.disk.touch(string(name))
 	}
-	return found && size == int64(p.size), err
+	return s.PutWhile(ctx, name, data, nil)
 }
 
-func (oneDisk) shardsLacking(pack) int { return 0 }
-
-func (d oneDisk) secure(packs []pack) error {
-	synced := map[string]bool{}
-	for _, p := range packs {
-		if dir := path.Dir(packPath(p.id)); !synced[dir] {
-			if err := d.syncDir(dir); err != nil {
-				return err
-			}
-			synced[dir] = true
+func (s *oneDisk) PutWhile(ctx context.Context, name blobName, data []byte, confirm func() error) error {
+	rel := string(name)
+	if !s.disk.surelyHas(rel) {
+		if err := s.disk.putNew(ctx, contest{rel: rel, confirmClaim: confirm}, data); !errors.Is(err, fs.ErrExist) {
+			return err
 		}
+	}
+	return cmp.Or(s.disk.syncDir(path.Dir(rel)), backend.ErrExists)
+}
+
+func (s *oneDisk) Open(_ context.Context, name blobName) (readableFile, int64, error) {
+	file, size, err := s.disk.open(string(name))
+	if isGone(err) {
+		err = cmp.Or(s.disk.confirmMounted(), err)
+	}
+	if err != nil {
+		return nil, 0, err
+	}
+	return file, size, nil
+}
+
+func (s *oneDisk) Exists(_ context.Context, name blobName) (bool, error) {
+	return s.disk.exists(string(name))
+}
+
+func (s *oneDisk) List(_ context.Context, dir blobName) ([]string, error) {
+	return s.disk.list(string(dir))
+}
+
+func (s *oneDisk) Delete(_ context.Context, name blobName) error {
+	if err := s.disk.remove(string(name)); err != nil || name.kind() != kindRecord {
+		return err
+	}
+	if err := s.disk.syncDir(path.Dir(string(name))); !isGone(err) {
+		return err
 	}
 	return nil
 }
 
-func (d oneDisk) setAside(id fileID) error {
-	if err := d.ensureDir(damagedDir); err != nil {
-		return err
+func (s *oneDisk) Sync(_ context.Context, packs []pack) error { return s.disk.syncPacks(packs) }
+func (s *oneDisk) SyncDeleted(_ context.Context, id fileID) error {
+	return s.disk.syncPacks([]pack{{id: id}})
+}
+func (s *oneDisk) SetAside(_ context.Context, id fileID) error { return s.disk.setAside(id) }
+
+func (s *oneDisk) Punch(_ context.Context, p pack, holes []span, confirm func() error) error {
+	return s.disk.punchPack(p, holes, confirm)
+}
+
+func (s *oneDisk) Usage(_ context.Context, p pack, punched bool) int64 {
+	if size, err := s.disk.usage(p.id, punched); err == nil {
+		return size
 	}
-	return d.rename(packPath(id), path.Join(damagedDir, id.String()))
+	return int64(p.size)
 }
 
-// listLitter confirms a cleanup's claim, if given, so that no name is a later writer's.
-func (d disk) listLitter(removeUnder *claim) ([]string, error) {
-	names, err := d.list(tmpDir)
-	if err == nil && removeUnder != nil {
-		err = removeUnder.confirm()
+func (s *oneDisk) Leftovers(_ context.Context, removeUnder blobClaim) (int64, error) {
+	return tidy(removeUnder, func(confirm func() error) (int64, error) { return litter(s.disk, confirm) })
+}
+
+func (s *oneDisk) Lock(_ context.Context, exclusive bool) (locked, error) {
+	lock, get := s.disk.newLock(lockFile), shared
+	if exclusive {
+		get = alone
 	}
-	if err != nil {
-		return nil, err
+	if err := get(lock); err != nil {
+		return locked{}, err
 	}
-	return names, nil
+	return locked{quorum: quorum{disks: []disk{s.disk}, enough: 1}, needed: 1, confirmLock: s.disk.watchLock(), unlock: lock.Unlock}, nil
 }
 
-func (d oneDisk) litter(removeUnder *claim) (size int64, err error) {
-	names, err := d.listLitter(removeUnder)
-	for _, name := range names {
-		rel := path.Join(tmpDir, name)
-		random, isRecord := strings.CutPrefix(name, lockFree)
-		if _, ok := parseFileID(random); !ok {
-			continue
-		}
-		switch info, err := d.lstat(rel); {
-		case isGone(err), err == nil && isRecord && time.Since(info.ModTime()) < time.Hour:
-			continue
-		case err != nil:
-			return size, err
-		default:
-			size += info.Size()
-		}
-		if removeUnder != nil {
-			if err := d.remove(rel); err != nil {
-				return size, err
-			}
-		}
-	}
-	return size, err
-}
-
-func (d oneDisk) lockShared(context.Context) (unlock func() error, err error) {
-	lock := d.newLock(lockFile)
-	return lock.Unlock, shared(lock)
-}
-
-func (d oneDisk) lockAlone(context.Context) (unlock func() error, err error) {
-	lock := d.newLock(lockFile)
-	return lock.Unlock, alone(lock)
-}
-
-func (d oneDisk) claimAsWriter() (*claim, error)  { return claimAsWriter(quorum{[]disk{d.disk}, 1}, 1) }
-func (d oneDisk) claimAsCleanup() (*claim, error) { return claimAsCleanup(quorum{[]disk{d.disk}, 1}) }
-
-func (d oneDisk) disks(context.Context) ([]disk, error) { return []disk{d.disk}, nil }
+func (s *oneDisk) Present(context.Context) ([]disk, error) { return []disk{s.disk}, nil }

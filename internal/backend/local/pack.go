@@ -2,9 +2,7 @@ package local
 
 import (
 	"encoding/binary"
-	"hash/crc32"
 	"io"
-	"path"
 
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/object"
@@ -19,17 +17,6 @@ const (
 	maxPackSize    = 1 << 30
 )
 
-// pack is a pack file as it was written.
-type pack struct {
-	id   fileID
-	size uint32
-}
-
-func packPath(id fileID) string {
-	name := id.String()
-	return path.Join(packsDir, name[:2], name)
-}
-
 // entry says where in a pack an object lies.
 type entry struct {
 	id             object.ID
@@ -42,10 +29,6 @@ type entry struct {
 
 func (e entry) stored() backend.Stored {
 	return backend.Stored{ID: e.id, Kind: object.Kind(e.class % 2), Size: int(e.class / 2), Length: int(e.length)}
-}
-
-func checksum(seed uint32, data []byte) uint32 {
-	return crc32.Update(seed, crc32.MakeTable(crc32.Castagnoli), data)
 }
 
 func packTrailer(entries []entry) []byte {

@@ -14,7 +14,7 @@ func (b *packStore) markStored(ctx context.Context, as role, check *packCheck, i
 	var doubt error
 	err := b.index.search(ctx, as, ids, func(i int, p place) bool {
 		if !has[i] && doubt == nil {
-			has[i], doubt = check.isWhole(b.files, as, p.pack)
+			has[i], doubt = check.isWhole(ctx, b.files, as, p.pack)
 		}
 		return has[i] || doubt != nil
 	})
@@ -27,12 +27,12 @@ type packCheck struct {
 	whole map[pack]bool
 }
 
-func (c *packCheck) isWhole(files shelf, as role, p pack) (whole bool, err error) {
+func (c *packCheck) isWhole(ctx context.Context, files shelf, as role, p pack) (whole bool, err error) {
 	c.mu.Lock()
 	whole, known := c.whole[p]
 	c.mu.Unlock()
 	if !known {
-		if whole, err = files.isWhole(as, p); err == nil {
+		if whole, err = files.isWhole(ctx, as, p); err == nil {
 			c.remember(p, whole)
 		}
 	}
@@ -50,11 +50,11 @@ func (c *packCheck) remember(p pack, whole bool) {
 }
 
 // findLost looks for a pack that was found whole, and has gone since.
-func (c *packCheck) findLost(files shelf) (lost pack, found bool) {
+func (c *packCheck) findLost(ctx context.Context, files shelf) (lost pack, found bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for p, whole := range c.whole {
-		if whole && !files.hasPack(p) {
+		if whole && !files.hasPack(ctx, p.id) {
 			return p, true
 		}
 	}

@@ -76,8 +76,8 @@ func (p *plan) isMeta(e entry) bool {
 }
 
 // isSound is false of a copy that cannot be read, which then replaces no other.
-func (p *plan) isSound(e entry, at place) bool {
-	data, err := p.b.readPlace(at)
+func (p *plan) isSound(ctx context.Context, e entry, at place) bool {
+	data, err := p.b.readPlace(ctx, at)
 	return err == nil && p.Sound(e.stored(), data)
 }
 
@@ -91,11 +91,11 @@ func (p *plan) count(t *tally) {
 
 // survey hands over each pack that is all dead at once, since that needs no room and
 // no further thought.
-func (p *plan) survey(ctx context.Context, allDead func(*tally) error) error {
+func (p *plan) survey(ctx context.Context, allDead func(context.Context, *tally) error) error {
 	p.tallies = map[pack]*tally{}
 	ruined, err := p.b.files.eachPack(ctx, func(in pack, entries []entry) (err error) {
 		t := &tally{pack: in, objects: len(entries)}
-		if t.hollow, err = p.b.files.isHollow(in.id); err != nil {
+		if t.hollow, err = p.b.files.isMarked(ctx, in.id); err != nil {
 			return err
 		}
 		for _, e := range entries {
@@ -109,7 +109,7 @@ func (p *plan) survey(ctx context.Context, allDead func(*tally) error) error {
 		}
 		if t.blocks+t.segments == int64(len(entries)) {
 			// There may be room for its mark once others have gone.
-			if err := allDead(t); !isFull(err) {
+			if err := allDead(ctx, t); !isFull(err) {
 				return err
 			}
 		}
@@ -128,7 +128,7 @@ func (p *plan) findSpares(ctx context.Context) error {
 	lacking := map[pack]int{}
 	lacks := func(in pack) int {
 		if _, known := lacking[in]; !known {
-			lacking[in] = p.b.files.shardsLacking(in)
+			lacking[in] = p.b.files.shardsLacking(ctx, in)
 		}
 		return lacking[in]
 	}
@@ -150,7 +150,7 @@ func (p *plan) findSpares(ctx context.Context) error {
 		})
 		for i, c := range copies {
 			// A cleanup that is frozen may be about to delete a hollow pack.
-			if !p.tallies[c.in].hollow && p.isSound(c.entry, c.place()) {
+			if !p.tallies[c.in].hollow && p.isSound(ctx, c.entry, c.place()) {
 				for _, spare := range slices.Concat(copies[:i], copies[i+1:]) {
 					p.tallies[spare.in].bequeath(c.in)
 					spares = append(spares, spare)
@@ -211,7 +211,7 @@ func (p *plan) toMerge() (small []*tally) {
 // Estimate implements backend.Upkeep.
 func (b *packStore) Estimate(ctx context.Context, s backend.Sweep) (backend.Swept, error) {
 	p := &plan{b: b, Sweep: s}
-	err := p.survey(ctx, func(t *tally) error {
+	err := p.survey(ctx, func(_ context.Context, t *tally) error {
 		p.count(t)
 		return nil
 	})
@@ -222,7 +222,7 @@ func (b *packStore) Estimate(ctx context.Context, s backend.Sweep) (backend.Swep
 		p.count(t)
 	}
 	p.result.Freed, p.result.Complete = p.result.Bytes, !p.unfinished
-	litter, err := b.files.litter(nil)
+	litter, err := b.files.Leftovers(ctx, nil)
 	p.result.Freed += litter
 	return p.result, err
 }

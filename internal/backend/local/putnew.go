@@ -21,8 +21,8 @@ var errWithdrawn = errors.New("other processes keep getting in the way; try agai
 // start with a digest of the record's, so that rivals can find them.
 type contest struct {
 	rel string
-	// claim is nil unless the record may land only while that holds.
-	claim *claim
+	// confirmClaim is nil unless the record may land only while a claim holds.
+	confirmClaim func() error
 }
 
 // A method is how a draft gets a contested name.
@@ -42,7 +42,7 @@ func (c contest) digest() []byte {
 func (c contest) newDraftPath(by method) string {
 	id := newFileID()
 	id[copy(id[:], c.digest())] = byte(by)
-	if c.claim != nil {
+	if c.confirmClaim != nil {
 		return draftPath(underLock, id)
 	}
 	return draftPath(lockFree, id)
@@ -65,10 +65,10 @@ func (c contest) stopRivals(f *draft, by method) error {
 // confirm comes between making a draft and naming it. A cleanup that revokes the claim any
 // later also deletes the draft.
 func (c contest) confirm(ctx context.Context) error {
-	if err := ctx.Err(); err != nil || c.claim == nil {
+	if err := ctx.Err(); err != nil || c.confirmClaim == nil {
 		return err
 	}
-	return c.claim.confirm()
+	return c.confirmClaim()
 }
 
 // untilDecided repeats try while its draft is withdrawn.

@@ -12,8 +12,8 @@ import (
 const queueFile = tmpDir + "/queue"
 
 // Enqueue implements backend.Queue.
-func (b *packStore) Enqueue(ctx context.Context) (leave func(), err error) {
-	disks, err := b.files.disks(ctx)
+func (f claimFence) Enqueue(ctx context.Context) (leave func(), err error) {
+	disks, err := f.on.Present(ctx)
 	for _, d := range disks { // any one will do
 		lock := d.newLock(queueFile)
 		if err = d.inTmp(func() error { return alone(lock) }); err == nil {
@@ -24,8 +24,8 @@ func (b *packStore) Enqueue(ctx context.Context) (leave func(), err error) {
 }
 
 // CleanupWaits implements backend.Queue.
-func (b *packStore) CleanupWaits(ctx context.Context) (bool, error) {
-	disks, failure := b.files.disks(ctx)
+func (f claimFence) CleanupWaits(ctx context.Context) (bool, error) {
+	disks, failure := f.on.Present(ctx)
 	for _, d := range disks {
 		free, err := d.isFree(queueFile, (*flock.Flock).TryRLock)
 		if failure = cmp.Or(failure, err); err == nil && !free {

@@ -13,8 +13,6 @@ const (
 	// Neighbours this close are read in one call, up to maxSpan bytes.
 	maxGap  = 8 << 10
 	maxSpan = 1 << 20
-	// maxCopies bounds what a hostile index can make a reader try.
-	maxCopies = 64
 )
 
 // Has implements backend.Objects.
@@ -32,11 +30,9 @@ type request struct {
 	index int
 }
 
-func (p place) end() int64 { return int64(p.offset) + int64(p.length) }
-
 // Get implements backend.Objects.
 func (b *packStore) Get(ctx context.Context, refs []object.Ref, found func(int, []byte)) error {
-	if err := b.index.load(); err != nil {
+	if err := b.index.load(ctx); err != nil {
 		return err
 	}
 	ids := make([]object.ID, len(refs))
@@ -47,7 +43,7 @@ func (b *packStore) Get(ctx context.Context, refs []object.Ref, found func(int, 
 	err := b.index.search(ctx, reading, ids, func(i int, p place) bool {
 		// Until a cleanup has pruned the index, it also names where objects used to be.
 		if _, known := present[p.pack]; !known {
-			present[p.pack] = b.files.hasPack(p.pack)
+			present[p.pack] = b.files.hasPack(ctx, p.pack.id)
 		}
 		if present[p.pack] {
 			requests = append(requests, request{p, i})
@@ -65,15 +61,15 @@ func (b *packStore) Get(ctx context.Context, refs []object.Ref, found func(int, 
 		for n < len(requests) && requests[n].pack == requests[0].pack {
 			n++
 		}
-		b.getFromPack(requests[:n], found)
+		b.getFromPack(ctx, requests[:n], found)
 		requests = requests[n:]
 	}
 	return nil
 }
 
 // getFromPack passes over every failure. Copies will say what it was.
-func (b *packStore) getFromPack(requests []request, found func(int, []byte)) {
-	file, _, err := b.files.open(packPath(requests[0].pack.id))
+func (b *packStore) getFromPack(ctx context.Context, requests []request, found func(int, []byte)) {
+	file, _, err := b.files.Open(ctx, packName(requests[0].pack.id))
 	if err != nil {
 		return
 	}
@@ -112,14 +108,14 @@ func (b *packStore) Copies(ctx context.Context, ref object.Ref, accept func([]by
 			return err
 		}
 		var err error
-		if places, err = b.placesOf(ctx, ref.ID, places); err != nil {
+		if places, err = b.index.placesOf(ctx, ref.ID, places); err != nil {
 			return err
 		}
 		if tried == len(places) {
 			return cmp.Or(unreachable, ctx.Err())
 		}
 		for ; tried < len(places); tried++ {
-			switch stored, err := b.readPlace(places[tried]); {
+			switch stored, err := b.readPlace(ctx, places[tried]); {
 			case isGone(err):
 			case err != nil && !isRuined(err):
 				unreachable = err
@@ -130,19 +126,8 @@ func (b *packStore) Copies(ctx context.Context, ref object.Ref, accept func([]by
 	}
 }
 
-// placesOf adds to places those that the index has for id.
-func (b *packStore) placesOf(ctx context.Context, id object.ID, places []place) ([]place, error) {
-	err := b.index.search(ctx, reading, []object.ID{id}, func(_ int, p place) bool {
-		if len(places) < maxCopies && !slices.Contains(places, p) {
-			places = append(places, p)
-		}
-		return false
-	})
-	return places, err
-}
-
-func (b *packStore) readPlace(p place) ([]byte, error) {
-	file, _, err := b.files.open(packPath(p.pack.id))
+func (b *packStore) readPlace(ctx context.Context, p place) ([]byte, error) {
+	file, _, err := b.files.Open(ctx, packName(p.pack.id))
 	if err != nil {
 		return nil, err
 	}

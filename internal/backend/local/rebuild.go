@@ -22,29 +22,29 @@ type rebuild struct {
 }
 
 // Rebuild implements backend.Striped. Writers are refused meanwhile.
-func (a *Array) Rebuild(ctx context.Context, wish backend.Rebuild) (backend.Rebuilt, error) {
-	change, err := newReseating(a.set, wish)
+func (s *diskSet) Rebuild(ctx context.Context, wish backend.Rebuild) (backend.Rebuilt, error) {
+	change, err := newReseating(s, wish)
 	if err != nil {
 		return backend.Rebuilt{}, err
 	}
-	locked, unlock, err := a.set.lock(ctx, lockFile, alone, change.needQuorum)
+	locked, unlock, err := s.lock(ctx, lockFile, alone, change.needQuorum)
 	if err != nil {
-		return backend.Rebuilt{}, a.blameWriters(err)
+		return backend.Rebuilt{}, s.blameWriters(ctx, err)
 	}
 	defer func() { _ = unlock() }() // all that was done is durable
-	c, err := claimAsCleanup(quorum{disksOf(locked.voters()), locked.quorum})
+	c, err := claimAsCleanup(quorum{disks: disksOf(locked.voters()), enough: locked.quorum})
 	if err != nil {
 		return backend.Rebuilt{}, err
 	}
 	defer c.release()
 	c.needed = min(c.needed, locked.readQuorum()) // disks may go meanwhile
-	r := &rebuild{set: a.set, claim: c, pace: wish.Pace}
+	r := &rebuild{set: s, claim: c, pace: wish.Pace}
 	if r.pace == nil {
 		r.pace = unpaced
 	}
-	err = a.set.withCatalog(ctx, change.needQuorum, func(v *view) error { return change.apply(ctx, v) })
+	err = s.withCatalog(ctx, change.needQuorum, func(v *view) error { return change.apply(ctx, v) })
 	if err == nil { // a disk that has turned read-only is away in this view
-		err = a.set.withCatalog(ctx, change.needQuorum, func(v *view) error {
+		err = s.withCatalog(ctx, change.needQuorum, func(v *view) error {
 			r.view = v
 			return nil
 		})
@@ -53,12 +53,12 @@ func (a *Array) Rebuild(ctx context.Context, wish backend.Rebuild) (backend.Rebu
 		err = r.run(ctx)
 	}
 	if err == nil && len(r.view.members) > r.view.serving() {
-		err = a.set.withCatalog(ctx, change.needQuorum, func(v *view) error { return change.retire(ctx, v, r.lost) })
+		err = s.withCatalog(ctx, change.needQuorum, func(v *view) error { return change.retire(ctx, v, r.lost) })
 	}
 	if err != nil {
 		return r.result, err
 	}
-	after, err := a.set.probe(ctx, true) // readers must not go by the old disks
+	after, err := s.probe(ctx, true) // readers must not go by the old disks
 	if err != nil {
 		return r.result, err
 	}
@@ -78,7 +78,7 @@ type patient struct {
 
 // run mends first what the labels show, since finding corrupt cells takes reading everything.
 func (r *rebuild) run(ctx context.Context) error {
-	if _, err := r.view.litter(r.claim); err != nil {
+	if _, err := r.view.litter(r.claim.confirm); err != nil {
 		return err
 	}
 	rels, err := r.view.packPaths(ctx)

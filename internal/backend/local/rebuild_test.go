@@ -67,8 +67,8 @@ func TestEvictedDiskThatReturnsHasNoSay(t *testing.T) {
 	}
 	remount()
 	a := r.open(t)
-	if _, err := a.ReadRecord(t.Context(), slot("1")); !errors.Is(err, backend.ErrNoRecord) || !slices.Contains(a.Dirs(), fresh) {
-		t.Errorf("reading = %v, from %q", err, a.Dirs())
+	if _, err := a.ReadRecord(t.Context(), slot("1")); !errors.Is(err, backend.ErrNoRecord) || !slices.Contains(a.set.Dirs(), fresh) {
+		t.Errorf("reading = %v, from %q", err, a.set.Dirs())
 	}
 	r.wantMargin(t, 1)
 }
@@ -101,7 +101,7 @@ func TestDiskWithTheLastShardsIsGivenUpOnlyWhenAskedTwice(t *testing.T) {
 		}
 		_, err := r.rebuild(t, r[1:2], fresh)
 		must(t, err)
-		if disks, _, err := r.open(t).Disks(t.Context()); err != nil || len(disks) != 3 {
+		if disks, _, err := r.open(t).set.Disks(t.Context()); err != nil || len(disks) != 3 {
 			t.Errorf("the disks are %v, %v", disks, err)
 		}
 		if returns {

@@ -12,7 +12,7 @@ import (
 const salvagedAtOnce = 16
 
 func (c *cleaner) Reindex(ctx context.Context, sound backend.Sound) error {
-	return c.explain(c.reindex(ctx, sound))
+	return c.explain(ctx, c.reindex(ctx, sound))
 }
 
 func (c *cleaner) reindex(ctx context.Context, sound backend.Sound) error {
@@ -26,7 +26,7 @@ func (c *cleaner) reindex(ctx context.Context, sound backend.Sound) error {
 			return err
 		}
 	}
-	if err := c.b.index.erase(); err != nil {
+	if err := c.b.index.erase(ctx); err != nil {
 		return err
 	}
 	return c.b.index.catchUp(ctx, writing)
@@ -50,28 +50,15 @@ func (c *cleaner) salvage(ctx context.Context, packs []fileID, sound backend.Sou
 	for _, id := range packs {
 		slices.SortFunc(entries[id], func(a, b entry) int { return cmp.Compare(a.offset, b.offset) })
 		// What cannot be copied is kept with the pack.
-		if err := out.copy(pack{id: id}, entries[id], func(entry, error) error { return nil }); err != nil && !isRuined(err) {
+		if err := out.copy(ctx, pack{id: id}, entries[id], func(entry, error) error { return nil }); err != nil && !isRuined(err) {
 			return err
 		}
 		if _, err := out.commit(ctx); err != nil {
 			return err
 		}
-		if err := c.setAside(id); err != nil {
+		if err := c.setAside(ctx, id); err != nil {
 			return err
 		}
 	}
 	return nil
-}
-
-func (x *index) erase() error {
-	x.upkeep.Lock()
-	defer x.upkeep.Unlock()
-	x.replace(x.runs, nil)
-	names, err := x.files.list(indexDir)
-	for _, name := range names {
-		if id, ok := parseFileID(name); ok && err == nil {
-			err = x.files.remove(runPath(id))
-		}
-	}
-	return err
 }

@@ -33,11 +33,11 @@ type newPack struct {
 }
 
 // copy asks lacking what to do about each object that cannot be read or is not sound.
-func (r *repacker) copy(from pack, entries []entry, lacking func(e entry, cause error) error) error {
+func (r *repacker) copy(ctx context.Context, from pack, entries []entry, lacking func(e entry, cause error) error) error {
 	if len(entries) == 0 {
 		return nil
 	}
-	file, _, err := r.b.files.open(packPath(from.id))
+	file, _, err := r.b.files.Open(ctx, packName(from.id))
 	if err != nil {
 		return err
 	}
@@ -49,7 +49,7 @@ func (r *repacker) copy(from pack, entries []entry, lacking func(e entry, cause 
 			err = errRuined
 		}
 		if err == nil {
-			err = r.add(e)
+			err = r.add(ctx, e)
 		} else if isRuined(err) {
 			err = lacking(e, err)
 		}
@@ -60,24 +60,24 @@ func (r *repacker) copy(from pack, entries []entry, lacking func(e entry, cause 
 	return nil
 }
 
-func (r *repacker) add(e entry) (err error) {
+func (r *repacker) add(ctx context.Context, e entry) (err error) {
 	p := &r.data
 	if r.isMeta != nil && r.isMeta(e) {
 		p = &r.meta
 	}
 	if p.openPack == nil {
-		if p.openPack, err = r.b.files.newPack(); err != nil {
+		if p.openPack, err = r.b.files.newPack(ctx); err != nil {
 			return err
 		}
 	}
 	r.pending, p.sum = r.pending+len(r.buffer), checksum(p.sum, r.buffer)
-	if err := p.add(e.id, e.class, r.buffer); err != nil || !p.isFull(r.b.sizes) {
+	if err := p.add(e.stored(), r.buffer); err != nil || !p.isFull(r.b.sizes.packBytes) {
 		return err
 	}
-	return r.publish(p)
+	return r.publish(ctx, p)
 }
 
-func (r *repacker) publish(slot *newPack) error {
+func (r *repacker) publish(ctx context.Context, slot *newPack) error {
 	full := *slot
 	if *slot = (newPack{}); full.openPack == nil {
 		return nil
@@ -86,19 +86,19 @@ func (r *repacker) publish(slot *newPack) error {
 	if err != nil {
 		return err
 	}
-	if err := r.readBack(full); err != nil {
+	if err := r.readBack(ctx, full); err != nil {
 		// Writers would take its table's word.
-		return errors.Join(fmt.Errorf("read back the new %s: %w", packPath(p.id), err), r.deletePack(p.id, false))
+		return errors.Join(fmt.Errorf("read back the new %s: %w", packName(p.id), err), r.deletePack(ctx, p.id, false))
 	}
 	r.durable.add(p, full.entries)
-	r.written += r.b.files.roomOf(&tally{pack: p})
+	r.written += r.b.files.Usage(ctx, p, false)
 	return nil
 }
 
 var errNotAsWritten = errors.New("it is not what was written; check the disk")
 
-func (r *repacker) readBack(p newPack) error {
-	file, size, err := r.b.files.openWhole(packPath(p.id))
+func (r *repacker) readBack(ctx context.Context, p newPack) error {
+	file, size, err := r.b.files.openWhole(ctx, p.id)
 	if err != nil {
 		return err
 	}
@@ -120,7 +120,7 @@ func (r *repacker) readBack(p newPack) error {
 // commit makes all that was copied durable, lets readers find it, and returns its packs.
 func (r *repacker) commit(ctx context.Context) ([]pack, error) {
 	for _, slot := range []*newPack{&r.data, &r.meta} {
-		if err := r.publish(slot); err != nil {
+		if err := r.publish(context.WithoutCancel(ctx), slot); err != nil {
 			return nil, err
 		}
 	}
@@ -128,15 +128,13 @@ func (r *repacker) commit(ctx context.Context) ([]pack, error) {
 	if r.durable, r.pending = (runBatch{}), 0; len(batch.packs) == 0 {
 		return nil, nil
 	}
-	r.b.index.upkeep.Lock()
-	defer r.b.index.upkeep.Unlock()
-	return batch.packs, r.b.index.addAndMerge(ctx, &batch)
+	return batch.packs, r.b.index.add(ctx, &batch)
 }
 
 func (r *repacker) discard() {
 	for _, p := range []newPack{r.data, r.meta} {
 		if p.openPack != nil {
-			p.draft.discard()
+			p.discard()
 		}
 	}
 }
@@ -149,7 +147,7 @@ type unsoundError struct {
 }
 
 func (e unsoundError) Error() string {
-	return fmt.Sprintf("%s was left as it is, since its %s is %v (%v); run repair", packPath(e.in.id), e.of, object.ErrCorrupt, e.cause)
+	return fmt.Sprintf("%s was left as it is, since its %s is %v (%v); run repair", packName(e.in.id), e.of, object.ErrCorrupt, e.cause)
 }
 
 func (unsoundError) Unwrap() error { return object.ErrCorrupt }

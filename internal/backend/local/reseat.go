@@ -82,7 +82,7 @@ func (r *reseating) newcomers(v *view) (dirs []string, err error) {
 func (v *view) hasEvicted(dir string) bool {
 	isReplaced := slices.ContainsFunc(v.voters(), func(m *member) bool { return m.disk.surelyHas(replacesName(dir)) })
 	isCopy := slices.ContainsFunc(v.members, func(m *member) bool {
-		found, err := disk{root: dir}.exists(m.identity)
+		found, err := volumeAt(dir).exists(m.identity)
 		return found || (err != nil && !isReplaced)
 	})
 	return !isCopy && (isReplaced || v.isKnownAt(dir))
@@ -142,7 +142,7 @@ func (r *reseating) apply(ctx context.Context, v *view) error {
 			return m.blame(err)
 		}
 	}
-	err = v.eachRecord(ctx, func(key backend.RecordKey, b ballot) (err error) {
+	err = v.eachRecord(ctx, func(b ballot) (err error) {
 		if b, err = v.rescue(b); err != nil {
 			return err
 		} else if b.winner.state == copyRuined {
@@ -153,7 +153,7 @@ func (r *reseating) apply(ctx context.Context, v *view) error {
 			if holding, failure := v.settle(ctx, b); holding < v.quorum {
 				return failure
 			}
-			if b, err = v.readBallot(ctx, key); err != nil {
+			if b, err = v.readBallot(ctx, b.rel); err != nil {
 				return err
 			}
 		}

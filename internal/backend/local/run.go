@@ -13,7 +13,7 @@ const (
 	runFooterSize = 8 + 4 + 4 + len(runMagic)
 	entrySize     = len(object.ID{}) + 4*4
 	pageEntries   = 85
-	pageSize      = pageEntries*entrySize + 4
+	pageSize      = indexPageSize // pageEntries entries and a checksum
 	packRefSize   = len(fileID{}) + 4
 	maxRunPacks   = 1 << 20
 

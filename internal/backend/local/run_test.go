@@ -15,7 +15,7 @@ import (
 func anyPack(pack) bool { return true }
 
 func parseRunBytes(data []byte) (*run, error) {
-	return parseRun(memoryFile{bytes.NewReader(data)}, int64(len(data)))
+	return parseRun(inMemory(data), int64(len(data)))
 }
 
 func encodeRun(t testing.TB, encode func(io.Writer) error) []byte {

@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 
 	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/object"
 )
 
 // settle makes a ballot's winner durable on the voters, and returns how many have it, and
@@ -98,22 +99,28 @@ func writeCopies(ctx context.Context, members []*member, enough int, b ballot) (
 }
 
 // eachRecord visits the whole catalog.
-func (v *view) eachRecord(ctx context.Context, visit func(backend.RecordKey, ballot) error) error {
+func (v *view) eachRecord(ctx context.Context, visit func(ballot) error) error {
 	for _, table := range []backend.Table{backend.Config, backend.Keys, backend.Names, backend.Versions} {
-		partitions, err := v.partitions(ctx, table)
+		dir := path.Join(recordsDir, string(table))
+		partitions, err := v.list(ctx, v.voters(), dir)
 		if err != nil {
 			return err
 		}
 		for _, p := range partitions {
-			slots, err := v.slots(ctx, p)
+			if _, ok := object.ParseID(p); !ok {
+				continue
+			}
+			slots, err := v.list(ctx, v.voters(), path.Join(dir, p))
 			if err != nil {
 				return err
 			}
 			for _, slot := range slots {
-				key := backend.RecordKey{Partition: p, Slot: slot}
-				b, err := v.readBallot(ctx, key)
+				if !backend.Slot(slot).Valid() {
+					continue
+				}
+				b, err := v.readBallot(ctx, path.Join(dir, p, slot))
 				if err == nil && b.winner.state != copyAbsent {
-					err = visit(key, b)
+					err = visit(b)
 				}
 				if err != nil {
 					return err

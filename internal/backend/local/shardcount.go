@@ -2,19 +2,12 @@ package local
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"slices"
 
 	"github.com/casstor/casstor/internal/straggler"
 )
-
-func (s *diskSet) list(dir string) ([]string, error) {
-	v, err := s.current(s.life)
-	if err != nil {
-		return nil, err
-	}
-	return v.list(s.life, v.holders(), dir)
-}
 
 // statShards finds a file's shards without opening them. suffices is as in a question.
 func (s *diskSet) statShards(v *view, rel string, suffices func([]*shard) bool) ([]*shard, error) {
@@ -34,14 +27,14 @@ func (s *diskSet) statShards(v *view, rel string, suffices func([]*shard) bool) 
 	return shardsIn(answers), err
 }
 
-func (s *diskSet) hasPack(p pack) bool {
+func (s *diskSet) hasShards(rel string) (bool, error) {
 	v, err := s.current(s.life)
 	if err != nil {
-		return true
+		return false, err
 	}
-	found, err := s.statShards(v, packPath(p.id), func([]*shard) bool { return true })
+	found, err := s.statShards(v, rel, func([]*shard) bool { return true })
 	// With more disks away than parity covers, all its shards may be on those.
-	return err != nil || slices.ContainsFunc(found, isNamed) || len(v.absent()) > v.layout.Parity
+	return slices.ContainsFunc(found, isNamed) || len(v.absent()) > v.layout.Parity, err
 }
 
 // countShards counts those that have their name and their full length, and are in reach.
@@ -55,24 +48,26 @@ func (s *diskSet) countShards(v *view, p pack) (int, error) {
 	return count(found), err
 }
 
-func (s *diskSet) hasAllOf(as role, p pack) (bool, error) {
+// HasEnoughShards implements blob.Redundant.
+func (s *diskSet) HasEnoughShards(_ context.Context, p pack, forWriter bool) (bool, error) {
 	v, err := s.locked.Load(), error(nil)
-	if as == reading {
+	if !forWriter {
 		if v, err = s.current(s.life); err != nil {
 			return false, err
 		}
 	}
 	full, err := s.countShards(v, p)
-	if full < v.layout.Data || (as == writing && full < v.leastShards()) {
+	if full < v.layout.Data || (forWriter && full < v.leastShards()) {
 		return false, err
 	}
-	if as == writing && full < v.layout.Shards() {
+	if forWriter && full < v.layout.Shards() {
 		s.fallShort(cmp.Or(v.absence(), errors.New("some of the data was stored earlier, and lacks shards")))
 	}
 	return true, nil
 }
 
-func (s *diskSet) shardsLacking(p pack) int {
+// ShardsLacking implements blob.Redundant.
+func (s *diskSet) ShardsLacking(_ context.Context, p pack) int {
 	v, err := s.current(s.life)
 	if err != nil {
 		return s.code.Shards()
@@ -87,20 +82,18 @@ func (s *diskSet) isHollow(id fileID) (bool, error) {
 	if err != nil {
 		return false, err
 	}
-	answers, err := question[bool]{of: v.holders(), ask: func(m *member) (bool, error) { return m.disk.isHollow(id) }}.put(s.life, v)
+	answers, err := question[bool]{of: v.holders(), ask: func(m *member) (bool, error) { return m.disk.exists(hollowPath(id)) }}.put(s.life, v)
 	if slices.ContainsFunc(answers, func(a straggler.Answer[bool]) bool { return a.Value }) {
 		return true, nil
 	}
 	return false, err
 }
 
-func (s *diskSet) roomOf(t *tally) (room int64) {
+// Usage implements blob.FileSystem.
+func (s *diskSet) Usage(_ context.Context, p pack, punched bool) (room int64) {
 	for _, m := range s.locked.Load().holders() {
-		if info, err := m.disk.lstat(packPath(t.id)); err == nil && t.hollow {
-			room += min(info.Size(), allocated(info))
-		} else if err == nil {
-			room += info.Size()
-		}
+		size, _ := m.disk.usage(p.id, punched) // it may have no shard
+		room += size
 	}
 	return room
 }

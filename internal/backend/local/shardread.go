@@ -40,6 +40,14 @@ func (f *stripedFile) ReadAt(p []byte, offset int64) (int, error) {
 	return len(p), nil
 }
 
+// Loss implements blob.Partial.
+func (f *stripedFile) Loss() error {
+	if f.hasty.isReadable() {
+		return nil
+	}
+	return f.hasty.loss(nil)
+}
+
 func (f *stripedFile) Close() error {
 	if f.once.Do(func() { f.failure = fs.ErrClosed }); f.thorough != nil {
 		_ = f.thorough.Close()
@@ -65,23 +73,4 @@ func (s *diskSet) openStriped(rel string) (*stripedFile, error) {
 		return nil, err
 	}
 	return &stripedFile{ctx: s.life, hasty: shards, reopen: func() (*shardSet, error) { return by(s.best) }}, nil
-}
-
-func (s *diskSet) open(rel string) (readableFile, int64, error) {
-	f, err := s.openStriped(rel)
-	if err != nil {
-		return nil, 0, err
-	}
-	return f, f.hasty.Size, nil
-}
-
-func (s *diskSet) openWhole(rel string) (readableFile, int64, error) {
-	f, err := s.openStriped(rel)
-	if err != nil {
-		return nil, 0, err
-	}
-	if !f.hasty.isReadable() {
-		return nil, 0, errors.Join(f.hasty.loss(nil), f.Close())
-	}
-	return f, f.hasty.Size, nil
 }

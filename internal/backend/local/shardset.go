@@ -19,6 +19,10 @@ import (
 // all its shards, whenever a process dies.
 const stagedPrefix = "shard-"
 
+func packPath(id fileID) string   { return string(packName(id)) }
+func runPath(id fileID) string    { return string(indexName(id)) }
+func hollowPath(id fileID) string { return string(markName(id)) }
+
 func stagedPath(rel string) string { return path.Join(tmpDir, stagedPrefix+path.Base(rel)) }
 
 func isRun(rel string) bool { return path.Dir(rel) == indexDir }
@@ -28,7 +32,7 @@ func (s *diskSet) shapeOf(rel string, size int64) stripe.Shape {
 	id, _ := parseFileID(path.Base(rel))
 	shape := stripe.Shape{Code: s.code, ID: id, Cell: stripe.MaxCell, Size: size}
 	if isRun(rel) {
-		shape.Cell = pageSize
+		shape.Cell = indexPageSize
 	}
 	return shape
 }

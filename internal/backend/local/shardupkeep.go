@@ -1,6 +1,7 @@
 package local
 
 import (
+	"context"
 	"errors"
 	"path"
 	"slices"
@@ -17,7 +18,7 @@ func (s *diskSet) onHolders(change func(*member) error) error {
 	return err
 }
 
-func (s *diskSet) remove(rel string) error {
+func (s *diskSet) removeShards(rel string) error {
 	if v := s.locked.Load(); v.strict {
 		if err := v.confirmAll(); err != nil {
 			return err
@@ -30,7 +31,7 @@ func (s *diskSet) remove(rel string) error {
 }
 
 // stage takes a shard's name away.
-func (d disk) stage(rel string) error {
+func (d volume) stage(rel string) error {
 	found, err := d.exists(rel)
 	if !found {
 		return err
@@ -50,7 +51,8 @@ func (d disk) stage(rel string) error {
 	return errors.Join(d.syncDir(tmpDir), d.syncDir(path.Dir(rel)))
 }
 
-func (s *diskSet) secure(packs []pack) error {
+// Sync implements blob.FileSystem.
+func (s *diskSet) Sync(_ context.Context, packs []pack) error {
 	v := s.locked.Load()
 	return s.nameShards(packs, func(p pack) bool {
 		full, _ := s.countShards(v, p) // those that answered have to be enough
@@ -78,22 +80,23 @@ func (s *diskSet) nameShards(packs []pack, canDoWithout func(pack) bool) error {
 				here = append(here, p)
 			}
 		}
-		return oneDisk{m.disk}.secure(here)
+		return m.disk.syncPacks(here)
 	})
 }
 
-func (s *diskSet) setAside(id fileID) error {
+// SetAside implements blob.FileSystem.
+func (s *diskSet) SetAside(_ context.Context, id fileID) error {
 	if err := s.locked.Load().confirmAll(); err != nil {
 		return err
 	}
 	if err := s.nameShards([]pack{{id: id}}, func(pack) bool { return false }); err != nil {
 		return err
 	}
-	return s.onShards(id, func(d disk) error { return oneDisk{d}.setAside(id) })
+	return s.onShards(id, func(d volume) error { return d.setAside(id) })
 }
 
 // onShards changes the disks on which a pack's shard has its name.
-func (s *diskSet) onShards(id fileID, change func(disk) error) error {
+func (s *diskSet) onShards(id fileID, change func(volume) error) error {
 	return s.onHolders(func(m *member) error {
 		if found, err := m.disk.exists(packPath(id)); !found {
 			return err
@@ -102,18 +105,19 @@ func (s *diskSet) onShards(id fileID, change func(disk) error) error {
 	})
 }
 
-func (s *diskSet) litter(removeUnder *claim) (int64, error) {
+// Leftovers implements blob.FileSystem.
+func (s *diskSet) Leftovers(_ context.Context, removeUnder blobClaim) (int64, error) {
 	v, err := s.best(s.life)
 	if err != nil {
 		return 0, err
 	}
-	return v.litter(removeUnder)
+	return tidy(removeUnder, v.litter)
 }
 
 // litter, when it removes, also names the staged shards of files that exist.
-func (v *view) litter(removeUnder *claim) (size int64, err error) {
+func (v *view) litter(removeUnder func() error) (size int64, err error) {
 	for _, m := range v.holders() {
-		drafts, err := oneDisk{m.disk}.litter(removeUnder)
+		drafts, err := litter(m.disk.disk, removeUnder)
 		if size += drafts; err != nil {
 			return size, m.blame(err)
 		}
@@ -125,8 +129,8 @@ func (v *view) litter(removeUnder *claim) (size int64, err error) {
 	return size, nil
 }
 
-func (v *view) stagedLitter(m *member, removeUnder *claim) (size int64, err error) {
-	names, err := m.disk.listLitter(removeUnder)
+func (v *view) stagedLitter(m *member, removeUnder func() error) (size int64, err error) {
+	names, err := listLitter(m.disk.disk, removeUnder)
 	remove := removeUnder != nil
 	for _, name := range names {
 		random, isStaged := strings.CutPrefix(name, stagedPrefix)
@@ -170,8 +174,8 @@ func (v *view) nameOfStaged(id fileID) (rel string, known bool) {
 	return "", known && v.absence() == nil && v.confirmAll() == nil
 }
 
-// hollow frees only whole rows, since each cell of a row protects the others.
-func (s *diskSet) hollow(p pack, dead []span, confirm func() error) error {
+// Punch frees only whole rows, since each cell of a row protects the others.
+func (s *diskSet) Punch(_ context.Context, p pack, dead []span, confirm func() error) error {
 	shape := s.shapeOf(packPath(p.id), int64(p.size))
 	rows := make([]span, len(dead))
 	for i, d := range dead {
@@ -182,7 +186,9 @@ func (s *diskSet) hollow(p pack, dead []span, confirm func() error) error {
 	}
 	// All marks come first, so that losing disks cannot leave holes without one.
 	for _, holes := range [][]span{nil, rows} {
-		err := s.onShards(p.id, func(d disk) error { return d.hollow(pack{p.id, uint32(shape.ShardSize())}, holes, confirm) })
+		err := s.onShards(p.id, func(d volume) error {
+			return d.punchPack(pack{id: p.id, size: uint32(shape.ShardSize())}, holes, confirm)
+		})
 		if err != nil {
 			return err
 		}
@@ -190,11 +196,5 @@ func (s *diskSet) hollow(p pack, dead []span, confirm func() error) error {
 	return nil
 }
 
-func (s *diskSet) markHollow(id fileID) error {
-	return s.onShards(id, func(d disk) error { return d.markHollow(id) })
-}
-
-// forgetHollow need not sync, as remove has.
-func (s *diskSet) forgetHollow(id fileID, _ bool) error {
-	return s.onHolders(func(m *member) error { return m.disk.remove(hollowPath(id)) })
-}
+// SyncDeleted has nothing to do, as Delete has synced.
+func (*diskSet) SyncDeleted(context.Context, fileID) error { return nil }

@@ -2,6 +2,7 @@ package local
 
 import (
 	"cmp"
+	"context"
 	"encoding/binary"
 	"fmt"
 	"io"
@@ -47,7 +48,9 @@ type stripedDraft struct {
 	exists bool
 }
 
-func (s *diskSet) create(rel string) (newFile, error) {
+// Put implements blob.Store.
+func (s *diskSet) Put(_ context.Context, name blobName) (upload, error) {
+	rel := string(name)
 	f := &stripedDraft{set: s, view: s.locked.Load(), rel: rel}
 	shape := s.shapeOf(rel, 0)
 	homes, outs := f.view.homes(shape.ID), make([]io.Writer, shape.Shards())
@@ -66,7 +69,7 @@ func (s *diskSet) create(rel string) (newFile, error) {
 		f.writer, err = stripe.NewWriter(shape, outs)
 	}
 	if err != nil {
-		f.discard()
+		f.Close()
 		return nil, err
 	}
 	return f, nil
@@ -140,7 +143,7 @@ func (f *stripedDraft) onEach(step func(*shardDraft) error) error {
 	return f.check()
 }
 
-func (f *stripedDraft) publish() error {
+func (f *stripedDraft) Commit() error {
 	if err := f.writer.Finish(); err != nil {
 		return err
 	}
@@ -177,7 +180,7 @@ func (m *member) nameStaged(rel string) error {
 	})
 }
 
-func (f *stripedDraft) discard() {
+func (f *stripedDraft) Close() {
 	for _, d := range f.drafts {
 		if !f.exists {
 			d.discard()

@@ -57,12 +57,12 @@ func (r rig) wantNoRecord(t *testing.T, s backend.Slot) {
 // wantStrangers also wants all other disks that are mounted to be in use.
 func (r rig) wantStrangers(t *testing.T, want ...string) {
 	t.Helper()
-	disks, _, err := r.open(t).Disks(t.Context())
+	disks, _, err := r.open(t).set.Disks(t.Context())
 	var got []string
 	for _, d := range disks {
 		if errors.Is(d.Away, errStranger) {
 			got = append(got, d.Dir)
-		} else if d.Away != nil && IsArray(d.Dir) {
+		} else if d.Away != nil && isArray(d.Dir) {
 			t.Errorf("%s is away: %v", d.Dir, d.Away)
 		}
 	}
@@ -137,13 +137,13 @@ func TestRosterOfACopyIsNotFollowed(t *testing.T) {
 			r[at:].take(t, copied[given:], 0)
 			ours := rig{r[(at+1)%3]}
 			ours.wantNoRecord(t, "1")
-			if ours.record(t, "2", "ours"); !slices.Equal(ours.open(t).Dirs(), r[:3]) {
-				t.Errorf("with disk %d the directories are %q", given, ours.open(t).Dirs())
+			if ours.record(t, "2", "ours"); !slices.Equal(ours.open(t).set.Dirs(), r[:3]) {
+				t.Errorf("with disk %d the directories are %q", given, ours.open(t).set.Dirs())
 			}
 			if !inPlace {
 				copied.wantNoRecord(t, "2")
-			} else if a, err := OpenArray(t.Context(), r[at]); err == nil {
-				t.Errorf("disk %d of the copy opens %q", given, a.Dirs())
+			} else if a, err := openRig(t.Context(), r[at]); err == nil {
+				t.Errorf("disk %d of the copy opens %q", given, a.set.Dirs())
 			}
 		}
 	}

@@ -28,8 +28,7 @@ func (c *cleaner) Sweep(outer context.Context, wish backend.Sweep) (backend.Swep
 		defer cancel()
 	}
 	s := &sweep{plan: plan{b: c.b, Sweep: wish}, cleaner: c}
-	s.result.Freed = c.claim.freed
-	err := c.explain(s.run(ctx))
+	err := c.explain(ctx, s.run(ctx))
 	s.result.Complete = err == nil && s.unsound == nil && !s.unfinished
 	if errors.Is(err, context.DeadlineExceeded) && outer.Err() == nil {
 		err = nil
@@ -43,7 +42,7 @@ func (c *cleaner) Sweep(outer context.Context, wish backend.Sweep) (backend.Swep
 
 func (s *sweep) run(ctx context.Context) error {
 	d := s.b.files
-	litter, err := d.litter(s.cleaner.claim)
+	litter, err := d.Leftovers(ctx, s.cleaner.claim)
 	if s.result.Freed += litter; err != nil {
 		return err
 	}
@@ -52,7 +51,7 @@ func (s *sweep) run(ctx context.Context) error {
 	}
 	// The copy that stays may be in a pack whose writer died before syncing its name.
 	if len(s.spares) > 0 {
-		if err := d.secure(slices.Collect(maps.Keys(s.tallies))); err != nil {
+		if err := d.Sync(ctx, slices.Collect(maps.Keys(s.tallies))); err != nil {
 			return err
 		}
 	}
@@ -68,22 +67,24 @@ func (s *sweep) run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if err := s.forgetStrayMarks(); err != nil {
+	if err := s.forgetStrayMarks(ctx); err != nil {
 		return err
 	}
 	return s.b.index.prune(ctx)
 }
 
-func (s *sweep) drop(t *tally) (err error) {
-	if err := s.confirmHeirs(t); err != nil {
+// drop goes on past the deadline, so that every sweep gets further.
+func (s *sweep) drop(ctx context.Context, t *tally) (err error) {
+	ctx = context.WithoutCancel(ctx)
+	if err := s.confirmHeirs(ctx, t); err != nil {
 		return err
 	}
 	var room int64
 	if s.SetAside && t.condemned {
-		err = s.cleaner.setAside(t.id)
+		err = s.cleaner.setAside(ctx, t.id)
 	} else {
-		room = s.b.files.roomOf(t)
-		err = s.cleaner.deletePack(t.id, t.hollow)
+		room = s.b.files.Usage(ctx, t.pack, t.hollow)
+		err = s.cleaner.deletePack(ctx, t.id, t.hollow)
 	}
 	if err == nil {
 		s.count(t)
@@ -93,17 +94,17 @@ func (s *sweep) drop(t *tally) (err error) {
 }
 
 // confirmHeirs sees that the packs which have t's kept objects are still there.
-func (s *sweep) confirmHeirs(t *tally) error {
+func (s *sweep) confirmHeirs(ctx context.Context, t *tally) error {
 	for heir := range t.heirs {
 		// One that this sweep has dropped had its own heirs confirmed.
 		if passedOn := s.tallies[heir]; passedOn != nil && passedOn.dropped {
 			continue
 		}
-		if there, err := s.b.files.hasAllOf(reading, heir); err != nil {
+		if there, err := s.b.files.hasAllOf(ctx, reading, heir); err != nil {
 			return err
 		} else if !there {
-			return cmp.Or(s.cleaner.claim.confirm(),
-				fmt.Errorf("%s has vanished, so %s stays; run check", packPath(heir.id), packPath(t.id)))
+			return cmp.Or(s.cleaner.claim.Confirm(ctx),
+				fmt.Errorf("%s has vanished, so %s stays; run check", packName(heir.id), packName(t.id)))
 		}
 	}
 	return nil
@@ -122,7 +123,7 @@ func (s *sweep) rewrite(ctx context.Context, packs []*tally, oneByOne bool) (lef
 	}()
 	var copied []*tally
 	for i, t := range packs {
-		err := s.copyOut(ctx, t, out)
+		err := s.copyOut(context.WithoutCancel(ctx), t, out)
 		if _, unsound := errors.AsType[unsoundError](err); unsound {
 			s.unsound, err = cmp.Or(s.unsound, err), nil
 		} else {
@@ -147,7 +148,7 @@ func (s *sweep) replace(ctx context.Context, packs []*tally, out *repacker) (lef
 	for err == nil && len(packs) > 0 {
 		packs[0].bequeath(heirs...)
 		// What is left undropped is all spare or dead, and goes next time.
-		if err = s.drop(packs[0]); err == nil {
+		if err = s.drop(ctx, packs[0]); err == nil {
 			if packs = packs[1:]; len(packs) > 0 {
 				err = ctx.Err()
 			}
@@ -157,26 +158,26 @@ func (s *sweep) replace(ctx context.Context, packs []*tally, out *repacker) (lef
 }
 
 func (s *sweep) copyOut(ctx context.Context, t *tally, out *repacker) error {
-	_, entries, err := s.b.files.readPack(t.id)
+	_, entries, err := s.b.files.readPack(ctx, t.id)
 	if err != nil {
-		return fmt.Errorf("read %s: %w", packPath(t.id), err)
+		return fmt.Errorf("read %s: %w", packName(t.id), err)
 	}
 	kept := slices.DeleteFunc(entries, func(e entry) bool { return !s.stays(t.pack, e) })
-	return out.copy(t.pack, kept, func(e entry, cause error) error {
-		heir, found, err := s.findOtherCopy(context.WithoutCancel(ctx), located{e, t.pack})
+	return out.copy(ctx, t.pack, kept, func(e entry, cause error) error {
+		heir, found, err := s.findOtherCopy(ctx, located{e, t.pack})
 		if err != nil || !found {
 			return cmp.Or[error](err, unsoundError{t.pack, e.stored().Ref(), cause})
 		}
 		t.bequeath(heir)
-		return s.b.files.secure([]pack{heir})
+		return s.b.files.Sync(ctx, []pack{heir})
 	})
 }
 
 // findOtherCopy looks for a sound copy that stays.
 func (s *sweep) findOtherCopy(ctx context.Context, of located) (in pack, found bool, err error) {
-	places, err := s.b.placesOf(ctx, of.id, nil)
+	places, err := s.b.index.placesOf(ctx, of.id, nil)
 	for _, p := range places {
-		if p != of.place() && !s.spares[p] && s.isSound(of.entry, p) {
+		if p != of.place() && !s.spares[p] && s.isSound(ctx, of.entry, p) {
 			return p.pack, true, nil
 		}
 	}

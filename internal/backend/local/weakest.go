@@ -6,9 +6,30 @@ import (
 	"github.com/casstor/casstor/internal/backend"
 )
 
+// stripedStore adds backend.Striped.
+type stripedStore struct {
+	*packStore
+	redundant
+}
+
+func (a stripedStore) Estimate(ctx context.Context, s backend.Sweep) (backend.Swept, error) {
+	swept, err := a.packStore.Estimate(ctx, s)
+	swept.Freed += swept.Bytes * int64(a.Layout().Parity) / int64(a.Layout().Data)
+	return swept, err
+}
+
+// Assess takes an object to be as weak as the weakest row of its pack.
+func (a stripedStore) Assess(ctx context.Context, wish backend.Assess) (backend.Protection, error) {
+	p, margins, err := a.AssessPacks(ctx, wish.Verify)
+	if err == nil {
+		err = a.assessObjects(ctx, wish, margins, &p)
+	}
+	return p, err
+}
+
 // assessObjects goes by the index, since an object may be in several packs, and the table
 // of a weak one may be lost.
-func (a *Array) assessObjects(ctx context.Context, wish backend.Assess, margins map[fileID]int, p *backend.Protection) error {
+func (a stripedStore) assessObjects(ctx context.Context, wish backend.Assess, margins map[fileID]int, p *backend.Protection) error {
 	full, weakest := a.Layout().Parity, a.Layout().Parity
 	for _, margin := range margins {
 		weakest = min(weakest, margin)

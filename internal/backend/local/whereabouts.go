@@ -57,10 +57,10 @@ func (r roster) isCopiedTo(moved []string, own int) bool {
 	traded := r.hasPlace(moved[own])
 	for i, seat := range r.seats {
 		identity := identityName(r.array, seat.id)
-		if isSameDir(moved[i], seat.path) || !(disk{root: moved[i]}).surelyHas(identity) {
+		if isSameDir(moved[i], seat.path) || !volumeAt(moved[i]).surelyHas(identity) {
 			continue
 		}
-		if (disk{root: seat.path}).surelyHas(identity) || (i != own && !traded && r.isKnownAt(seat.path)) {
+		if volumeAt(seat.path).surelyHas(identity) || (i != own && !traded && r.isKnownAt(seat.path)) {
 			return true
 		}
 	}
@@ -69,7 +69,7 @@ func (r roster) isCopiedTo(moved []string, own int) bool {
 
 // isKnownAt reports whether dir has one of this array's rosters.
 func (r roster) isKnownAt(dir string) bool {
-	seen, _ := disk{root: dir}.look()
+	seen, _ := volumeAt(dir).look()
 	other, err := parseRoster(seen.roster)
 	return err == nil && other.array == r.array
 }

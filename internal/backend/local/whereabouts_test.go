@@ -12,7 +12,7 @@ import (
 
 func wantRefused(t *testing.T, dir, want string) {
 	t.Helper()
-	if _, err := OpenArray(t.Context(), dir); err == nil || !strings.Contains(err.Error(), want) {
+	if _, err := openRig(t.Context(), dir); err == nil || !strings.Contains(err.Error(), want) {
 		t.Fatalf("opening %s = %v, want %q", dir, err, want)
 	}
 }

@@ -37,13 +37,13 @@ type writer struct {
 
 // Begin implements backend.Backend.
 func (b *packStore) Begin(ctx context.Context) (backend.Writer, error) {
-	f, err := b.enter(ctx, b.files.lockShared, b.files.claimAsWriter)
+	claim, err := b.storage.AdmitWriter(ctx)
 	if err != nil {
 		return nil, err
 	}
-	w := &writer{fence: f, unindexed: map[object.ID]struct{}{}}
+	w := &writer{fence: fence{b, claim}, unindexed: map[object.ID]struct{}{}}
 	if err := b.index.catchUp(ctx, writing); err != nil {
-		return nil, errors.Join(f.explain(err), f.leave())
+		return nil, errors.Join(w.explain(ctx, err), claim.Release())
 	}
 	w.closing, w.stop = context.WithCancel(ctx)
 	w.syncing.SetLimit(syncingPacks)
@@ -68,14 +68,14 @@ func (w *writer) Put(ctx context.Context, objects []backend.Object) error {
 	w.fillMu.Lock()
 	defer w.fillMu.Unlock()
 	for _, o := range objects {
-		if err := w.put(o); err != nil {
+		if err := w.put(ctx, o); err != nil {
 			return w.record(err)
 		}
 	}
 	return nil
 }
 
-func (w *writer) put(o backend.Object) (err error) {
+func (w *writer) put(ctx context.Context, o backend.Object) (err error) {
 	if len(o.Data) > object.MaxStoredSize || o.Size > object.MaxBlockSize {
 		return fmt.Errorf("a %s of %d bytes is past the limit", o.Kind, max(o.Size, len(o.Data)))
 	}
@@ -84,18 +84,18 @@ func (w *writer) put(o backend.Object) (err error) {
 		slot = &w.meta
 	}
 	if *slot == nil {
-		if *slot, err = w.b.files.newPack(); err != nil {
+		if *slot, err = w.b.files.newPack(context.WithoutCancel(ctx)); err != nil {
 			return err
 		}
 	}
 	p := *slot
-	if err := p.add(o.ID, uint32(o.Size)*2+uint32(o.Kind), o.Data); err != nil {
+	if err := p.add(backend.Stored{ID: o.ID, Kind: o.Kind, Size: o.Size}, o.Data); err != nil {
 		return err
 	}
 	w.mu.Lock()
 	w.unindexed[o.ID] = struct{}{}
 	w.mu.Unlock()
-	if p.isFull(w.b.sizes) {
+	if p.isFull(w.b.sizes.packBytes) {
 		w.seal(slot)
 	}
 	return nil
@@ -103,7 +103,7 @@ func (w *writer) put(o backend.Object) (err error) {
 
 // record keeps the writer's first failure, and returns it.
 func (w *writer) record(err error) error {
-	err = w.explain(err)
+	err = w.explain(w.closing, err)
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if w.failure == nil {
@@ -143,9 +143,7 @@ func (w *writer) indexDurable(atLeast int) error {
 	w.durable = runBatch{}
 	w.mu.Unlock()
 
-	w.b.index.upkeep.Lock()
-	defer w.b.index.upkeep.Unlock()
-	if err := w.b.index.addAndMerge(w.closing, &batch); err != nil {
+	if err := w.b.index.add(w.closing, &batch); err != nil {
 		return err
 	}
 	w.mu.Lock()
@@ -172,8 +170,8 @@ func (w *writer) Pin(ctx context.Context, _ []byte) error {
 		return err
 	}
 	// A cleanup by a release that makes no claims shows only in what it has taken.
-	if lost, found := w.check.findLost(w.b.files); found {
-		return cmp.Or(w.Confirm(ctx), fmt.Errorf("%w: %s was deleted while this writer relied on it; nothing was recorded", backend.ErrBusy, packPath(lost.id)))
+	if lost, found := w.check.findLost(ctx, w.b.files); found {
+		return cmp.Or(w.Confirm(ctx), fmt.Errorf("%w: %s was deleted while this writer relied on it; nothing was recorded", backend.ErrBusy, packName(lost.id)))
 	}
 	return w.Confirm(ctx)
 }
@@ -182,5 +180,5 @@ func (w *writer) Pin(ctx context.Context, _ []byte) error {
 func (w *writer) Close() error {
 	w.stop()
 	_ = w.syncPacks() // what fails here is written again next time
-	return w.leave()
+	return w.claim.Release()
 }

@@ -1,0 +1,50 @@
+package local
+
+import (
+	"context"
+
+	"github.com/casstor/casstor/internal/backend"
+)
+
+// fileSystem is a Store on disks, where a name lasts only once it is synced, and room runs out.
+type fileSystem interface {
+	// Sync makes durable the names of packs whose writers may have died.
+	Sync(ctx context.Context, packs []pack) error
+	// SyncDeleted makes a pack's deletion durable.
+	SyncDeleted(ctx context.Context, id fileID) error
+	// SetAside moves a pack to DamagedName.
+	SetAside(ctx context.Context, id fileID) error
+	// Punch frees what room it can of the holes, if confirm agrees once the pack has its mark.
+	// It fails with errors.ErrUnsupported where there can be none.
+	Punch(ctx context.Context, p pack, holes []span, confirm func() error) error
+	// Usage returns the room that a pack takes.
+	Usage(ctx context.Context, p pack, punched bool) int64
+	// Leftovers returns the size of the uploads whose makers must be dead. Given a cleanup's
+	// claim it removes them, and counts those too that went when the cleanup was admitted.
+	Leftovers(ctx context.Context, removeUnder blobClaim) (size int64, err error)
+}
+
+// redundant is a Store that spreads each pack over shards. What is left of one can be read, so
+// its Files are Partial.
+type redundant interface {
+	// HasEnoughShards says whether the pack can be read, or with forWriter, built on.
+	HasEnoughShards(ctx context.Context, p pack, forWriter bool) (bool, error)
+	// ShardsLacking ranks the packs that have copies of one object.
+	ShardsLacking(ctx context.Context, p pack) int
+	// AssessPacks is backend.Striped's Assess without the objects, and with each pack's margin.
+	AssessPacks(ctx context.Context, verify bool) (backend.Protection, map[fileID]int, error)
+
+	// These are backend.Striped's.
+	Layout() backend.Layout
+	Shortfall() string
+	Rebuild(ctx context.Context, r backend.Rebuild) (backend.Rebuilt, error)
+}
+
+// partial is a File that can be open although parts of it are lost.
+type partial interface {
+	// Loss says why they are, or is nil.
+	Loss() error
+}
+
+// span is a part of a file.
+type span struct{ start, length int64 }
