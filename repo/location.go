@@ -4,8 +4,11 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
+	"os"
 	"strings"
 
+	"github.com/casstor/casstor/internal/address"
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/backend/cassandra"
 	"github.com/casstor/casstor/internal/backend/local"
@@ -20,16 +23,32 @@ type place struct {
 
 // parseLocation never repeats a URL in an error, since it may hold a password.
 func parseLocation(location string) (p place, err error) {
-	switch scheme, _, isURL := strings.Cut(location, "://"); {
+	switch {
 	case cassandra.IsURL(location):
 		p.cluster, err = cassandra.ParseLocation(location)
 		return p, usage.Mark(err)
-	case isURL: // a mistyped URL must not become a directory
-		return p, usage.Errorf("%q is not a kind of repository; give a directory or a cassandra:// URL", scheme)
+	case strings.Contains(location, "://"):
+		return p, address.Check(location)
 	case location == "":
 		return p, usage.Errorf("the repository's location is empty")
 	}
+	// An earlier release made folders of such names, and those still open.
+	if err := address.Check(location); err != nil && !holdsRepository(location) {
+		return p, err
+	}
 	return place{dir: location}, nil
+}
+
+// holdsRepository also counts one that is damaged or cannot be read.
+func holdsRepository(dir string) bool {
+	if _, err := os.Lstat(dir); err != nil {
+		return false
+	}
+	b, err := local.Open(dir)
+	if err == nil {
+		_ = b.Close()
+	}
+	return !errors.Is(err, ErrNoRepository) || local.IsArray(dir)
 }
 
 func (p place) String() string {
@@ -44,6 +63,9 @@ func (p place) open(ctx context.Context) (backend.Backend, error) {
 		if local.IsArray(p.dir) {
 			return local.OpenArray(ctx, p.dir)
 		}
+		if err := refuseForeign(p.dir); err != nil {
+			return nil, err
+		}
 		return local.Open(p.dir)
 	}
 	return cassandra.Open(ctx, p.cluster)
@@ -57,6 +79,14 @@ func (p place) create(ctx context.Context, options InitOptions) (backend.Backend
 	if p.dir != "" {
 		if options.Copies != "" || options.MetaCopies != "" {
 			return nil, usage.Mark(errors.New("copies are for a cluster, and a directory keeps one"))
+		}
+		if err := refuseForeign(p.dir); err != nil {
+			return nil, err
+		}
+		for i, disk := range options.Disks {
+			if err := address.Check(disk); err != nil {
+				return nil, fmt.Errorf("disk %d: %w", i+1, err)
+			}
 		}
 		if layout != (backend.Layout{}) {
 			return local.CreateArray(ctx, p.dir, options.Disks, layout)

@@ -100,7 +100,8 @@ func (o InitOptions) settings() (s vault.Settings, err error) {
 }
 
 // Init makes a repository and opens it. The location is a new or empty directory,
-// or cassandra://[user@]host[,host][:port]/NAME[?options].
+// or cassandra://[user@]host[,host][:port]/NAME[?options]. A directory that reads as an
+// address, as host:backups does, needs ./ before it.
 func Init(ctx context.Context, location string, options InitOptions) (*Repository, error) {
 	settings, err := options.settings()
 	if err != nil {
