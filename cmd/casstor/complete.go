@@ -11,6 +11,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/casstor/casstor/internal/display"
+	"github.com/casstor/casstor/internal/textfile"
 	"github.com/casstor/casstor/repo"
 )
 
@@ -56,7 +57,7 @@ func storedPaths(ctx context.Context, flags []string, dir string) (paths []strin
 		case "--repo":
 			where = value
 		case "--password-file":
-			password, _ = readPasswordFile(value) // without it there is nothing to offer
+			password, _ = textfile.ReadSecret(value) // without it there is nothing to offer
 		}
 	}
 	r, err := repo.Open(ctx, where, repo.Options{Password: password})

@@ -1,15 +1,20 @@
 package main
 
 import (
+	"errors"
 	"fmt"
+	"io/fs"
 	"maps"
 	"math"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 
 	"github.com/dustin/go-humanize"
 	"github.com/urfave/cli/v2"
 
+	"github.com/casstor/casstor/internal/backend/cassandra"
 	"github.com/casstor/casstor/internal/display"
 	"github.com/casstor/casstor/repo"
 )
@@ -24,6 +29,7 @@ and NAME_meta. The settings last for the repository's life.
 Examples:
   casstor --repo /mnt/backup init --encrypt
   casstor --repo /mnt/backup init --block-size 1MiB --compression best
+  casstor --repo /mnt/offsite init --like /mnt/backup
   casstor --repo cassandra://db1,db2/backups init --copies dc1=3,dc2=1
   casstor --repo /mnt/a/backup init --parity 2+1 --disk /mnt/b/backup --disk /mnt/c/backup`,
 		Flags: append([]cli.Flag{
@@ -34,7 +40,7 @@ Examples:
 			&cli.StringFlag{Name: "meta-copies", Usage: "the same `COUNT` for the metadata (default: no fewer than of the data)"},
 			&cli.StringFlag{Name: "parity", Usage: "keep data in `K+M` shards on as many disks or nodes, and survive the loss of any M"},
 			wordsFlag("disk", "with --parity, keep shards in `DIR` as well as in the repository's own", new([]string)),
-		}, otherRepoFlags("like", "cut files as `REPO` does, in place of --block-size")...),
+		}, otherRepoFlags("like", "cut files as `REPO` does, in place of --block-size, and encrypt if it does")...),
 		Action: p.initRepo,
 	}
 }
@@ -43,7 +49,7 @@ func (p *program) initRepo(c *cli.Context) error {
 	if c.NArg() > 0 {
 		return usageError(c, "init takes no arguments; name the place with --repo")
 	}
-	where, _, err := location(c)
+	where, isDefault, err := location(c)
 	if err != nil {
 		return err
 	}
@@ -52,7 +58,7 @@ func (p *program) initRepo(c *cli.Context) error {
 		Parity: c.String("parity"), Disks: *c.Generic("disk").(*words),
 	}
 	if options.Parity != "" {
-		if err := refuseDefaultAsDisk(c, append([]string{where}, options.Disks...)...); err != nil {
+		if err := refuseDefaultPlace(c, append([]string{where}, options.Disks...)); err != nil {
 			return err
 		}
 	}
@@ -69,22 +75,20 @@ func (p *program) initRepo(c *cli.Context) error {
 		defer func() { _ = options.Like.Close() }()
 		options.BlockSize = 0
 	}
-	if options.Password, err = givenPassword(c); err != nil {
+	if options.Password, err = p.firstPassword(c, options.Like); err != nil {
 		return err
 	}
-	switch encrypt := c.Bool("encrypt"); {
-	case !encrypt && options.Password != "":
-		return usageError(c, "a password was given without --encrypt, and would protect nothing")
-	case encrypt && options.Password == "":
-		if options.Password, err = p.askNew(c.Context); err != nil {
-			return err
-		}
-	}
+	lacking := lackingParents(append([]string{where}, options.Disks...))
 	r, err := repo.Init(c.Context, where, options)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = r.Close() }()
+	if isDefault && p.console.quiet {
+		p.sayCreatedDefault(where, r)
+	} else if !isDefault && lacking != nil {
+		p.console.warn(strings.Join(lacking, " and ") + " had to be made too; if that is a typo, or a disk is not mounted, backups go to the wrong disk")
+	}
 	summary := display.Escape(createdMessage(where, r))
 	s, err := repo.ReadStatus(c.Context, where)
 	if err != nil {
@@ -106,6 +110,39 @@ func (p *program) initRepo(c *cli.Context) error {
 		copiesJSON
 	}{where, r.Encrypted(), options.Parity, copiesAsJSON(s)}, summary)
 	return nil
+}
+
+// firstPassword returns "" for a repository that is not to be encrypted.
+func (p *program) firstPassword(c *cli.Context, like *repo.Repository) (string, error) {
+	isImplied := !c.IsSet("encrypt") && like != nil && like.Encrypted()
+	switch given, err := p.givenPassword(c); {
+	case err != nil:
+		return "", err
+	case given.text == "":
+	case c.Bool("encrypt") || isImplied:
+		return given.text, p.checkNewPassword(given)
+	default:
+		return "", usageError(c, "a password was given without --encrypt, and would protect nothing")
+	}
+	if !c.Bool("encrypt") && !isImplied {
+		return "", nil
+	}
+	typed, err := p.askNew(c.Context)
+	if isImplied && errors.Is(err, errNoTerminal) {
+		err = usageError(c, "one like an encrypted repository must be encrypted too, so give its password in CASSTOR_PASSWORD or with --password-file")
+	}
+	return typed, err
+}
+
+// lackingParents returns the directories that should hold these, and do not exist.
+func lackingParents(dirs []string) (lacking []string) {
+	for _, dir := range dirs {
+		parent := filepath.Dir(filepath.Clean(dir))
+		if _, err := os.Stat(parent); errors.Is(err, fs.ErrNotExist) && !cassandra.IsURL(dir) && !slices.Contains(lacking, parent) {
+			lacking = append(lacking, parent)
+		}
+	}
+	return lacking
 }
 
 // explainDefaultCopies says why there are so many copies, when no number was asked for.

@@ -65,18 +65,21 @@ type keyIDJSON struct {
 
 func (p *program) newKey(done string, write func(*repo.Repository, context.Context, string) (repo.KeyID, error)) keyAction {
 	return func(c *cli.Context, r *repo.Repository) (err error) {
-		password := os.Getenv("CASSTOR_NEW_PASSWORD")
+		next := password{text: os.Getenv("CASSTOR_NEW_PASSWORD")}
 		if c.IsSet("new-password-file") {
-			password, err = readPasswordFile(c.String("new-password-file"))
-		} else if password == "" {
-			password, err = p.askNew(c.Context)
+			next, err = readPasswordFile(c.String("new-password-file"))
+		} else if next.text == "" {
+			next.text, err = p.askNew(c.Context)
 		}
 		if errors.Is(err, errNoTerminal) {
 			return errors.New("a new password is needed; give it in CASSTOR_NEW_PASSWORD or with --new-password-file")
 		} else if err != nil {
 			return err
 		}
-		id, err := write(r, c.Context, password)
+		if err := p.checkNewPassword(next); err != nil {
+			return err
+		}
+		id, err := write(r, c.Context, next.text)
 		if err == nil {
 			conclude(p, p.out, keyIDJSON{id}, done+string(id))
 		}

@@ -9,6 +9,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/casstor/casstor/internal/address"
+	"github.com/casstor/casstor/internal/backend/cassandra"
 	"github.com/casstor/casstor/repo"
 )
 
@@ -60,9 +62,11 @@ func (p *program) withRepo(c *cli.Context, absent whenAbsent, use func(*repo.Rep
 	if options.CacheDir, options.CacheSize, err = cacheFlags(c); err != nil {
 		return err
 	}
-	if options.Password, err = givenPassword(c); err != nil {
+	given, err := p.givenPassword(c)
+	if err != nil {
 		return err
 	}
+	options.Password = given.text
 	r, err := repo.Open(c.Context, where, options)
 	if errors.Is(err, repo.ErrNoRepository) && isDefault && absent != nil {
 		r, err = absent(c.Context, where, options)
@@ -71,18 +75,37 @@ func (p *program) withRepo(c *cli.Context, absent whenAbsent, use func(*repo.Rep
 		return err
 	}
 	defer p.closeRepo(r)
+	p.warnOfAddress(where)
+	p.warnOfFixedPassword(given, r)
 	return use(r)
+}
+
+// warnOfAddress is for a repository that has opened.
+func (p *program) warnOfAddress(where string) {
+	if reading, _ := address.Reading(where); reading != "" && !cassandra.IsURL(where) {
+		p.console.warn("the repository's location reads as " + reading + ", but it is a folder of that name below the working directory " +
+			"of this machine; move it, or put ./ before it if that is meant")
+	}
 }
 
 // createDefault encrypts the repository if a password is at hand.
 func (p *program) createDefault(ctx context.Context, where string, options repo.Options) (*repo.Repository, error) {
+	if err := p.checkNewPassword(*p.given); err != nil {
+		return nil, err
+	}
 	r, err := repo.Init(ctx, where, repo.InitOptions{Password: options.Password})
 	if err == nil {
-		p.console.note(createdMessage(where, r))
+		p.sayCreatedDefault(where, r)
 		err = r.Close()
 	}
 	if err != nil && !errors.Is(err, repo.ErrExists) { // another store may have been quicker
 		return nil, err
 	}
 	return repo.Open(ctx, where, options)
+}
+
+// sayCreatedDefault speaks even when quiet: a job that lacks its CASSTOR_REPO would
+// otherwise fill a second repository unseen.
+func (p *program) sayCreatedDefault(where string, r *repo.Repository) {
+	p.console.say("neither --repo nor CASSTOR_REPO is set, so casstor " + createdMessage(where, r))
 }

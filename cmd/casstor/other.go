@@ -33,12 +33,14 @@ func (p *program) openOther(c *cli.Context, flag string) (*repo.Repository, erro
 	if err != nil {
 		return nil, err
 	}
-	if options.Password, err = passwordFrom(c, flag+"-", otherPasswordVariable(flag)); err != nil {
+	given, err := passwordFrom(c, flag+"-", otherPasswordVariable(flag))
+	if err != nil {
 		return nil, err
 	}
-	options.AskPassword = func(ctx context.Context) (string, error) {
-		if usual, err := givenPassword(c); err != nil || usual != "" {
-			return usual, err
+	options.Password = given.text
+	options.AskPassword = func(ctx context.Context) (_ string, err error) {
+		if given, err = p.givenPassword(c); err != nil || given.text != "" {
+			return given.text, err
 		}
 		return p.ask(ctx, "Password for --"+flag)
 	}
@@ -46,6 +48,11 @@ func (p *program) openOther(c *cli.Context, flag string) (*repo.Repository, erro
 	if errors.Is(err, repo.ErrPassword) || errors.Is(err, errNoTerminal) {
 		// Not wrapped, or the advice would be about the usual password.
 		err = fmt.Errorf("%s; give its password in %s, or with --%s-password-file", err.Error(), otherPasswordVariable(flag), flag)
+	} else if errors.Is(err, repo.ErrInvalid) {
+		err = fmt.Errorf("--%s: %w", flag, err)
+	} else if err == nil {
+		p.warnOfAddress(c.String(flag))
+		p.warnOfFixedPassword(given, r)
 	}
 	return r, err
 }

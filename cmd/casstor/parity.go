@@ -9,6 +9,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/casstor/casstor/gc"
+	"github.com/casstor/casstor/internal/address"
 	"github.com/casstor/casstor/internal/display"
 	"github.com/casstor/casstor/internal/fsys"
 	"github.com/casstor/casstor/repo"
@@ -25,9 +26,19 @@ func (p *program) closeRepo(r *repo.Repository) {
 	_ = r.Close() // all that matters is durable by then
 }
 
-// refuseDefaultAsDisk exists because a store makes a new repository where the default one
-// is missing, and would report success.
+// refuseDefaultAsDisk checks the new disks of a repair.
 func refuseDefaultAsDisk(c *cli.Context, disks ...string) error {
+	for _, dir := range disks {
+		if err := address.Check(dir); err != nil {
+			return fmt.Errorf("--replacement: %w", err)
+		}
+	}
+	return refuseDefaultPlace(c, disks)
+}
+
+// refuseDefaultPlace exists because a store makes a new repository where the default one
+// is missing, and would report success.
+func refuseDefaultPlace(c *cli.Context, disks []string) error {
 	place, _ := defaultLocation() // without one, there is nothing to refuse
 	placeInfo, _ := os.Stat(place)
 	for _, dir := range disks {

@@ -2,44 +2,69 @@ package main
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"os"
 	"os/exec"
 	"runtime"
-	"strings"
 
 	"github.com/urfave/cli/v2"
-	"golang.org/x/term"
 
-	"github.com/casstor/casstor/internal/abandon"
 	"github.com/casstor/casstor/internal/textfile"
+	"github.com/casstor/casstor/internal/usage"
+	"github.com/casstor/casstor/repo"
 )
 
-// givenPassword returns "" if the user gave none.
-func givenPassword(c *cli.Context) (string, error) { return passwordFrom(c, "", "CASSTOR_PASSWORD") }
+// password has no text if the user gave none.
+type password struct {
+	text string
+	// source names the file or output whose first line it is, and hasMore tells that others follow.
+	source  string
+	hasMore bool
+}
 
-func passwordFrom(c *cli.Context, flagPrefix, variable string) (string, error) {
+// givenPassword returns the usual password.
+func (p *program) givenPassword(c *cli.Context) (password, error) {
+	if p.given == nil {
+		given, err := passwordFrom(c, "", "CASSTOR_PASSWORD")
+		if err != nil {
+			return password{}, err
+		}
+		p.given = &given
+	}
+	return *p.given, nil
+}
+
+func passwordFrom(c *cli.Context, flagPrefix, variable string) (password, error) {
 	switch file, command := flagPrefix+"password-file", flagPrefix+"password-command"; {
 	case c.IsSet(file) && c.IsSet(command):
-		return "", usageError(c, "--%s and --%s exclude each other", file, command)
+		return password{}, usageError(c, "--%s and --%s exclude each other", file, command)
 	case c.IsSet(file):
 		return readPasswordFile(c.String(file))
 	case c.IsSet(command):
 		return runPasswordCommand(c.Context, c.String(command))
 	}
-	return os.Getenv(variable), nil
+	return password{text: os.Getenv(variable)}, nil
 }
 
-func readPasswordFile(path string) (string, error) {
-	password, err := textfile.ReadSecret(path)
+func readPasswordFile(path string) (password, error) {
+	lines, err := textfile.ReadLines(path)
 	if err != nil {
-		return "", fmt.Errorf("read the password file: %w", err)
+		return password{}, fmt.Errorf("read the password file: %w", err)
 	}
-	return password, nil
+	found, err := passwordIn(lines, path)
+	if err != nil {
+		err = fmt.Errorf("read the password file: %s: %w", path, err)
+	}
+	return found, err
 }
 
-func runPasswordCommand(ctx context.Context, command string) (password string, err error) {
+func passwordIn(lines []string, source string) (password, error) {
+	text, err := textfile.Secret(lines)
+	return password{text: text, source: source, hasMore: textfile.CountText(lines) > 1}, err
+}
+
+func runPasswordCommand(ctx context.Context, command string) (password, error) {
+	const source = "the output of the password command"
 	shell := exec.CommandContext(ctx, "sh", "-c", command)
 	if runtime.GOOS == "windows" {
 		shell = exec.CommandContext(ctx, "cmd", "/C", command)
@@ -48,60 +73,48 @@ func runPasswordCommand(ctx context.Context, command string) (password string, e
 	if shell.Stderr = os.Stderr; isTerminal(os.Stdin) {
 		shell.Stdin = os.Stdin
 	}
-	output, err := shell.Output()
-	if err != nil {
-		return "", fmt.Errorf("the password command failed: %w", err)
-	}
-	lines, err := textfile.Lines(output)
+	output, err := shell.StdoutPipe()
 	if err == nil {
-		password, err = textfile.Secret(lines)
+		err = shell.Start()
 	}
 	if err != nil {
-		return "", fmt.Errorf("the output of the password command is of no use: %w", err)
+		return password{}, fmt.Errorf("the password command failed: %w", err)
 	}
-	return password, nil
+	lines, err := textfile.ReadAll(output, source)
+	_ = output.Close() // which ends a command that writes without end
+	if failure := shell.Wait(); err != nil {
+		return password{}, err
+	} else if failure != nil {
+		return password{}, fmt.Errorf("the password command failed: %w", failure)
+	}
+	found, err := passwordIn(lines, source)
+	if err != nil {
+		err = fmt.Errorf("%s is of no use: %w", source, err)
+	}
+	return found, err
 }
 
-// askNew asks twice, since a typing mistake would lock the user out.
-func (p *program) askNew(ctx context.Context) (string, error) {
-	password, err := p.ask(ctx, "New password")
-	if err != nil {
-		return "", err
+// flaw says why anyone could guess the password, or returns "".
+func (w password) flaw() string {
+	if header := textfile.Header(w.text, w.hasMore); w.source != "" && header != "" {
+		return fmt.Sprintf("only the first line of %s is the password, and that is %s, which anyone can guess", w.source, header)
 	}
-	again, err := p.ask(ctx, "The same again")
-	if err == nil && again != password {
-		err = errors.New("the two passwords differ")
-	}
-	return password, err
+	return ""
 }
 
-var errNoTerminal = errors.New("a password is needed, and there is no terminal to ask on")
+// checkNewPassword comes before a password is made to open a repository.
+func (p *program) checkNewPassword(w password) error {
+	if flaw := w.flaw(); flaw != "" {
+		return usage.Errorf(`%s; put a password alone on the first line, such as "openssl rand -base64 32" prints`, flaw)
+	}
+	if w.hasMore {
+		p.console.warn(fmt.Sprintf("only the first line of %s is the password; the other lines protect nothing", w.source))
+	}
+	return nil
+}
 
-func (p *program) ask(ctx context.Context, prompt string) (string, error) {
-	keyboard, err := p.stdin, error(nil)
-	if !isTerminal(keyboard) {
-		if !isTerminal(p.console.file) {
-			return "", errNoTerminal
-		}
-		if keyboard, err = os.Open("/dev/tty"); err != nil {
-			return "", errNoTerminal
-		}
-		defer func() { _ = keyboard.Close() }()
+func (p *program) warnOfFixedPassword(w password, opened *repo.Repository) {
+	if flaw := w.flaw(); flaw != "" && opened.Encrypted() {
+		p.console.warn(flaw + `; change it with "casstor key passwd"`)
 	}
-	fd := int(keyboard.Fd())
-	state, err := term.GetState(fd)
-	if err != nil {
-		return "", err
-	}
-	_, _ = fmt.Fprintf(p.console.file, "%s: ", prompt)
-	defer func() { _, _ = fmt.Fprintln(p.console.file) }()
-	typed, err := abandon.Call(ctx, func() ([]byte, error) { return term.ReadPassword(fd) })
-	if err != nil {
-		_ = term.Restore(fd, state) // or Ctrl-C would leave the echo off
-		return "", fmt.Errorf("read the password: %w", err)
-	}
-	if strings.TrimSpace(string(typed)) == "" {
-		return "", errors.New("the password is empty")
-	}
-	return string(typed), nil
 }

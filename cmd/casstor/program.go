@@ -25,6 +25,8 @@ type program struct {
 	json bool
 	// opened is the repository of a shell, for the commands that it runs.
 	opened *repo.Repository
+	// given is the usual password, once it has been read. A pipe gives it only once.
+	given *password
 }
 
 func newProgram(stdin, stdout, stderr *os.File) *program {
@@ -91,7 +93,7 @@ func (p *program) equip(commands []*cli.Command) {
 		c.Flags = append(c.Flags, global...)
 		c.Before = func(c *cli.Context) error {
 			p.json, p.console.quiet = c.Bool("json"), c.Bool("quiet")
-			return nil
+			return p.refuseSharedInput(c)
 		}
 	}
 }

@@ -30,7 +30,7 @@ Example:
 			if err != nil {
 				return err
 			}
-			if p.json {
+			if p.warnOfAddress(where); p.json {
 				p.printf("%s\n", toJSON(statusAsJSON(s)))
 			} else {
 				p.printStatus(s)

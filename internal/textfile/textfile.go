@@ -27,10 +27,11 @@ func ReadLines(path string) ([]string, error) {
 		return nil, err
 	}
 	defer func() { _ = file.Close() }()
-	return readAll(file, path)
+	return ReadAll(file, path)
 }
 
-func readAll(r io.Reader, name string) ([]string, error) {
+// ReadAll is ReadLines for a stream, which errors call by name.
+func ReadAll(r io.Reader, name string) ([]string, error) {
 	data, err := io.ReadAll(io.LimitReader(r, maxSize+1))
 	if err != nil {
 		return nil, err
@@ -56,7 +57,7 @@ func Stream(r io.Reader) iter.Seq2[string, error] {
 		}
 		buffered := bufio.NewReader(r)
 		if start, _ := buffered.Peek(2); wideEncoding(start) != nil {
-			all(readAll(buffered, "the text"))
+			all(ReadAll(buffered, "the text"))
 			return
 		}
 		scanner := bufio.NewScanner(buffered)

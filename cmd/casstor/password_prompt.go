@@ -1,0 +1,57 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+
+	"golang.org/x/term"
+
+	"github.com/casstor/casstor/internal/abandon"
+)
+
+// askNew asks twice, since a typing mistake would lock the user out.
+func (p *program) askNew(ctx context.Context) (string, error) {
+	password, err := p.ask(ctx, "New password")
+	if err != nil {
+		return "", err
+	}
+	again, err := p.ask(ctx, "The same again")
+	if err == nil && again != password {
+		err = errors.New("the two passwords differ")
+	}
+	return password, err
+}
+
+var errNoTerminal = errors.New("a password is needed, and there is no terminal to ask on")
+
+func (p *program) ask(ctx context.Context, prompt string) (string, error) {
+	keyboard, err := p.stdin, error(nil)
+	if !isTerminal(keyboard) {
+		if !isTerminal(p.console.file) {
+			return "", errNoTerminal
+		}
+		if keyboard, err = os.Open("/dev/tty"); err != nil {
+			return "", errNoTerminal
+		}
+		defer func() { _ = keyboard.Close() }()
+	}
+	fd := int(keyboard.Fd())
+	state, err := term.GetState(fd)
+	if err != nil {
+		return "", err
+	}
+	_, _ = fmt.Fprintf(p.console.file, "%s: ", prompt)
+	defer func() { _, _ = fmt.Fprintln(p.console.file) }()
+	typed, err := abandon.Call(ctx, func() ([]byte, error) { return term.ReadPassword(fd) })
+	if err != nil {
+		_ = term.Restore(fd, state) // or Ctrl-C would leave the echo off
+		return "", fmt.Errorf("read the password: %w", err)
+	}
+	if strings.TrimSpace(string(typed)) == "" {
+		return "", errors.New("the password is empty")
+	}
+	return string(typed), nil
+}
