@@ -66,6 +66,7 @@ func flagsFirst(app *cli.App, words []string) ([]string, error) {
 }
 
 func takeApart(app *cli.App, words []string) (l line, err error) {
+	defer l.readSizeFlag()
 	for i := 0; i < len(words); i++ {
 		switch word, choices := words[i], l.choices(app); {
 		case word == "--":
@@ -87,12 +88,43 @@ func takeApart(app *cli.App, words []string) (l line, err error) {
 			if ours := commandFor(word); at < 0 && l.command == nil && ours != "" {
 				return l, usage.Errorf(`%q is called %q here; see "casstor %[2]s --help"`, word, ours)
 			} else if at < 0 {
-				return l, usage.Errorf("%q is not one of the commands %s; %s", word, strings.Join(commandNames(choices), ", "), l.helpHint())
+				return l, l.unknownCommand(app, word)
 			}
 			l.command, l.names = choices[at], append(l.names, word)
 		}
 	}
 	return l, nil
+}
+
+// unknownCommand blames a mistyped flag if there is one, since word is then its value, and
+// may be a secret.
+func (l *line) unknownCommand(app *cli.App, word string) error {
+	names := commandNames(l.choices(app))
+	hint := suggest(word, "", names)
+	for _, flag := range l.flags {
+		typed, _, _ := strings.Cut(flag, "=")
+		if name := strings.TrimLeft(typed, "-"); hint == "" && findFlag(app.Flags, name) == nil && !slices.Contains(cli.HelpFlag.Names(), name) {
+			return usage.Errorf("there is no flag %s before the command%s; %s", typed, suggestFlag(name, app.Flags), l.helpHint())
+		}
+	}
+	return usage.Errorf("%q is not one of the commands %s%s; %s", word, strings.Join(names, ", "), hint, l.helpHint())
+}
+
+// readSizeFlag gives -h the meaning that it has in ls -lh. Without another of the
+// command's own flags it asks for help.
+func (l *line) readSizeFlag() {
+	if l.command == nil || findFlag(l.command.Flags, humanFlag) == nil {
+		return
+	}
+	hasOwn := slices.ContainsFunc(l.flags, func(flag string) bool {
+		name := strings.TrimLeft(flag, "-")
+		return findFlag(l.command.Flags, name) != nil && findFlag(globalFlags(), name) == nil
+	})
+	for i, flag := range l.flags {
+		if flag == "-h" && hasOwn {
+			l.flags[i] = "--" + humanFlag
+		}
+	}
 }
 
 // commandFor translates the commands of other backup tools.
@@ -107,8 +139,7 @@ func commandFor(word string) string {
 func (l *line) addFlag(known []cli.Flag, word string, next []string) bool {
 	name, value, joined := strings.Cut(strings.TrimPrefix(word[1:], "-"), "=")
 	flag := findFlag(known, name)
-	if flag == nil && word[1] != '-' && len(name) > 1 && !takesValue(findFlag(known, name[:1])) && findFlag(known, name[:1]) != nil &&
-		len(name) <= maxGroup {
+	if flag == nil && word[1] != '-' && isGroup(known, name) {
 		l.flags = append(l.flags, word[:2])
 		return l.addFlag(known, "-"+word[2:], next)
 	}
@@ -130,6 +161,18 @@ func (l *line) addFlag(known []cli.Flag, word string, next []string) bool {
 
 // maxGroup is the most one-letter flags that one word may hold, as in -lR.
 const maxGroup = 4
+
+// isGroup reports whether letters are a switch, and then further flags.
+func isGroup(known []cli.Flag, letters string) bool {
+	if len(letters) < 2 || len(letters) > maxGroup {
+		return false
+	}
+	if letters[0] == 'h' { // only as in ls -hl, or a mistyped word would show help and pass for a success
+		return findFlag(known, humanFlag) != nil && findFlag(known, letters[1:2]) != nil
+	}
+	first := findFlag(known, letters[:1])
+	return first != nil && !takesValue(first)
+}
 
 func findFlag(flags []cli.Flag, name string) cli.Flag {
 	for _, flag := range flags {

@@ -18,6 +18,11 @@ func TestFlagsFirst(t *testing.T) {
 		"-r R rm -r a":                        "rm --repo=R -r -- a",
 		"check --read-data -q":                "check --read-data -q --",
 		"ls help":                             "ls -- help",
+		"ls -lh a":                            "ls -l --human-readable -- a",
+		"ls -hRl":                             "ls --human-readable -R -l --",
+		"ls -h a -q":                          "ls --help",
+		"ls -l -help":                         "ls --help",
+		"rm -rh a":                            "rm --help",
 		"help key add":                        "key add --help",
 		"restore a b --overwrite --delete -h": "restore --help",
 	} {

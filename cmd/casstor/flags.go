@@ -46,10 +46,11 @@ func onUsageError(c *cli.Context, err error, _ bool) error {
 	if !isUnknown {
 		return usageError(c, "%v", err)
 	}
+	hint := suggestFlag(flag[1:], c.Command.Flags)
 	if len(flag) > len("-x") { // the parser has dropped a dash
 		flag = "-" + flag
 	}
-	return usageError(c, "%s has no flag %s", c.Command.Name, flag)
+	return usageError(c, "%s has no flag %s%s", c.Command.Name, flag, hint)
 }
 
 func usageError(c *cli.Context, format string, args ...any) error {

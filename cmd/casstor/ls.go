@@ -13,6 +13,8 @@ import (
 	"github.com/casstor/casstor/repo"
 )
 
+const humanFlag = "human-readable"
+
 func (p *program) lsCommand() *cli.Command {
 	return &cli.Command{
 		Name:      "ls",
@@ -20,10 +22,11 @@ func (p *program) lsCommand() *cli.Command {
 		ArgsUsage: "[PATH]",
 		Description: `Examples:
   casstor ls
-  casstor ls -l Documents@2/taxes
+  casstor ls -lh Documents@2/taxes
   casstor ls -R hosts`,
 		Flags: []cli.Flag{
 			switchFlag("long", "show mode, owner, group, size and time", "l"),
+			switchFlag(humanFlag, "with -l, show sizes such as 1.2 MiB; -lh for short"),
 			switchFlag("recursive", "list all that is below too", "R"),
 		},
 		Action: func(c *cli.Context) error {
@@ -32,7 +35,7 @@ func (p *program) lsCommand() *cli.Command {
 			}
 			printEntry := func(e repo.Entry) { p.printf("%s\n", shownName(e)) }
 			if c.Bool("long") {
-				printEntry = p.printLong
+				printEntry = func(e repo.Entry) { p.printLong(e, c.Bool(humanFlag)) }
 			}
 			return p.withRepo(c, nil, func(r *repo.Repository) error {
 				entries := r.List(c.Context, c.Args().First(), repo.ListOptions{Recursive: c.Bool("recursive")})
@@ -49,12 +52,14 @@ func shownName(e repo.Entry) string {
 	return display.Name(e.Name)
 }
 
-func (p *program) printLong(e repo.Entry) {
+func (p *program) printLong(e repo.Entry, roundSize bool) {
 	user, group, size := "-", "-", "-"
 	if !e.Folder {
 		user = cmp.Or(display.Name(e.User), strconv.FormatUint(uint64(e.UID), 10))
 		group = cmp.Or(display.Name(e.Group), strconv.FormatUint(uint64(e.GID), 10))
-		size = strconv.FormatInt(e.Size, 10)
+		if size = strconv.FormatInt(e.Size, 10); roundSize {
+			size = display.Bytes(e.Size)
+		}
 	}
 	name := shownName(e)
 	if e.Version > 0 {

@@ -86,7 +86,7 @@ func (s *shell) execute(ctx context.Context, text string) error {
 	}
 	v, known := findVerb(words[0])
 	if !known {
-		return usage.Errorf(`%q is not a command; "help" lists them`, words[0])
+		return unknownVerb(words[0])
 	}
 	if v.builtin == nil {
 		return s.delegate(ctx, v, words[1:])

@@ -54,7 +54,7 @@ func verbs() []verb {
 	return []verb{
 		{"cd", "[PATH]", "go to a folder, a version or a directory", one, 0, "", (*shell).changeDir},
 		{"pwd", "", "say where that is", nil, 0, "", (*shell).printDir},
-		{"ls", "[-l] [-R] [PATH]", "list it", one, 0, "ls", nil},
+		{"ls", "[-lh] [-R] [PATH]", "list it", one, 0, "ls", nil},
 		{"versions", "[NAME]", "list versions", one, 0, "versions", nil},
 		{"cat", "PATH...", "print files", one, 1, "cat", nil},
 		{"diff", "PATH PATH", "list what differs", two, 2, "diff", nil},
@@ -84,6 +84,16 @@ func findVerb(name string) (verb, bool) {
 		}
 	}
 	return verb{}, false
+}
+
+func unknownVerb(word string) error {
+	var names []string
+	for _, v := range verbs() {
+		if names = append(names, v.name); word != "" && v.command == word {
+			return usage.Errorf("%q is called %q in the shell", word, v.name)
+		}
+	}
+	return usage.Errorf(`%q is not a command%s; "help" lists them`, word, suggest(word, "", names))
 }
 
 func (s *shell) changeDir(ctx context.Context, args []string) error {
