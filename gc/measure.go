@@ -149,19 +149,17 @@ func (m *meter) attribute(o backend.Stored) {
 }
 
 func (m *meter) summarize(isChosen func(*catalog.Item) bool) {
-	names := map[catalog.Name]*NameStats{}
+	names, successes := map[catalog.Name]*NameStats{}, map[catalog.Name]*success{}
 	for i := range m.versions {
 		item, share := &m.versions[i], m.shares[i]
 		if names[item.Name] == nil {
-			names[item.Name] = &NameStats{Name: string(item.Name)}
+			names[item.Name], successes[item.Name] = &NameStats{Name: string(item.Name)}, &success{}
 		}
 		n := names[item.Name]
 		n.LogicalBytes += item.Bytes
 		n.AddedBytes += share.AddedBytes
 		n.FreeableBytes += m.freeableByName[i]
-		if item.Skipped == 0 {
-			n.LastSuccess = item.Time
-		}
+		successes[item.Name].add(&item.Version)
 		if isChosen(item) {
 			share.LogicalBytes = item.Bytes
 			n.Versions = append(n.Versions, VersionStats{
@@ -171,8 +169,8 @@ func (m *meter) summarize(isChosen func(*catalog.Item) bool) {
 			m.stats.LogicalBytes += item.Bytes
 		}
 	}
-	for _, n := range names {
-		if n.Versions != nil {
+	for name, n := range names {
+		if n.LastSuccess = successes[name].last(); n.Versions != nil {
 			m.stats.Names = append(m.stats.Names, *n)
 		}
 	}

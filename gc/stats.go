@@ -56,7 +56,8 @@ type Share struct {
 type NameStats struct {
 	Name string
 	Share
-	// LastSuccess is when its newest complete version began, or zero if it has none.
+	// LastSuccess is when its newest complete store or append began, or zero if it has none.
+	// A name that has only edits, as a copy has, goes by the stores that those were made from.
 	LastSuccess time.Time
 	// Versions are oldest first.
 	Versions []VersionStats

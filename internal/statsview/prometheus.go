@@ -40,7 +40,7 @@ func Prometheus(w io.Writer, s gc.Stats) error {
 	out.perName("name_freeable_bytes", "Storage that deleting the name would free.",
 		s.Names, func(n gc.NameStats) int64 { return n.FreeableBytes })
 	out.perName("last_success_timestamp_seconds",
-		"Unix time when the name's newest complete version began, or 0 if it has none.",
+		"Unix time when the name's newest complete store or append began, or 0 if it has none.",
 		s.Names, lastSuccessSeconds)
 	return out.buffer.Flush()
 }
