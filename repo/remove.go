@@ -2,6 +2,7 @@ package repo
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -24,6 +25,9 @@ type RemoveOptions struct {
 	DryRun bool
 	// Wait is how long a change to a tree waits for a cleanup before failing with ErrBusy.
 	Wait time.Duration
+	// Events get warnings. With AllVersions those name what still holds the content,
+	// which takes reading every listing of the repository.
+	Events Events
 
 	_ growable.Mark
 }
@@ -52,6 +56,7 @@ func (r *Repository) Remove(ctx context.Context, paths []string, options RemoveO
 			return result, usage.Errorf("remove versions of %s, and paths inside it, one after the other", inside.Name)
 		}
 	}
+	search := plan.seekContent(ctx)
 	for _, inside := range plan.trees {
 		if err := plan.removeInside(ctx, inside, &result); err != nil {
 			return result, fmt.Errorf("remove from %s: %w", inside.Name, err)
@@ -71,6 +76,7 @@ func (r *Repository) Remove(ctx context.Context, paths []string, options RemoveO
 			result.Removed = append(result.Removed, versionOf(&item.Version))
 		}
 	}
+	plan.warnOfHolders(ctx, search)
 	return result, nil
 }
 
@@ -107,6 +113,8 @@ func (p *removal) add(ctx context.Context, path string) error {
 		}
 		p.items = append(p.items, item)
 		return err
+	case catalog.MeansDirectory(path) && !place.Head.Folder: // as an unset variable leaves it
+		p.options.Events.warnf("%s is every version of the name %s, and no path inside it", path, place.Head.Name)
 	}
 	for name, err := range c.Below(ctx, place.Head.Name) {
 		if err != nil {
@@ -127,6 +135,11 @@ func (p *removal) add(ctx context.Context, path string) error {
 func (p *removal) addInside(ctx context.Context, path string, place catalog.Place) error {
 	one := edit.Removal{Name: place.Head.Name, Paths: [][]string{place.Inside}, Recursive: p.options.Recursive}
 	if err := p.r.editor(0).CheckRemoval(ctx, path, one, p.options.AllVersions); err != nil {
+		if p.options.AllVersions && errors.Is(err, ErrNotFound) {
+			if holder := p.r.editor(0).RemovedHolder(ctx, one.Name, place.Inside); holder != nil {
+				return fmt.Errorf("%w but the removed %s, which undelete can bring back until the next gc", err, holder)
+			}
+		}
 		return err
 	}
 	if at := slices.IndexFunc(p.trees, func(r edit.Removal) bool { return r.Name == one.Name }); at >= 0 {

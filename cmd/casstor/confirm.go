@@ -16,10 +16,12 @@ const maxAnswerSize = 1 << 10
 
 var errDeclined = errors.New("nothing was changed")
 
+func (p *program) canAsk() bool { return isTerminal(p.stdin) && isTerminal(p.console.file) }
+
 // confirm asks whether to go on after a warning. With nobody at a terminal it goes on,
 // because a script may have meant what it typed.
 func (p *program) confirm(ctx context.Context, question string) error {
-	if !isTerminal(p.stdin) || !isTerminal(p.console.file) {
+	if !p.canAsk() {
 		return nil
 	}
 	p.console.endProgress()

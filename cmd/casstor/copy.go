@@ -41,13 +41,19 @@ Examples:
 				}
 				defer p.closeRepo(to)
 				if from.Encrypted() && !to.Encrypted() {
-					p.console.note("the destination is not encrypted, so the copies are not either")
+					p.console.warn("the destination is not encrypted, so the copies are not either")
+					if err := p.confirm(c.Context, "Copy all the same?"); err != nil {
+						return err
+					}
 				}
 				options.Events = p.console.events("copying")
 				began := time.Now()
 				result, err := store.Import(c.Context, to, from, c.Args().Slice(), options)
 				if p.console.endProgress(); err == nil || errors.Is(err, repo.ErrIncomplete) {
 					p.printCopied(result, time.Since(began))
+				}
+				if err == nil && result.Versions+result.Present == 0 {
+					p.console.warn("there was no version to copy; --repo or CASSTOR_REPO names the source, and --to the destination")
 				}
 				return err
 			})

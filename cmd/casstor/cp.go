@@ -20,7 +20,7 @@ Examples:
 }
 
 func (p *program) mvCommand() *cli.Command {
-	return p.twoPathCommand("mv", "rename within the repository", (*repo.Repository).Move,
+	return p.twoPathCommand("mv", "rename within the repository", p.move,
 		`A name takes all its versions along. A move into, within or out of a stored tree makes
 a new version of that tree.
 

@@ -1,10 +1,12 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 
 	"github.com/urfave/cli/v2"
 
@@ -38,7 +40,7 @@ or removing one does not encrypt the data anew.`,
 		}, {
 			Name: "passwd", Usage: "change the password in use", Flags: newPasswordFlags(),
 			Description: "Example:\n  casstor key passwd",
-			Action:      p.keyAction(0, p.newKey("changed the password; its key is now ", (*repo.Repository).ChangePassword)),
+			Action:      p.keyAction(0, p.changePassword),
 		}},
 	}
 }
@@ -87,9 +89,37 @@ func (p *program) newKey(done string, write func(*repo.Repository, context.Conte
 	}
 }
 
+// changePassword guards against a variable that was left set, and against a change that
+// leaves the old password working.
+func (p *program) changePassword(c *cli.Context, r *repo.Repository) error {
+	if os.Getenv("CASSTOR_NEW_PASSWORD") != "" && !c.IsSet("new-password-file") {
+		if err := p.confirm(c.Context, "Change the password to what CASSTOR_NEW_PASSWORD holds?"); err != nil {
+			return err
+		}
+	}
+	if err := p.newKey("changed the password; its key is now ", (*repo.Repository).ChangePassword)(c, r); err != nil {
+		return err
+	}
+	where, _, _ := location(c) // it has been opened
+	switch again, err := repo.Open(c.Context, where, repo.Options{Password: cmp.Or(p.given.text, p.typed)}); {
+	case err == nil:
+		_ = again.Close()
+		p.console.warn(`the old password still opens the repository: the new one is the same, or another key has it too; see "casstor key list"`)
+	case !errors.Is(err, repo.ErrPassword):
+		p.console.warn(fmt.Sprintf("whether the old password still works is not known: %v", err))
+	}
+	return nil
+}
+
 func (p *program) removeKey(c *cli.Context, r *repo.Repository) error {
 	id := repo.KeyID(c.Args().First())
-	err := r.RemoveKey(c.Context, id)
+	keys, err := r.Keys(c.Context)
+	if at := slices.IndexFunc(keys, func(k repo.Key) bool { return k.ID == id && !k.Current && !k.Damaged }); at >= 0 {
+		err = p.confirm(c.Context, fmt.Sprintf("Remove the key of %s? Jobs that use its password will fail.", localTime(keys[at].Created)))
+	}
+	if err == nil {
+		err = r.RemoveKey(c.Context, id)
+	}
 	if err == nil {
 		conclude(p, p.out, keyIDJSON{id}, "removed key "+display.Escape(string(id)))
 	}

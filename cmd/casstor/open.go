@@ -58,7 +58,10 @@ func (p *program) withRepo(c *cli.Context, absent whenAbsent, use func(*repo.Rep
 	if err != nil {
 		return err
 	}
-	options.AskPassword = func(ctx context.Context) (string, error) { return p.ask(ctx, "Password") }
+	options.AskPassword = func(ctx context.Context) (_ string, err error) {
+		p.typed, err = p.ask(ctx, "Password")
+		return p.typed, err
+	}
 	if options.CacheDir, options.CacheSize, err = cacheFlags(c); err != nil {
 		return err
 	}

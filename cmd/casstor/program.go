@@ -27,6 +27,8 @@ type program struct {
 	opened *repo.Repository
 	// given is the usual password, once it has been read. A pipe gives it only once.
 	given *password
+	// typed is the one that was asked for instead.
+	typed string
 }
 
 func newProgram(stdin, stdout, stderr *os.File) *program {

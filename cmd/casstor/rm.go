@@ -1,10 +1,14 @@
 package main
 
 import (
+	"context"
+	"fmt"
 	"math"
+	"strings"
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/casstor/casstor/internal/display"
 	"github.com/casstor/casstor/repo"
 )
 
@@ -16,7 +20,8 @@ func (p *program) rmCommand() *cli.Command {
 		ArgsUsage: "PATH...",
 		Description: `NAME@VERSION is one version, and NAME is all of its versions. They take room, and
 undelete brings them back, until the next gc. A path inside a tree makes a new version
-without it. After rm, -r means --recursive.
+without it. After rm, -r means --recursive. At a terminal it asks before it removes
+more versions than were named, or rewrites any.
 
 Examples:
   casstor rm Documents@3
@@ -24,7 +29,7 @@ Examples:
   casstor rm --all-versions Documents/passwords.txt`,
 		Flags: []cli.Flag{
 			switchFlag("recursive", "allow a folder or a directory, with all that is below it", "r"),
-			switchFlag("all-versions", "take a path out of every version of its tree; undelete cannot undo it"),
+			switchFlag("all-versions", "take a path out of every version of its tree for good, and say what else holds its content"),
 			switchFlag("dry-run", "say what would be removed"),
 			spanFlag("wait", waitForCleanup, &options.Wait),
 		},
@@ -34,9 +39,42 @@ Examples:
 			}
 			options.Recursive, options.AllVersions, options.DryRun = c.Bool("recursive"), c.Bool("all-versions"), c.Bool("dry-run")
 			return p.withRepo(c, nil, func(r *repo.Repository) error {
-				done, err := r.Remove(c.Context, c.Args().Slice(), options)
-				return p.printChanged(err, changes{made: done.Made, rewritten: done.Rewritten, removed: done.Removed, dryRun: options.DryRun})
+				return p.remove(c.Context, r, c.Args().Slice(), options)
 			})
 		},
 	}
+}
+
+func (p *program) remove(ctx context.Context, r *repo.Repository, paths []string, options repo.RemoveOptions) error {
+	if err := p.confirmRemoval(ctx, r, paths, options); err != nil {
+		return err
+	}
+	options.Events = p.console.messages()
+	done, err := r.Remove(ctx, paths, options)
+	switch {
+	case options.DryRun:
+	case options.AllVersions && len(done.Rewritten)+len(done.Removed) > 0:
+		p.console.say(`the bytes stay in the storage until "casstor gc --thorough", and in copies of the repository`)
+	case len(done.Removed) > len(paths):
+		p.console.note(fmt.Sprintf(`%s went; "casstor undelete" brings them back until the next gc`, display.Count(int64(len(done.Removed)), "version")))
+	}
+	return p.printChanged(err, changes{made: done.Made, rewritten: done.Rewritten, removed: done.Removed, dryRun: options.DryRun})
+}
+
+// confirmRemoval asks before what cannot be undone, and before more versions go than were
+// named, as when NAME@3 has lost its end.
+func (p *program) confirmRemoval(ctx context.Context, r *repo.Repository, paths []string, options repo.RemoveOptions) error {
+	if options.DryRun || !p.canAsk() {
+		return nil
+	}
+	options.DryRun = true
+	switch plan, err := r.Remove(ctx, paths, options); {
+	case err != nil:
+		return err
+	case len(plan.Rewritten) > 0:
+		return p.confirm(ctx, fmt.Sprintf("Rewrite %s? That cannot be undone.", display.Count(int64(len(plan.Rewritten)), "version")))
+	case len(plan.Removed) > len(paths):
+		return p.confirm(ctx, fmt.Sprintf("Remove all %s of %s?", display.Count(int64(len(plan.Removed)), "version"), strings.Join(paths, ", ")))
+	}
+	return nil
 }

@@ -126,6 +126,11 @@ func (s *shell) newFile(ctx context.Context, args []string) error {
 		return err
 	case at.IsFolder() || at.IsDir():
 		return fmt.Errorf("/%s is a directory", at)
+	case at.Exists():
+		s.console.warn(fmt.Sprintf("/%s exists; what it holds now stays only in earlier versions", at))
+		if err := s.confirm(ctx, "Replace it?"); err != nil {
+			return err
+		}
 	}
 	_, err := store.Stream(ctx, s.opened, strings.NewReader(strings.Join(args[1:], " ")), name, store.Options{Source: "newfile"})
 	return err

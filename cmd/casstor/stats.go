@@ -1,9 +1,7 @@
 package main
 
 import (
-	"bytes"
 	"fmt"
-	"os"
 	"time"
 
 	"github.com/dustin/go-humanize"
@@ -60,14 +58,6 @@ Examples:
 			})
 		},
 	}
-}
-
-func writePage(path string, s gc.Stats, scope string) error {
-	var page bytes.Buffer
-	if err := statsview.HTML(&page, s, scope, time.Now()); err != nil {
-		return err
-	}
-	return os.WriteFile(path, page.Bytes(), 0o666)
 }
 
 func (p *program) printStats(s gc.Stats) {

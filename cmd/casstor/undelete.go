@@ -23,6 +23,12 @@ Examples:
 				return err
 			}
 			return p.withRepo(c, nil, func(r *repo.Repository) error {
+				if c.Args().First() == "" { // as an unset variable leaves it
+					p.console.warn("an empty PATH means every removed version in the repository; write / for that")
+					if err := p.confirm(c.Context, "Bring them all back?"); err != nil {
+						return err
+					}
+				}
 				back, err := r.Undelete(c.Context, c.Args().First(), options)
 				return p.printChanged(err, changes{undeleted: back})
 			})

@@ -38,6 +38,19 @@ func (e Editor) findAffected(ctx context.Context, r Removal, limit int) (found [
 	return found, nil
 }
 
+// RemovedHolder returns the newest removed version that has the path, or nil. It passes over
+// those that cannot be read, which undelete could not bring back either.
+func (e Editor) RemovedHolder(ctx context.Context, name catalog.Name, inside []string) *catalog.Version {
+	for item, err := range e.catalog().History(ctx, name) {
+		if err == nil && item.IsRemoved() && isSearchable(&item) {
+			if entry, _ := e.entryAt(ctx, &item, inside); entry != nil {
+				return &item.Version
+			}
+		}
+	}
+	return nil
+}
+
 // PlanExpunge says whether Expunge would make a version, and which it would rewrite.
 func (e Editor) PlanExpunge(ctx context.Context, r Removal) (makes bool, rewritten []catalog.Version, err error) {
 	head, err := e.catalog().Head(ctx, r.Name)
