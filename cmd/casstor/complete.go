@@ -15,14 +15,19 @@ import (
 	"github.com/casstor/casstor/repo"
 )
 
-// complete prints what the last word may become.
 func (p *program) complete(ctx context.Context, app *cli.App, words []string) {
+	for _, offer := range offers(ctx, app, words) {
+		p.printf("%s\n", offer)
+	}
+}
+
+// offers returns what the last word may become.
+func offers(ctx context.Context, app *cli.App, words []string) (offers []string) {
 	if len(words) == 0 {
-		return
+		return nil
 	}
 	typed := words[len(words)-1]
 	l, err := takeApart(app, words[:len(words)-1])
-	var offers []string
 	switch {
 	case err != nil || l.unfinished != "":
 	case strings.HasPrefix(typed, "-"):
@@ -38,11 +43,7 @@ func (p *program) complete(ctx context.Context, app *cli.App, words []string) {
 		len(l.args) == 0 && slices.Contains([]string{"restore", "ls", "versions", "forget", "stats", "undelete"}, l.command.Name):
 		offers = storedPaths(ctx, l.flags, typed[:strings.LastIndexByte(typed, '/')+1])
 	}
-	for _, offer := range offers {
-		if strings.HasPrefix(offer, typed) && offer == display.Escape(offer) {
-			p.printf("%s\n", offer)
-		}
-	}
+	return slices.DeleteFunc(offers, func(offer string) bool { return !strings.HasPrefix(offer, typed) || offer != display.Escape(offer) })
 }
 
 // storedPaths never asks for a password, and gives up on a slow repository.
@@ -57,7 +58,9 @@ func storedPaths(ctx context.Context, flags []string, dir string) (paths []strin
 		case "--repo":
 			where = value
 		case "--password-file":
-			password, _ = textfile.ReadSecret(value) // without it there is nothing to offer
+			if info, err := os.Stat(value); err == nil && info.Mode().IsRegular() { // a terminal or a pipe would never end
+				password, _ = textfile.ReadSecret(value) // without it there is nothing to offer
+			}
 		}
 	}
 	r, err := repo.Open(ctx, where, repo.Options{Password: password})

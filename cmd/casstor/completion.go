@@ -4,24 +4,19 @@ import (
 	"github.com/urfave/cli/v2"
 )
 
-// completeWord is what the scripts below call, with the words typed so far. No
-// answer means that the shell should offer files.
-const completeWord = "__complete"
+// The scripts below call completeLineWord, and those that an earlier release has installed
+// call completeWord. No answer means that the shell should offer files.
+const (
+	completeLineWord = "__complete-line"
+	completeWord     = "__complete"
+)
 
 const bashCompletion = `_casstor() {
-    local line words
-    # COMP_WORDS would be split at @, = and : too.
-    read -a words <<<"${COMP_LINE:0:COMP_POINT}_"
-    words[${#words[@]}-1]=${words[${#words[@]}-1]#[\"\']}
-    words[${#words[@]}-1]=${words[${#words[@]}-1]%_}
-    local typed=${words[${#words[@]}-1]}
-    local kept=${typed%"${typed##*[:=]}"}
-    [[ $COMP_WORDBREAKS == *@* && ${typed#"$kept"} == *@* ]] && kept=${typed%@*}
+    local line
     COMPREPLY=()
     while IFS= read -r line; do
-        [[ ${COMP_WORDS[COMP_CWORD]-} == [\"\']* ]] || printf -v line %q "${line#"$kept"}"
         COMPREPLY+=("$line")
-    done < <("$1" __complete "${words[@]:1}" 2>/dev/null)
+    done < <("$1" __complete-line bash "${COMP_LINE:0:COMP_POINT}" "$COMP_WORDBREAKS" 2>/dev/null)
     [[ ${COMPREPLY-} == */ ]] && compopt -o nospace 2>/dev/null
     return 0
 }
@@ -31,7 +26,7 @@ complete -o default -F _casstor casstor
 const zshCompletion = `#compdef casstor
 _casstor() {
     local -a found
-    found=(${(f)"$(${words[1]} __complete "${(@Q)words[2,CURRENT]}" 2>/dev/null)"})
+    found=(${(f)"$(${(Q)words[1]} __complete-line zsh "${(j: :)words[1,CURRENT]}" 2>/dev/null)"})
     if (( $#found )); then
         compadd -S '' -- ${(M)found:#*/}
         compadd -- ${found:#*/}
@@ -49,8 +44,7 @@ fi
 `
 
 const fishCompletion = `function __casstor_complete
-    set -l typed (commandline -ct)
-    casstor __complete (commandline -opc)[2..-1] "$typed" 2>/dev/null
+    casstor __complete-line fish (commandline -cp | string collect) 2>/dev/null
 end
 complete -c casstor -n '__casstor_complete | string length -q' -f -a '(__casstor_complete)'
 `

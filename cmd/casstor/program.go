@@ -40,6 +40,8 @@ func (p *program) run(ctx context.Context, args []string) error {
 	var err error
 	if len(args) > 0 && args[0] == completeWord {
 		p.complete(ctx, app, args[1:])
+	} else if len(args) > 0 && args[0] == completeLineWord {
+		p.completeLine(ctx, app, args[1:])
 	} else if args, err = flagsFirst(app, args); err == nil && asksForHelp(args) {
 		p.printf("%s", helpText(app, args[:len(args)-1], helpWidth(p.stdout)))
 	} else if err == nil {
