@@ -32,3 +32,34 @@ func TestNightlyJobChecksEvenAfterAFailure(t *testing.T) {
 		}
 	}
 }
+
+func TestNightlyJobWaitsForShares(t *testing.T) {
+	if !regexp.MustCompile(`(?m)^After=.*\bremote-fs\.target\b`).Match(testkit.Read(t, "../../packaging/casstor-upkeep.service")) {
+		t.Error("a missed run may start before network shares are mounted")
+	}
+}
+
+func TestCrontabFindsTheInstalledProgram(t *testing.T) {
+	table := regexp.MustCompile("(?s)```crontab\n(.*?)```").FindSubmatch(testkit.Read(t, "../../docs/nightly.md"))
+	if table == nil {
+		t.Fatal("the manual has no crontab")
+	}
+	program, err := exec.LookPath("casstor")
+	testkit.Must(t, err)
+	where := filepath.Join(t.TempDir(), "repo")
+	output(t, casstor(t, where, "init"))
+	// As cron does: settings are taken literally, on top of its own PATH.
+	job := exec.CommandContext(t.Context(), "/bin/sh", "-c")
+	job.Env = []string{"PATH=/usr/bin:/bin", "GORACE=atexit_sleep_ms=0"}
+	onStage := strings.NewReplacer("/usr/local/bin", filepath.Dir(program), "/mnt/backup", where, `\%`, "%")
+	for line := range strings.SplitSeq(strings.TrimSpace(onStage.Replace(string(table[1]))), "\n") {
+		if command, isJob := strings.CutPrefix(line, "0 3 * * * "); isJob {
+			job.Args = append(job.Args, command)
+		} else {
+			job.Env = append(job.Env, line)
+		}
+	}
+	if said, err := job.CombinedOutput(); err != nil || len(said) > 0 {
+		t.Errorf("the job ended with %v, and cron would mail %q", err, said)
+	}
+}
