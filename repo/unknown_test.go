@@ -120,7 +120,7 @@ func TestFieldsOfALaterReleaseAreKept(t *testing.T) {
 		if c.isSameRecord {
 			want = later("record")
 		}
-		if got := resolve(t, r, c.version).Version.Unknown; got != want {
+		if got := resolve(t, r, c.version).Unknown; got != want {
 			t.Errorf("after %s, the record has %q, want %q", name, got, want)
 		}
 	}

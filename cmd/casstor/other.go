@@ -45,12 +45,13 @@ func (p *program) openOther(c *cli.Context, flag string) (*repo.Repository, erro
 		return p.ask(ctx, "Password for --"+flag)
 	}
 	r, err := repo.Open(c.Context, c.String(flag), options)
-	if errors.Is(err, repo.ErrPassword) || errors.Is(err, errNoTerminal) {
+	switch {
+	case errors.Is(err, repo.ErrPassword), errors.Is(err, errNoTerminal):
 		// Not wrapped, or the advice would be about the usual password.
 		err = fmt.Errorf("%s; give its password in %s, or with --%s-password-file", err.Error(), otherPasswordVariable(flag), flag)
-	} else if errors.Is(err, repo.ErrInvalid) {
+	case errors.Is(err, repo.ErrInvalid):
 		err = fmt.Errorf("--%s: %w", flag, err)
-	} else if err == nil {
+	case err == nil:
 		p.warnOfAddress(c.String(flag))
 		p.warnOfFixedPassword(given, r)
 	}
