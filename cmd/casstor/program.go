@@ -25,6 +25,10 @@ type program struct {
 	json bool
 	// opened is the repository of a shell, for the commands that it runs.
 	opened *repo.Repository
+	// given is the usual password, once it has been read. A pipe gives it only once.
+	given *password
+	// typed is the one that was asked for instead.
+	typed string
 }
 
 func newProgram(stdin, stdout, stderr *os.File) *program {
@@ -36,7 +40,11 @@ func (p *program) run(ctx context.Context, args []string) error {
 	var err error
 	if len(args) > 0 && args[0] == completeWord {
 		p.complete(ctx, app, args[1:])
-	} else if args, err = flagsFirst(app, args); err == nil {
+	} else if len(args) > 0 && args[0] == completeLineWord {
+		p.completeLine(ctx, app, args[1:])
+	} else if args, err = flagsFirst(app, args); err == nil && asksForHelp(args) {
+		p.printf("%s", helpText(app, args[:len(args)-1], helpWidth(p.stdout)))
+	} else if err == nil {
 		err = app.RunContext(ctx, append([]string{app.Name}, args...))
 	}
 	if flushErr := p.out.Flush(); flushErr != nil {
@@ -91,7 +99,7 @@ func (p *program) equip(commands []*cli.Command) {
 		c.Flags = append(c.Flags, global...)
 		c.Before = func(c *cli.Context) error {
 			p.json, p.console.quiet = c.Bool("json"), c.Bool("quiet")
-			return nil
+			return p.refuseSharedInput(c)
 		}
 	}
 }
