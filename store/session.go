@@ -38,8 +38,9 @@ type session struct {
 	// abort ends the store for a cause that is no single file's fault.
 	abort context.CancelCauseFunc
 
-	owners owners.Names
-	links  linkCache
+	owners  owners.Names
+	links   linkCache
+	leftOut leftOut
 	// rootDevice is the file system of the source.
 	rootDevice uint64
 
@@ -125,6 +126,7 @@ func (s *session) ingest(outer context.Context, read readSource) (err error) {
 	if err := s.pool.Wait(); err != nil || ctx.Err() != nil {
 		return cmp.Or(outer.Err(), context.Cause(ctx), err)
 	}
+	s.recordExclusions()
 	v := &s.version
 	v.Files, v.Bytes, v.Skipped = s.files.Load(), s.bytes.Load(), s.report.Problems()
 	v.NewBytes, v.StoredBytes = s.pool.NewBytes.Load(), s.pool.StoredBytes.Load()

@@ -87,6 +87,7 @@ func (w *walker) visit(ctx context.Context, it item, last *history) error {
 		}
 	}
 	if errors.Is(err, errOwnRepository) {
+		w.s.leftOut.add(&w.path)
 		w.s.report.Notef("skipped %s: %v", it.dir.Path(it.child.Name), err)
 		return nil
 	} else if err != nil {
@@ -96,6 +97,8 @@ func (w *walker) visit(ctx context.Context, it item, last *history) error {
 	it.step, it.entry = enter, w.s.describe(it.child.Name, info)
 	if dir != nil {
 		it.entry.Xattrs, it.problem = dir.Self().Xattrs()
+	} else {
+		w.s.leftOut.add(&w.path)
 	}
 	return w.walk(ctx, it, dir, children, last.enter(ctx, it.child.Name))
 }

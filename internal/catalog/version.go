@@ -39,6 +39,7 @@ type Version struct {
 	// Skipped counts the entries that could not be read, or changed meanwhile.
 	Skipped               int64
 	NewBytes, StoredBytes int64
+	Exclusions            Exclusions
 	// Unknown stays with the version when it is moved, rewritten, undeleted or copied to
 	// another repository. Like its tags, it does not pass to a new version made from it.
 	Unknown wire.Unknown
@@ -100,6 +101,7 @@ const (
 	fieldStoredBytes
 	fieldInheritedSec
 	fieldInheritedNsec
+	fieldExclusions
 )
 
 // encodeChecked refuses a record that would not parse, and so would be a backup that
@@ -134,6 +136,7 @@ func (v *Version) encode() []byte {
 		r.Int(fieldInheritedSec, v.Inherited.Unix())
 		r.Uint(fieldInheritedNsec, uint64(v.Inherited.Nanosecond()))
 	}
+	r.Bytes(fieldExclusions, v.Exclusions.encode())
 	r.Unknown(v.Unknown)
 	return r
 }
@@ -175,6 +178,8 @@ func parseVersion(data []byte) (v Version, err error) {
 			inherited.Sec = r.Int()
 		case fieldInheritedNsec:
 			inherited.Nsec = uint32(r.Uint(uint64(time.Second - 1)))
+		case fieldExclusions:
+			v.Exclusions = parseExclusions(r.Bytes(MaxExclusionsSize))
 		default:
 			v.Unknown = r.Unknown()
 		}

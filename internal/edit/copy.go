@@ -43,11 +43,13 @@ func (e Editor) copyEntry(ctx context.Context, source, target catalog.Spot, verb
 		isWhole := len(to.Inside) == 0
 		if isWhole {
 			d.Skipped, d.Inherited = 0, d.Time
+			d.Vacate(nil)
 		}
 		entry := *from.Entry
 		if d.Inherit(&from.Base.Version); entry.Type == tree.Dir || len(from.Inside) == 0 || entry.Unstable {
 			d.Skipped = max(d.Skipped, from.Base.Skipped)
 		}
+		d.Adopt(&from.Base.Version, &entry, from.Inside, to.Inside)
 		entry.Links, entry.Volume = 0, 0
 		made, err = d.CommitWith(ctx, Change{Path: to.Inside, Entry: &entry, Merge: !isWhole})
 		return err

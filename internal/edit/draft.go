@@ -35,8 +35,7 @@ func (j *Job) NewDraft(at catalog.Spot, source string) (*Draft, error) {
 	d.Name, d.Time, d.Source = at.Name, time.Now(), source[:min(len(source), catalog.MaxTextSize)]
 	d.Host, _ = os.Hostname() // a change matters more than its label
 	if b := at.Base; b != nil {
-		d.Root, d.Files, d.Bytes, d.Skipped = b.Root, b.Files, b.Bytes, b.Skipped
-		d.Inherit(&b.Version)
+		d.BuildOn(&b.Version)
 	}
 	return d, nil
 }

@@ -98,6 +98,7 @@ func (m *mover) withinTree(ctx context.Context, source, target catalog.Spot) err
 		if err != nil {
 			return err
 		}
+		d.Adopt(&from.Base.Version, from.Entry, from.Inside, to.Inside)
 		return m.note(d.CommitWith(ctx, Change{Path: from.Inside}, Change{Path: to.Inside, Entry: from.Entry}))
 	})
 }
