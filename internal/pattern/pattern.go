@@ -8,15 +8,20 @@ import (
 	"strings"
 
 	"github.com/bmatcuk/doublestar/v4"
+	"golang.org/x/text/unicode/norm"
 
 	"github.com/casstor/casstor/internal/textfile"
 )
 
 // Set is a list of patterns, of which the last to match decides.
-type Set struct{ rules []rule }
+type Set struct {
+	rules       []rule
+	ignoresCase bool
+}
 
 type rule struct {
-	glob                       string
+	// composed is glob in Unicode's NFC, in which text that looks the same is the same.
+	glob, composed             string
 	negated, dirOnly, anchored bool
 }
 
@@ -60,14 +65,28 @@ func compile(text string) (r rule, err error) {
 	}
 	glob := trimTrailingBlanks(text)
 	glob, r.negated = strings.CutPrefix(glob, "!")
-	glob, r.dirOnly = strings.CutSuffix(glob, "/")
+	glob, r.dirOnly = strings.CutSuffix(tidySlashes(glob), "/")
 	r.anchored = strings.Contains(glob, "/")
 	// Git matches nothing for "./x", which cannot be what its writer meant.
 	glob = strings.TrimPrefix(strings.TrimPrefix(glob, "./"), "/")
-	if r.glob, err = translate(glob); err != nil {
+	if r.glob, err = translate(glob); err == nil {
+		r.composed, err = translate(norm.NFC.String(glob))
+	}
+	if err != nil {
 		return rule{}, fmt.Errorf("the pattern %q %w", text, err)
 	}
 	return r, nil
+}
+
+// tidySlashes reads "a//b", "a/./b" and "a/." as a path would be read.
+func tidySlashes(glob string) string {
+	if strings.HasSuffix(glob, "/.") {
+		glob += "/"
+	}
+	for strings.Contains(glob, "//") || strings.Contains(glob, "/./") {
+		glob = strings.ReplaceAll(strings.ReplaceAll(glob, "//", "/"), "/./", "/")
+	}
+	return glob
 }
 
 func trimTrailingBlanks(text string) string {
@@ -88,17 +107,52 @@ func (s Set) Match(path []byte, isDir, inherited bool) bool {
 		return inherited
 	}
 	whole := asRunes(string(path))
-	base := whole[strings.LastIndexByte(whole, '/')+1:]
+	if s.ignoresCase {
+		whole = strings.ToLower(whole)
+	}
+	exact, composed := subjectOf(whole), subjectOf(norm.NFC.String(whole))
+	isComposed := exact.whole == composed.whole
 	for _, r := range slices.Backward(s.rules) {
-		subject := base
-		if r.anchored {
-			subject = whole
+		if r.dirOnly && !isDir {
+			continue
 		}
-		if (isDir || !r.dirOnly) && doublestar.MatchUnvalidated(r.glob, subject) {
+		// The exact bytes count too: "cafe*" matches a decomposed "café", as it does in git.
+		if exact.matches(r.glob, r.anchored) || ((!isComposed || r.glob != r.composed) && composed.matches(r.composed, r.anchored)) {
 			return !r.negated
 		}
 	}
 	return inherited
+}
+
+// subject is a path to match, and its last element.
+type subject struct{ whole, base string }
+
+func subjectOf(path string) subject { return subject{path, path[strings.LastIndexByte(path, '/')+1:]} }
+
+func (s subject) matches(glob string, anchored bool) bool {
+	if anchored {
+		return doublestar.MatchUnvalidated(glob, s.whole)
+	}
+	return doublestar.MatchUnvalidated(glob, s.base)
+}
+
+// Covers reports whether s selects path or a directory above it.
+func (s Set) Covers(path []byte, isDir bool) bool {
+	for end, c := range path {
+		if c == '/' && s.Match(path[:end], true, false) {
+			return true
+		}
+	}
+	return s.Match(path, isDir, false)
+}
+
+// IgnoringCase returns a set to which upper and lower case are the same.
+func (s Set) IgnoringCase() Set {
+	rules := slices.Clone(s.rules)
+	for i, r := range rules {
+		rules[i].glob, rules[i].composed = strings.ToLower(r.glob), strings.ToLower(r.composed)
+	}
+	return Set{rules: rules, ignoresCase: true}
 }
 
 // CheckRelative finds a pattern that spells out root, the absolute path that patterns
