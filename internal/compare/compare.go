@@ -35,12 +35,15 @@ type node struct {
 	// folder is set for a folder, and parent for an entry in a directory.
 	folder *catalog.Name
 	parent *tree.Peeker
+	// isRoot marks the root of a version, which does not record its hard links.
+	isRoot bool
 }
 
 type comparison struct {
 	vault *vault.Vault
 	visit Visit
 	path  tree.Path
+	links links
 }
 
 // Paths calls visit for each difference, in the order of the names.
@@ -51,11 +54,12 @@ func Paths(ctx context.Context, v *vault.Vault, before, after string, visit Visi
 		if err != nil {
 			return err
 		}
-		if nodes[i] = (&node{entry: t.Entry}); t.Folder {
+		if nodes[i] = (&node{entry: t.Entry, isRoot: t.Inside == ""}); t.Folder {
 			nodes[i] = folderNode(t.Name)
 		}
 	}
 	c := comparison{vault: v, visit: visit}
+	defer c.links.close()
 	return c.nodes(ctx, nodes[0], nodes[1])
 }
 
@@ -105,9 +109,13 @@ func (c *comparison) classify(ctx context.Context, a, b *node) (Kind, error) {
 			return 0, err
 		}
 	}
+	relinked, err := c.links.differ(a, b)
 	switch {
+	case err != nil:
+		return 0, err
 	case !same:
 		return Content, nil
+	case relinked:
 	case x.Mode != y.Mode, x.UID != y.UID, x.GID != y.GID, x.User != y.User, x.Group != y.Group, !slices.Equal(x.Xattrs, y.Xattrs):
 	case x.Type != tree.Dir && x.ModTime != y.ModTime: // a directory's only echoes its names
 	default:
@@ -182,6 +190,6 @@ func (c *comparison) names(ctx context.Context, folder catalog.Name) children {
 			return folderNode(item.Name), nil
 		}
 		item.Root.Name = item.Name.Base()
-		return &node{entry: item.Root}, item.Damage
+		return &node{entry: item.Root, isRoot: true}, item.Damage
 	}
 }
