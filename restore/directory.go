@@ -17,21 +17,28 @@ var errOwnRepository = errors.New("it is the repository or the cache, and was le
 type directory struct {
 	parent *directory
 	entry  tree.Entry
+	// included is false for one that is only on the way to what the patterns select.
+	included bool
 	// fs is nil until something needs the directory, and for good once failed.
 	fs     *fsys.Dir
 	failed bool
 	// fresh means that it was empty, and hands down no ACL.
-	fresh bool
+	fresh, wasEmpty bool
 	// keepsMetadata marks one that was there, and may not be overwritten.
 	keepsMetadata bool
+	// ownMode is what such a one goes back to, if it was opened up.
+	ownMode *uint32
+	present presentNames
+	// extrasIndexed is guarded by the lock of the session's spellings.
+	extrasIndexed bool
 	// leftovers are partial files to delete unless a restore takes them up.
 	leftovers []string
 	// users counts the walker, and the jobs and subdirectories that are not done with it.
 	users atomic.Int32
 }
 
-func newDirectory(parent *directory, e *tree.Entry) *directory {
-	d := &directory{parent: parent, entry: *e}
+func newDirectory(parent *directory, e *tree.Entry, included bool) *directory {
+	d := &directory{parent: parent, entry: *e, included: included}
 	if d.users.Store(1); parent != nil {
 		parent.users.Add(1)
 	}
@@ -42,7 +49,7 @@ func newDirectory(parent *directory, e *tree.Entry) *directory {
 func (s *session) open(ctx context.Context, d *directory) bool {
 	if d.fs == nil && !d.failed {
 		if d.failed = !s.open(ctx, d.parent); !d.failed {
-			if err := s.makeDirectory(d); err != nil {
+			if err := s.makeDirectory(ctx, d); err != nil {
 				d.failed = true
 				s.fail(ctx, d.parent.fs.Path(d.entry.Name), err)
 			}
@@ -51,59 +58,60 @@ func (s *session) open(ctx context.Context, d *directory) bool {
 	return !d.failed
 }
 
-func (s *session) makeDirectory(d *directory) error {
+func (s *session) makeDirectory(ctx context.Context, d *directory) error {
 	parent, name := d.parent.fs, d.entry.Name
-	err := parent.Mkdir(name)
-	existed := false
-	// In a fresh directory this means two names that the file system takes for one.
-	if errors.Is(err, fs.ErrExist) && !d.parent.fresh {
-		existed, err = s.makeWayForDirectory(parent, name)
-	}
+	wasPresent, err := d.parent.had(ctx, name)
 	if err != nil {
 		return err
+	}
+	err = parent.Mkdir(name, unfinishedMode)
+	var old fsys.Info
+	// In a fresh directory this means two names that the file system takes for one.
+	if errors.Is(err, fs.ErrExist) && !d.parent.fresh {
+		if err = nil; !wasPresent {
+			err = s.claimSpelling(ctx, d.parent, name)
+		}
+		if err == nil {
+			old, err = s.makeWayForDirectory(parent, name)
+		}
+	}
+	if err != nil {
+		return explainTaken(err)
 	}
 	dir, err := parent.OpenDir(name)
 	if err != nil {
 		return err
 	}
-	empty := !existed
-	if existed {
-		if empty, err = isEmpty(dir); err != nil {
-			dir.Close()
-			return err
-		}
-	}
-	s.adopt(d, dir, empty)
-	return nil
+	return s.adopt(d, dir, old)
 }
 
-// makeWayForDirectory keeps a directory, and replaces all else. It follows no link.
-func (s *session) makeWayForDirectory(parent *fsys.Dir, name string) (kept bool, err error) {
+// makeWayForDirectory keeps a directory and describes it as it was, and replaces all
+// else. It follows no link.
+func (s *session) makeWayForDirectory(parent *fsys.Dir, name string) (kept fsys.Info, err error) {
 	info, err := parent.Lstat(name)
 	switch {
 	case err != nil:
-		return false, err
+		return kept, err
 	case s.isOwn(info.Identity):
-		return false, errOwnRepository
+		return kept, errOwnRepository
 	case info.Type == tree.Dir:
 		if s.options.Overwrite {
 			allowOwner(parent.Node(name), info)
 		}
-		return true, nil
+		return info, nil
 	case !s.options.Overwrite:
-		return false, fs.ErrExist
+		return kept, fs.ErrExist
 	}
 	if err := parent.Remove(name); err != nil {
-		return false, err
+		return kept, err
 	}
-	return false, parent.Mkdir(name)
+	return kept, parent.Mkdir(name, unfinishedMode)
 }
 
-// allowOwner opens a read-only directory up. If it cannot, the next call says so.
-func allowOwner(dir fsys.Node, info fsys.Info) {
-	if info.Mode&0o700 != 0o700 {
-		_ = dir.Chmod(info.Mode | 0o700)
-	}
+// allowOwner opens a read-only directory up, and reports whether it did. If it cannot,
+// the next call says so.
+func allowOwner(dir fsys.Node, info fsys.Info) bool {
+	return info.Mode&0o700 != 0o700 && dir.Chmod(info.Mode|0o700) == nil
 }
 
 // isEmpty takes a directory that may be written but not listed for one that has something.
@@ -115,16 +123,31 @@ func isEmpty(dir *fsys.Dir) (bool, error) {
 	return err == nil, err
 }
 
-func (s *session) adopt(d *directory, dir *fsys.Dir, empty bool) {
-	d.fs, d.fresh, d.keepsMetadata = dir, empty, !empty && !s.options.Overwrite
-	if d.inherits() && !d.keepsMetadata {
+// adopt starts to fill dir, or closes it. Old has no type if dir was just made.
+func (s *session) adopt(d *directory, dir *fsys.Dir, old fsys.Info) (err error) {
+	empty := old.Type == 0
+	if !empty {
+		if empty, err = isEmpty(dir); err != nil {
+			dir.Close()
+			return err
+		}
+		d.keepsMetadata = s.keepsMetadata(d.parent == nil, d.included, empty, s.uid == int(old.UID) && isUnfinished(old.Mode))
+		if d.keepsMetadata && d.parent != nil {
+			s.notePrivate(dir.Path(""), &d.entry, old.Mode)
+		}
+	}
+	d.fs, d.wasEmpty, d.fresh = dir, empty, empty && !d.keepsMetadata
+	if d.inherits() && (s.options.Overwrite || !d.keepsMetadata) {
 		if info, err := dir.Stat(); err == nil {
-			allowOwner(dir.Self(), info)
+			if openedUp := allowOwner(dir.Self(), info) || info.Mode != old.Mode; openedUp && d.keepsMetadata {
+				d.ownMode = new(old.Mode)
+			}
 		}
 	}
 	if d.fresh && d.inherits() {
 		d.fresh = dir.Self().RemoveXattr(defaultACL) == nil
 	}
+	return nil
 }
 
 // inherits reports whether d may have attributes that the restore did not give it.
@@ -141,6 +164,9 @@ func (s *session) release(ctx context.Context, d *directory) {
 
 func (s *session) finishDirectory(ctx context.Context, d *directory) {
 	defer d.fs.Close()
+	if d.ownMode != nil {
+		defer s.closeUp(d)
+	}
 	if ctx.Err() != nil {
 		return
 	}
@@ -157,5 +183,12 @@ func (s *session) finishDirectory(ctx context.Context, d *directory) {
 		if err := s.setMetadata(d.fs.Self(), &d.entry, d.inherits()); err != nil {
 			s.failMetadata(d.fs.Path(""), err)
 		}
+	}
+}
+
+// closeUp runs even after an interruption, since no later run would know the mode.
+func (s *session) closeUp(d *directory) {
+	if err := d.fs.Self().Chmod(*d.ownMode); err != nil {
+		s.failMetadata(d.fs.Path(""), err)
 	}
 }

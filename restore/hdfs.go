@@ -79,16 +79,19 @@ func (h hdfsHand) restoreOne(ctx context.Context, intoRoot bool) error {
 	case old.Type != 0 && !h.options.Overwrite:
 		return inTheWay(h.url(inside))
 	case h.options.DryRun:
-		if h.count(e); old.Type != 0 {
-			h.report.Notef("would overwrite %s", h.url(inside))
+		c := creates
+		if old.Type != 0 {
+			c, err = h.foreseeOver(ctx, inside, e, old)
 		}
-		return nil
+		if err == nil {
+			h.announce(c, h.url(inside))
+		}
 	default:
 		if err = h.conn.MkdirAll(path.Dir(h.pathOf(inside))); err == nil {
 			err = h.putFile(ctx, inside, e)
 		}
 	}
-	if !isInPlace(err) {
+	if !isInPlace(err) && !errors.Is(err, errFullDir) {
 		return fmt.Errorf("%s: %w", h.url(inside), err)
 	}
 	h.account(ctx, inside, e, err)
@@ -108,9 +111,12 @@ func (d *hdfsDest) canHold(inside string, e *tree.Entry) error {
 
 // blame is fail, with what ends a restore to HDFS.
 func (d *hdfsDest) blame(ctx context.Context, inside string, err error) {
-	if hdfs.IsClusterError(err) {
+	switch {
+	case hdfs.IsClusterError(err):
 		d.abort(fmt.Errorf("%s: %w", d.url(inside), err))
-	} else {
+	case isInPlace(err):
+		d.failMetadata(d.url(inside), err)
+	default:
 		d.fail(ctx, d.url(inside), err)
 	}
 }

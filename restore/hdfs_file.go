@@ -46,6 +46,8 @@ func (h hdfsHand) rename(ctx context.Context, partial, inside string) error {
 	case err != nil:
 	case old.Type != 0 && !h.options.Overwrite:
 		err = fs.ErrExist
+	case old.Type == tree.Dir && !old.Empty && !h.options.Delete:
+		err = errFullDir
 	case old.Type == tree.Dir:
 		err = h.clearAway(ctx, inside)
 	}

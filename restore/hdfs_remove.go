@@ -40,14 +40,22 @@ func (h hdfsHand) deleteExtrasIn(ctx context.Context, x *selection, listing obje
 
 // clearAway removes a directory that is in a file's way, unless any of it is protected.
 func (h hdfsHand) clearAway(ctx context.Context, inside string) error {
+	if err := h.tryClearAway(ctx, inside, true); err != nil {
+		return err
+	}
+	if !h.options.Delete {
+		return h.conn.Remove(h.pathOf(inside)) // which fails if it has gained contents meanwhile
+	}
+	return h.tryClearAway(ctx, inside, false)
+}
+
+func (h hdfsHand) tryClearAway(ctx context.Context, inside string, rehearse bool) error {
 	x := &selection{session: h.session}
 	for name := range strings.SplitSeq(inside, "/") {
 		x.path.Push(name)
 	}
-	for _, rehearse := range []bool{true, false} {
-		if gone, err := (hdfsRemover{hand: h, selection: x, rehearse: rehearse}).remove(ctx, tree.Dir, true); err != nil || !gone {
-			return cmp.Or(err, errProtected)
-		}
+	if gone, err := (hdfsRemover{hand: h, selection: x, rehearse: rehearse}).remove(ctx, tree.Dir, true); err != nil || !gone {
+		return cmp.Or(err, errProtected)
 	}
 	return nil
 }
@@ -55,7 +63,7 @@ func (h hdfsHand) clearAway(ctx context.Context, inside string) error {
 // remove takes the entry at the end of path.
 func (r hdfsRemover) remove(ctx context.Context, t tree.Type, inherited bool) (gone bool, err error) {
 	included, relevant := r.judge(t == tree.Dir, inherited)
-	if !relevant {
+	if !relevant || r.spares(t == tree.Dir) {
 		return false, nil
 	}
 	if t == tree.Dir {
@@ -76,8 +84,8 @@ func (r hdfsRemover) remove(ctx context.Context, t tree.Type, inherited bool) (g
 
 func (r hdfsRemover) empty(ctx context.Context, included bool) (emptied bool, err error) {
 	inside := r.path.String()
-	if info, err := r.hand.lookAt(inside); err == nil && included && !r.rehearse {
-		r.hand.openUp(inside, info)
+	if info, err := r.hand.lookAt(inside); err == nil && included && !r.rehearse && r.hand.openUp(inside, info) {
+		defer func() { _ = r.hand.conn.Chmod(r.hand.pathOf(inside), info.Mode) }() // it may stay, for what is spared in it
 	}
 	emptied = true
 	err = eachChild(ctx, r.hand.dir(inside), func(child fsys.Child) error {

@@ -1,7 +1,9 @@
 package restore
 
 import (
+	"cmp"
 	"context"
+	"strings"
 
 	"github.com/casstor/casstor/internal/hdfs"
 	"github.com/casstor/casstor/internal/tree"
@@ -14,15 +16,23 @@ type hdfsSurvey struct {
 }
 
 func (h hdfsHand) surveyRoot(ctx context.Context, old hdfs.Info) error {
-	v, err := h.newSurvey(h.root)
+	err := h.checkRelative(h.root)
+	switch {
+	case err != nil:
+	case old.Type == tree.File:
+		err = h.checkRootFile(ctx, h.url(""))
+	case old.Type == tree.Dir:
+		err = h.preflight(ctx, destination{top: hdfsDir{h.dir("")}, shown: h.url(""), absolute: strings.TrimSuffix(h.root, "/"), mode: old.Mode})
+		if h.options.DryRun && h.options.Overwrite && !h.keepsOld(true, h.include.Empty(), old) {
+			h.announce(foreseeHDFSDirectory(&h.target.Entry, old), h.url(""))
+		}
+	case h.options.DryRun:
+		h.announce(creates, h.url(""))
+	}
 	if err != nil {
 		return err
 	}
-	if old.Type == tree.File && !h.options.Overwrite {
-		return inTheWay(h.url(""))
-	} else if old.Type == tree.File && h.options.DryRun {
-		h.report.Notef("would overwrite %s", h.url(""))
-	}
+	v := h.newSurvey()
 	root, occupied := &h.target.Entry, old.Type == tree.Dir && !old.Empty && v.looks()
 	hdfsSurvey{v, h}.walk(ctx, root, tree.Open(h.vault, root.Content), occupied, nil, h.include.Empty())
 	return v.verdict(ctx)
@@ -51,7 +61,8 @@ func (v hdfsSurvey) walk(ctx context.Context, dir *tree.Entry, listing *tree.Lis
 		if old.Type != 0 && (old.Type != tree.Dir || e.Type != tree.Dir) {
 			blocker = new(h.url(inside))
 		}
-		if included && !v.visit(e, blocker) {
+		foresee := func() (change, error) { return h.foreseeOver(ctx, inside, e, old) }
+		if included && !v.visit(ctx, e, h.url(inside), old.Type, blocker, foresee) {
 			return false
 		}
 		if occupied := old.Type == tree.Dir && !old.Empty; e.Type == tree.Dir && (occupied || !included || v.totalling) {
@@ -63,4 +74,25 @@ func (v hdfsSurvey) walk(ctx context.Context, dir *tree.Entry, listing *tree.Lis
 	if v.unreadable = v.unreadable || err != nil; err != nil && v.options.DryRun {
 		h.blame(ctx, v.path.String(), err)
 	}
+}
+
+// foreseeOver says what restoring e over old would do. Files are always written anew.
+func (h hdfsHand) foreseeOver(ctx context.Context, inside string, e *tree.Entry, old hdfs.Info) (change, error) {
+	switch {
+	case old.Type == tree.Dir && e.Type == tree.Dir:
+		return foreseeHDFSDirectory(e, old), nil
+	case old.Type != tree.Dir || old.Empty:
+		return overwrites, nil
+	case !h.options.Delete:
+		return noChange, errFullDir
+	}
+	return overwritesTree, h.tryClearAway(ctx, inside, true)
+}
+
+func foreseeHDFSDirectory(e *tree.Entry, old hdfs.Info) change {
+	user, group := cmp.Or(ownerName(e.User, e.UID), old.User), cmp.Or(ownerName(e.Group, e.GID), old.Group)
+	if e.Mode&^(setuid|setgid) != old.Mode || user != old.User || group != old.Group {
+		return changesMetadata
+	}
+	return noChange
 }

@@ -36,7 +36,7 @@ func (h hdfsHand) restoreDirectory(ctx context.Context, old hdfs.Info) error {
 	if err := checkReadable(ctx, listing); err != nil {
 		return err
 	}
-	root := newHDFSDirectory(nil, "", &h.target.Entry)
+	root := newHDFSDirectory(nil, "", &h.target.Entry, h.include.Empty())
 	err := h.conn.MkdirAll(path.Dir(h.root))
 	if err == nil {
 		err = h.create(root)
@@ -44,7 +44,7 @@ func (h hdfsHand) restoreDirectory(ctx context.Context, old hdfs.Info) error {
 	if err != nil {
 		return fmt.Errorf("%s: %w", h.url(""), err)
 	}
-	if root.keepsMetadata {
+	if root.keepsMetadata && root.hadEntries && !h.options.Overwrite {
 		h.report.Notef("%s was not empty, so it keeps its own owner, permissions and time", h.url(""))
 	}
 
@@ -93,7 +93,7 @@ func (w *hdfsWalker) walk(ctx context.Context, d *hdfsDirectory, listing *tree.L
 	err := w.each(ctx, listing, included, func(e *tree.Entry, included bool) bool {
 		inside := w.path.String()
 		if e.Type == tree.Dir {
-			sub := newHDFSDirectory(d, inside, e)
+			sub := newHDFSDirectory(d, inside, e, included)
 			w.walk(ctx, sub, listing.Enter(ctx, e), included)
 			h.leave(ctx, sub)
 		} else if err := h.canHold(inside, e); err != nil {

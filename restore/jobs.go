@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"io/fs"
+	"syscall"
 
 	"github.com/casstor/casstor/internal/content"
 	"github.com/casstor/casstor/internal/fetch"
@@ -65,9 +67,17 @@ func (s *session) look(ctx context.Context, j *job) (spot, error) {
 	switch info, err := j.dir.fs.Lstat(j.entry.Name); {
 	case errors.Is(err, fs.ErrNotExist):
 		return spot{job: j}, nil
-	case err == nil && !s.options.Overwrite:
+	case err != nil:
+		return spot{}, err
+	case !s.options.Overwrite:
 		return spot{}, fs.ErrExist
 	default:
+		if !j.wasPresent {
+			err = s.claimSpelling(ctx, j.dir, j.entry.Name)
+		}
+		if err == nil {
+			err = s.checkReplaceable(j.dir.fs, j.entry.Name, info)
+		}
 		return spot{job: j, old: info}, err
 	}
 }
@@ -75,7 +85,7 @@ func (s *session) look(ctx context.Context, j *job) (spot, error) {
 func (s *session) finish(ctx context.Context, j *job, err error) {
 	defer s.release(ctx, j.dir)
 	if !isInPlace(err) {
-		s.fail(ctx, j.path(), err)
+		s.fail(ctx, j.path(), explainTaken(err))
 		return
 	}
 	s.count(&j.entry)
@@ -85,6 +95,14 @@ func (s *session) finish(ctx context.Context, j *job, err error) {
 	if j.entry.Unstable {
 		s.report.Notef("%s changed while it was stored, so it may be inconsistent", j.path())
 	}
+}
+
+// explainTaken is for the error of making something under a name that was free.
+func explainTaken(err error) error {
+	if errors.Is(err, fs.ErrExist) && !errors.Is(err, syscall.ENOTEMPTY) {
+		return fmt.Errorf("%w (%w)", errNameTaken, err)
+	}
+	return err
 }
 
 // restoreEntry restores anything but a directory, without regard to hard links.
@@ -129,7 +147,7 @@ func (s *session) promote(ctx context.Context, at spot, partial string) (err err
 		err = dir.RenameNew(partial, name)
 	case tree.Dir:
 		if err = s.removeTree(ctx, dir, name); err == nil {
-			err = dir.Rename(partial, name)
+			err = dir.RenameNew(partial, name)
 		}
 	default:
 		err = dir.Rename(partial, name)

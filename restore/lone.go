@@ -34,10 +34,9 @@ func (s *session) restoreLone(ctx context.Context, dest string) error {
 		return inTheWay(dest)
 	} else if err != nil && !leadsNowhere(err) {
 		return fmt.Errorf("%s: %w", dest, fsys.WithoutPath(err))
-	} else if s.options.DryRun {
-		if s.count(&e); err == nil {
-			s.report.Notef("would overwrite %s", dest)
-		}
+	} else if err != nil && s.options.DryRun {
+		s.count(&e)
+		s.announce(creates, dest)
 		return nil
 	}
 	if err := os.MkdirAll(filepath.Dir(dest), 0o777); err != nil {
@@ -47,14 +46,19 @@ func (s *session) restoreLone(ctx context.Context, dest string) error {
 	if err != nil {
 		return fmt.Errorf("%s: %w", filepath.Dir(dest), err)
 	}
-	e.Name = filepath.Base(dest)
-	j := &job{dir: newDirectory(nil, &tree.Entry{}), entry: e}
+	e.Name, e.Links = filepath.Base(dest), 0
+	j := &job{dir: newDirectory(nil, &tree.Entry{}, false), entry: e, wasPresent: true}
 	j.dir.fs, j.dir.keepsMetadata = dir, true
 	at, err := s.look(ctx, j)
-	if err == nil {
+	if err == nil && s.options.DryRun {
+		var c change
+		if c, err = s.foresee(ctx, dir, &e, at.old); err == nil {
+			s.announce(c, dest)
+		}
+	} else if err == nil {
 		err = s.restoreEntry(ctx, at)
 	}
-	if !isInPlace(err) {
+	if !isInPlace(err) && !errors.Is(err, errFullDir) {
 		dir.Close()
 		return fmt.Errorf("%s: %w", dest, err)
 	}

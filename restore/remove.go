@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strings"
 
 	"github.com/casstor/casstor/internal/fsys"
 	"github.com/casstor/casstor/internal/tree"
@@ -14,19 +13,41 @@ import (
 var (
 	errMountPoint = errors.New("something is mounted there, and nothing is deleted in it")
 	errProtected  = errors.New("a directory is in its place, and the patterns protect it or something in it")
+	errFullDir    = errors.New("a directory is in its place, and was left as it is not empty; move it away, or use --delete")
 )
+
+// checkReplaceable fails for a directory in a file's way that has contents. The user asked
+// to replace what the version has, and it has none of those.
+func (s *session) checkReplaceable(parent *fsys.Dir, name string, old fsys.Info) error {
+	if old.Type != tree.Dir || s.options.Delete {
+		return nil
+	}
+	dir, err := parent.PassInto(name)
+	if err != nil {
+		return err
+	}
+	defer dir.Close()
+	empty, err := isEmpty(dir)
+	if err == nil && !empty {
+		return errFullDir
+	}
+	return err
+}
 
 // removeTree removes a directory that is in a file's way: all of it, or nothing.
 func (s *session) removeTree(ctx context.Context, parent *fsys.Dir, name string) error {
-	x := &selection{session: s}
-	for element := range strings.SplitSeq(parent.Inside(name), "/") {
-		x.path.Push(element)
+	if err := s.tryRemoveTree(ctx, parent, name, true); err != nil {
+		return err
 	}
-	x.path.Pop()
-	for _, rehearse := range []bool{true, false} {
-		if gone, err := (remover{selection: x, rehearse: rehearse}).remove(ctx, parent, name, true); err != nil || !gone {
-			return cmp.Or(err, errProtected)
-		}
+	if !s.options.Delete {
+		return parent.RemoveDir(name) // which fails if it has gained contents meanwhile
+	}
+	return s.tryRemoveTree(ctx, parent, name, false)
+}
+
+func (s *session) tryRemoveTree(ctx context.Context, parent *fsys.Dir, name string, rehearse bool) error {
+	if gone, err := (remover{selection: s.selectionIn(parent), rehearse: rehearse}).remove(ctx, parent, name, true); err != nil || !gone {
+		return cmp.Or(err, errProtected)
 	}
 	return nil
 }
@@ -48,7 +69,7 @@ func (r remover) remove(ctx context.Context, parent *fsys.Dir, name string, inhe
 	defer r.path.Pop()
 	included, relevant := r.judge(info.Type == tree.Dir, inherited)
 	switch {
-	case !relevant:
+	case !relevant, r.spares(info.Type == tree.Dir):
 		return false, nil
 	case info.Type != tree.Dir:
 		return true, r.unlink(parent, name, parent.Remove)
@@ -76,8 +97,8 @@ func (r remover) empty(ctx context.Context, parent *fsys.Dir, name string, inclu
 	} else if !within {
 		return false, r.spare(parent, name, errMountPoint)
 	}
-	if info, err := dir.Stat(); err == nil && included && !r.options.DryRun {
-		allowOwner(parent.Node(name), info)
+	if info, err := dir.Stat(); err == nil && included && !r.options.DryRun && allowOwner(parent.Node(name), info) {
+		defer func() { _ = parent.Node(name).Chmod(info.Mode) }() // it may stay, for what is spared in it
 	}
 	emptied = true
 	err = eachChild(ctx, dir, func(child fsys.Child) error {

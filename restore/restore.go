@@ -19,21 +19,35 @@ import (
 // ErrInTheWay means that the restore did not start, because it would have replaced something.
 var ErrInTheWay = errors.New("exists already")
 
+// ErrMetadata is wrapped by a problem that cost no content: the entry is restored, without
+// an extended attribute, its owner, its time or the like.
+var ErrMetadata = errors.New("restored, but not with all its metadata")
+
 // Options change what is restored. The zero value restores everything, and
 // replaces nothing.
 type Options struct {
 	// Overwrite replaces what is in the way. Blocks that the old files have are not
-	// fetched, and an old file stays until its replacement is whole.
+	// fetched, and an old file stays until its replacement is whole. A directory that
+	// has contents makes way for a file only with Delete.
 	Overwrite bool
 	// Delete removes what the version lacks. It needs Overwrite.
 	Delete bool
+	// KeepExcluded makes Delete spare what the store was told to leave out. It fails for
+	// a version that does not record that.
+	KeepExcluded bool
 	// Include, unless empty, limits the restore to what its patterns match, and
 	// Exclude leaves out what its patterns match. They have the syntax of
 	// gitignore, relative to the restored path. What they leave out is not deleted.
 	Include, Exclude []string
-	// DryRun changes nothing. It notes what would be replaced or deleted.
+	// DryRun changes nothing. It notes what would be created, changed or deleted.
 	DryRun bool
 	Events repo.Events
+	// Confirm, if set, is asked after a warning that the restore may cost data, and before
+	// anything is changed. Its error ends the restore. Without it the restore goes on, but
+	// deletes nothing in a home or the like that has little in common with the version.
+	Confirm func(ctx context.Context, question string) error
+	// Force asks nothing, and takes the destination for right however it looks.
+	Force bool
 }
 
 // Result says what was restored.
@@ -48,6 +62,13 @@ type Result struct {
 	Deleted int64
 	// Failed counts the entries that Events.Problem named.
 	Failed int64
+	// MetadataFailed counts those among them whose problem wraps ErrMetadata.
+	MetadataFailed int64
+	// Skipped is above 0 if the store could not read all that was asked for now. It counts
+	// such entries in the whole version.
+	Skipped int64
+	// Changes counts the entries that a dry run would create or change.
+	Changes int64
 
 	_ growable.Mark
 }
@@ -72,6 +93,9 @@ func Path(ctx context.Context, r *repo.Repository, path, dest string, options Op
 			return err
 		}
 		if err := s.protectOwn(dest); err != nil {
+			return err
+		}
+		if err := s.checkNewPath(ctx, dest); err != nil {
 			return err
 		}
 		if s.target.Entry.Type == tree.Dir {

@@ -3,9 +3,11 @@ package restore
 import (
 	"context"
 	"errors"
+	"strings"
 
 	"github.com/casstor/casstor/internal/content"
 	"github.com/casstor/casstor/internal/fetch"
+	"github.com/casstor/casstor/internal/fsys"
 	"github.com/casstor/casstor/internal/tree"
 )
 
@@ -13,6 +15,16 @@ import (
 type selection struct {
 	*session
 	path tree.Path
+}
+
+// selectionIn returns one that stands in dir.
+func (s *session) selectionIn(dir *fsys.Dir) *selection {
+	x := &selection{session: s}
+	for element := range strings.SplitSeq(dir.Inside(""), "/") {
+		x.path.Push(element)
+	}
+	x.path.Pop()
+	return x
 }
 
 // judge says whether the entry at the end of path is restored, and whether it must

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"strings"
 	"sync/atomic"
 	"syscall"
 
@@ -29,7 +30,13 @@ type session struct {
 	vault            *vault.Vault
 	options          Options
 	include, exclude pattern.Set
-	target           catalog.Target
+	// path is the target as the user wrote it.
+	path       string
+	target     catalog.Target
+	excluded   catalog.Excluded
+	nearMisses []*nearMiss
+	// doubted means that a warning calls for a question.
+	doubted bool
 
 	fetcher *fetch.Fetcher
 	// indexing shares out indexingBytes.
@@ -43,10 +50,17 @@ type session struct {
 	rootMount   fsys.Mount
 	uid, gid    int
 	links       links
+	spellings   spellings
 	owners      owners.IDs
 	notedOwners atomic.Bool
+	// notedPrivate is set once the user has heard of a directory that may be unfinished.
+	notedPrivate atomic.Bool
+	// sparesRoot leaves the destination's own metadata alone, whatever the options say.
+	sparesRoot bool
 
-	files, bytes, deleted atomic.Int64
+	files, bytes, deleted, changes atomic.Int64
+	// metadataFailed counts the problems that cost no content.
+	metadataFailed atomic.Int64
 	// unprivileged counts entries with metadata that only root may set.
 	unprivileged atomic.Int64
 	damage       atomic.Pointer[error]
@@ -75,6 +89,9 @@ func newSession(v *vault.Vault, options Options) (s *session, err error) {
 	if options.Delete && !options.Overwrite {
 		return nil, errors.New("deleting what the version lacks needs the overwrite option too")
 	}
+	if options.KeepExcluded && !options.Delete {
+		return nil, errors.New("keeping what the store excluded needs the delete option too")
+	}
 	s = &session{vault: v, options: options, uid: os.Geteuid(), gid: os.Getegid()}
 	s.indexing = semaphore.NewWeighted(indexingBytes)
 	if s.include, err = pattern.New(options.Include); err != nil {
@@ -89,6 +106,7 @@ func newSession(v *vault.Vault, options Options) (s *session, err error) {
 }
 
 func (s *session) resolve(ctx context.Context, path string) (err error) {
+	s.path = path
 	t := &s.target
 	if *t, err = catalog.Of(s.vault).Resolve(ctx, path); err != nil {
 		return err
@@ -102,9 +120,9 @@ func (s *session) resolve(ctx context.Context, path string) (err error) {
 		if s.options.Delete {
 			return fmt.Errorf("%s, so deleting what it lacks could lose the only copy; restore without deleting", lack)
 		}
-		s.report.Notef("%s", lack)
+		s.report.Warnf("%s", lack)
 	}
-	return nil
+	return s.loadExclusions()
 }
 
 // isWhole reports whether all of a version is restored.
@@ -127,6 +145,7 @@ func (s *session) conclude() (Result, error) {
 	result := Result{
 		Name: string(s.target.Name), Version: int64(s.target.Number), Files: s.files.Load(), Bytes: s.bytes.Load(),
 		FetchedBytes: s.fetcher.Fetched(), Deleted: s.deleted.Load(), Failed: s.report.Problems(),
+		MetadataFailed: s.metadataFailed.Load(), Skipped: s.target.Skipped, Changes: s.changes.Load(),
 	}
 	if n := s.unprivileged.Load(); n > 0 {
 		s.report.Notef("left unset on %s: owners or attributes that only root may set", display.Count(n, "file"))
@@ -134,7 +153,14 @@ func (s *session) conclude() (Result, error) {
 	if result.Failed == 0 {
 		return result, nil
 	}
-	err := fmt.Errorf("the restore is %w: %s could not be restored", repo.ErrIncomplete, display.Count(result.Failed, "file"))
+	var lacks []string
+	if lost := result.Failed - result.MetadataFailed; lost > 0 {
+		lacks = append(lacks, display.Count(lost, "file")+" could not be restored")
+	}
+	if result.MetadataFailed > 0 {
+		lacks = append(lacks, display.Count(result.MetadataFailed, "file")+" got all content but not all metadata")
+	}
+	err := fmt.Errorf("the restore is %w: %s", repo.ErrIncomplete, strings.Join(lacks, ", and "))
 	if damage := s.damage.Load(); damage != nil {
 		err = fmt.Errorf("%w, and %w (%w)", err, repo.ErrDamaged, *damage)
 	}
@@ -163,7 +189,8 @@ func (s *session) failMetadata(path string, err error) {
 	if fsys.IsOutOfDescriptors(err) {
 		s.abort(fmt.Errorf("%s: %w", path, err))
 	} else {
-		s.report.Problem(path, err)
+		s.metadataFailed.Add(1)
+		s.report.Problem(path, fmt.Errorf("%w: %w", ErrMetadata, err))
 	}
 }
 

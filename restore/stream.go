@@ -20,6 +20,7 @@ func (s *session) writeInto(ctx context.Context, dest string, info fs.FileInfo) 
 		return inTheWay(dest)
 	}
 	if s.options.DryRun {
+		s.announce(overwrites, dest)
 		return s.copyTo(ctx, nil)
 	}
 	flags := os.O_WRONLY | os.O_TRUNC

@@ -9,10 +9,7 @@ import (
 	"path/filepath"
 
 	"github.com/casstor/casstor/internal/fsys"
-	"github.com/casstor/casstor/internal/paths"
-	"github.com/casstor/casstor/internal/pattern"
 	"github.com/casstor/casstor/internal/tree"
-	"github.com/casstor/casstor/internal/usage"
 )
 
 // survey walks a tree beside the destination, and changes nothing. It finds what is
@@ -31,13 +28,8 @@ type survey struct {
 
 func inTheWay(path string) error { return fmt.Errorf("%s %w", path, ErrInTheWay) }
 
-// newSurvey is for a destination whose absolute path is root.
-func (s *session) newSurvey(root string) (*survey, error) {
-	// Such a pattern protects nothing, and the user relies on it to.
-	if err := pattern.CheckRelative(s.options.Exclude, root); err != nil && s.options.Overwrite {
-		return nil, usage.Mark(err)
-	}
-	return &survey{selection: selection{session: s}, totalling: s.options.DryRun || (s.report.WantsProgress() && !s.isWhole())}, nil
+func (s *session) newSurvey() *survey {
+	return &survey{selection: selection{session: s}, totalling: s.options.DryRun || (s.report.WantsProgress() && !s.isWhole())}
 }
 
 // looks reports whether what the destination has matters. In a real run that may
@@ -57,11 +49,7 @@ func (v *survey) verdict(ctx context.Context) error {
 }
 
 func (s *session) surveyDisk(ctx context.Context, dest string, existing *fsys.Dir) error {
-	absolute, _ := paths.Absolute(dest) // it serves only to check the patterns
-	v, err := s.newSurvey(absolute)
-	if err != nil {
-		return err
-	}
+	v := s.newSurvey()
 	if v.dest = dest; !v.looks() {
 		existing = nil
 	}
@@ -76,9 +64,13 @@ func (s *session) surveyDisk(ctx context.Context, dest string, existing *fsys.Di
 func (v *survey) directory(ctx context.Context, listing *tree.Listing, existing *fsys.Dir, blocker *string, inherited bool) bool {
 	err := v.each(ctx, listing, inherited, func(e *tree.Entry, included bool) bool {
 		var sub *fsys.Dir
+		var old fsys.Info
 		blocker := blocker
 		if existing != nil {
 			info, err := existing.Lstat(e.Name)
+			if err == nil {
+				old = info
+			}
 			if err == nil && (info.Type != tree.Dir || e.Type != tree.Dir) {
 				blocker = new(existing.Path(e.Name))
 			} else if err == nil {
@@ -89,10 +81,15 @@ func (v *survey) directory(ctx context.Context, listing *tree.Listing, existing 
 			// A real run looks again, and replaces nothing that it then finds.
 			if err != nil && !errors.Is(err, fs.ErrNotExist) && (v.options.DryRun || fsys.IsOutOfDescriptors(err)) {
 				v.fail(ctx, existing.Path(e.Name), err)
+				v.matched = v.matched || included
+				return true
 			}
 		}
-		if included && !v.visit(e, blocker) {
-			return false
+		if included {
+			foresee := func() (change, error) { return v.foresee(ctx, existing, e, old) }
+			if !v.visit(ctx, e, filepath.Join(v.dest, v.path.String()), old.Type, blocker, foresee) {
+				return false
+			}
 		}
 		if e.Type != tree.Dir || (included && sub == nil && !v.totalling) {
 			return true
@@ -110,22 +107,36 @@ func (v *survey) directory(ctx context.Context, listing *tree.Listing, existing 
 	return v.conflict == nil
 }
 
-func (v *survey) visit(e *tree.Entry, blocker *string) bool {
+// visit takes an entry that is restored to path, where old is now. In a dry run, foresee
+// says what would become of that.
+func (v *survey) visit(ctx context.Context, e *tree.Entry, path string, old tree.Type, blocker *string, foresee func() (change, error)) bool {
 	v.matched = true
 	if blocker != nil && *blocker != "" {
 		if !v.options.Overwrite {
 			v.conflict = inTheWay(*blocker)
 			return false
 		}
-		if v.options.DryRun {
-			v.report.Notef("would overwrite %s", *blocker)
+		if v.options.DryRun && *blocker != path {
+			v.announce(overwrites, *blocker)
 		}
 		*blocker = ""
 	}
 	if e.Type != tree.Dir {
-		if v.total += e.Content.Size; v.options.DryRun {
-			v.count(e)
-		}
+		v.total += e.Content.Size
+	}
+	if !v.options.DryRun {
+		return true
+	}
+	c, err := creates, error(nil)
+	if old != 0 && !v.options.Overwrite {
+		c = noChange
+	} else if old != 0 {
+		c, err = foresee()
+	}
+	if err != nil {
+		v.fail(ctx, path, err)
+	} else if v.announce(c, path); e.Type != tree.Dir {
+		v.count(e)
 	}
 	return true
 }

@@ -1,6 +1,7 @@
 package restore
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io/fs"
@@ -25,6 +26,8 @@ const (
 type job struct {
 	dir   *directory
 	entry tree.Entry
+	// wasPresent means that dir had this very name before the restore.
+	wasPresent bool
 }
 
 func (j *job) path() string { return j.dir.fs.Path(j.entry.Name) }
@@ -41,11 +44,11 @@ type walker struct {
 	heldXattrs int
 }
 
-func (w *walker) walk(ctx context.Context, d *directory, listing *tree.Listing, included bool) {
+func (w *walker) walk(ctx context.Context, d *directory, listing *tree.Listing) {
 	// Nothing makes way for a directory whose listing is lost.
 	err := checkReadable(ctx, listing)
-	needed := included
-	if err == nil && !included && w.options.Delete {
+	needed := d.included
+	if err == nil && !needed && w.options.Delete {
 		needed, err = d.existsAsDirectory()
 	}
 	if err == nil {
@@ -53,20 +56,30 @@ func (w *walker) walk(ctx context.Context, d *directory, listing *tree.Listing, 
 			return
 		}
 		if d.fs != nil && !d.fresh {
-			d.leftovers = w.deleteExtras(ctx, d.fs, d.entry.Content, included)
+			d.leftovers = w.deleteExtras(ctx, d.fs, d.entry.Content, d.included)
 		}
-		err = w.each(ctx, listing, included, func(e *tree.Entry, included bool) bool {
-			if e.Type == tree.Dir {
-				w.enter(ctx, d, listing, e, included)
-			} else if w.open(ctx, d) {
-				w.add(job{dir: d, entry: *e})
-			}
-			return !d.failed
-		})
+		err = w.fill(ctx, d, listing)
 	}
 	if err != nil {
 		w.fail(ctx, filepath.Join(w.dest, w.path.String()), err)
 	}
+}
+
+func (w *walker) fill(ctx context.Context, d *directory, listing *tree.Listing) error {
+	defer d.present.close()
+	var failure error
+	err := w.each(ctx, listing, d.included, func(e *tree.Entry, included bool) bool {
+		if e.Type == tree.Dir {
+			w.enter(ctx, d, listing, e, included)
+		} else if w.open(ctx, d) {
+			j := job{dir: d, entry: *e}
+			if j.wasPresent, failure = d.had(ctx, e.Name); failure == nil {
+				w.add(j)
+			}
+		}
+		return !d.failed && failure == nil
+	})
+	return cmp.Or(err, failure)
 }
 
 func checkReadable(ctx context.Context, listing *tree.Listing) error {
@@ -93,9 +106,9 @@ func (w *walker) enter(ctx context.Context, parent *directory, listing *tree.Lis
 		w.fail(ctx, filepath.Join(w.dest, w.path.String()), errors.New("its extended attributes, with its parents', are too large to restore"))
 		e.Xattrs, held = nil, 0
 	}
-	d := newDirectory(parent, e)
+	d := newDirectory(parent, e, included)
 	w.heldXattrs += held
-	w.walk(ctx, d, listing.Enter(ctx, e), included)
+	w.walk(ctx, d, listing.Enter(ctx, e))
 	w.heldXattrs -= held
 	w.release(ctx, d)
 	if w.dirs++; w.dirs >= dirsPerBatch {

@@ -5,17 +5,21 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/urfave/cli/v2"
 
 	"github.com/casstor/casstor/internal/display"
+	"github.com/casstor/casstor/internal/pattern"
 	"github.com/casstor/casstor/repo"
 	"github.com/casstor/casstor/restore"
 )
 
 func (p *program) restoreCommand() *cli.Command {
 	var options restore.Options
+	var includeFiles, excludeFiles []string
 	return &cli.Command{
 		Name:      "restore",
 		Usage:     "write a version, or a path inside one, back to disk",
@@ -23,36 +27,76 @@ func (p *program) restoreCommand() *cli.Command {
 		Description: `DEST becomes what was stored. A file goes into DEST if that is a directory, and
 to standard output if it is -. Nothing is replaced without --overwrite. With it,
 only the blocks that differ are fetched, so it also resumes a restore.
+Patterns are relative to DEST.
 
 Examples:
   casstor restore Documents ./Documents
   casstor restore Documents@3/taxes/2025.pdf .
   casstor restore etc@2026-05-01 /etc --overwrite --include '*.conf'
+  casstor restore site ./site --overwrite --delete --exclude /uploads/ --dry-run
   casstor restore logs hdfs://namenode/user/ann/logs
   casstor restore db - | psql shop`,
 		Flags: []cli.Flag{
 			switchFlag("overwrite", "replace what is in the way"),
 			switchFlag("delete", "with --overwrite, also remove what the version lacks"),
+			switchFlag("keep-excluded", "with --delete, spare what the store left out"),
 			wordsFlag("include", "restore only what a gitignore `PATTERN` matches", &options.Include),
+			wordsFlag("include-file", "read such patterns from `FILE`", &includeFiles),
 			wordsFlag("exclude", "leave alone what a gitignore `PATTERN` matches", &options.Exclude),
-			switchFlag("dry-run", "say what would be replaced or deleted, but change nothing"),
+			wordsFlag("exclude-file", "read such patterns from `FILE`", &excludeFiles),
+			switchFlag("dry-run", "say what would be created, changed or deleted, but change nothing"),
+			switchFlag("force", "ask nothing, and delete even in a DEST that looks like a mistake"),
 		},
-		Action: func(c *cli.Context) error {
+		Action: func(c *cli.Context) (err error) {
 			if err := wantArgs(c, 2, 2); err != nil {
 				return err
 			}
 			options.Overwrite, options.Delete, options.DryRun = c.Bool("overwrite"), c.Bool("delete"), c.Bool("dry-run")
+			options.KeepExcluded, options.Force = c.Bool("keep-excluded"), c.Bool("force")
 			if options.Delete && !options.Overwrite {
 				return usageError(c, "--delete needs --overwrite")
+			} else if options.KeepExcluded && !options.Delete {
+				return usageError(c, "--keep-excluded needs --delete")
+			}
+			if options.Include, err = gatherPatterns(c, "include", includeFiles, options.Include); err != nil {
+				return err
+			}
+			if options.Exclude, err = gatherPatterns(c, "exclude", excludeFiles, options.Exclude); err != nil {
+				return err
 			}
 			return p.withRepo(c, nil, func(r *repo.Repository) error { return p.restore(c, r, options) })
 		},
 	}
 }
 
+// gatherPatterns puts those of a flag last, so that they overrule those of its files.
+func gatherPatterns(c *cli.Context, flag string, files, given []string) (all []string, err error) {
+	for _, text := range given {
+		// An empty variable would otherwise turn "--exclude $KEEP --dry-run" into a real run.
+		if name, isFlag := strings.CutPrefix(text, "--"); isFlag && findFlag(c.Command.Flags, name) != nil {
+			return nil, usageError(c, `--%s has no pattern before %s (write \%[2]s for a file of that name)`, flag, text)
+		}
+	}
+	for _, path := range files {
+		patterns, err := pattern.ReadFile(path)
+		if err != nil {
+			return nil, fmt.Errorf("read the %s file: %w", flag, err)
+		}
+		patterns = slices.DeleteFunc(patterns, func(text string) bool { return strings.TrimSpace(text) == "" })
+		if len(patterns) == 0 && (flag == "include" || c.Bool("delete")) {
+			return nil, usageError(c, "the %s file %s has no patterns", flag, path)
+		}
+		all = append(all, patterns...)
+	}
+	return append(all, given...), nil
+}
+
 func (p *program) restore(c *cli.Context, r *repo.Repository, options restore.Options) (err error) {
 	path, dest := c.Args().Get(0), c.Args().Get(1)
 	options.Events = p.console.events("restoring")
+	if isTerminal(p.stdin) && isTerminal(p.console.file) {
+		options.Confirm = p.confirm
+	}
 	var summary io.Writer = p.out
 	if dest == "-" || isSameFile(dest, p.stdout) { // which then carries the data alone
 		summary = p.console.file
@@ -89,17 +133,29 @@ type restoredJSON struct {
 	Deleted      int64   `json:"deleted"`
 	Failed       int64   `json:"failed"`
 	Seconds      float64 `json:"seconds"`
+
+	MetadataFailed int64 `json:"metadata_failed"`
+	Complete       bool  `json:"complete"`
+	Skipped        int64 `json:"skipped"`
+	// Changes is a dry run's.
+	Changes *int64 `json:"changes,omitempty"`
 }
 
 func (p *program) printRestored(to io.Writer, r restore.Result, took time.Duration, dryRun bool) {
 	what := shownVersion(r.Name, r.Version) + ": " + display.Count(r.Files, "file")
 	summary := fmt.Sprintf("restored %s, %s, %s fetched", what, pace(r.Bytes, took), display.Bytes(r.FetchedBytes))
 	deleted := ", %d deleted"
+	var changes *int64
 	if dryRun {
-		summary, deleted = fmt.Sprintf("would restore %s, %s", what, display.Bytes(r.Bytes)), ", %d to delete"
+		summary = fmt.Sprintf("would restore %s, %s, %d to create or change", what, display.Bytes(r.Bytes), r.Changes)
+		changes, deleted = &r.Changes, ", %d to delete"
 	}
 	if r.Deleted > 0 {
 		summary += fmt.Sprintf(deleted, r.Deleted)
 	}
-	conclude(p, to, restoredJSON{nameOf(r.Name), r.Version, r.Files, r.Bytes, r.FetchedBytes, r.Deleted, r.Failed, took.Seconds()}, summary)
+	conclude(p, to, restoredJSON{
+		jsonName: nameOf(r.Name), Version: r.Version, Files: r.Files, Bytes: r.Bytes, FetchedBytes: r.FetchedBytes,
+		Deleted: r.Deleted, Failed: r.Failed, Seconds: took.Seconds(),
+		MetadataFailed: r.MetadataFailed, Complete: r.Skipped == 0 && r.Failed == 0, Skipped: r.Skipped, Changes: changes,
+	}, summary)
 }

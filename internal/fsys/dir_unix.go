@@ -138,9 +138,9 @@ func (d *Dir) Readlink(name string) (string, error) {
 	}
 }
 
-// Mkdir makes a directory that only its owner can use.
-func (d *Dir) Mkdir(name string) error {
-	return d.call("mkdir", func(dir int) error { return unix.Mkdirat(dir, name, 0o700) })
+// Mkdir makes a directory.
+func (d *Dir) Mkdir(name string, mode uint32) error {
+	return d.call("mkdir", func(dir int) error { return unix.Mkdirat(dir, name, mode) })
 }
 
 // Symlink makes a symbolic link.

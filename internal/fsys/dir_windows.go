@@ -115,8 +115,8 @@ func (d *Dir) Readlink(name string) (string, error) {
 }
 
 // Mkdir makes a directory.
-func (d *Dir) Mkdir(name string) error {
-	return with(name, func() error { return d.handle.Mkdir(name, 0o700) })
+func (d *Dir) Mkdir(name string, mode uint32) error {
+	return with(name, func() error { return d.handle.Mkdir(name, fs.FileMode(mode).Perm()) })
 }
 
 // Symlink makes a symbolic link.

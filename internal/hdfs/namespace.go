@@ -98,8 +98,10 @@ func (d Dir) Children(visit func(fsys.Child) error) error {
 	return d.Each(func(info Info) error { return visit(fsys.Child{Name: info.Name, Type: info.Type}) })
 }
 
-// Mkdir makes a private directory, or fails with fs.ErrExist.
-func (c *Conn) Mkdir(path string) error { return c.explain(c.client.Mkdir(path, 0o700)) }
+// Mkdir makes a directory, or fails with fs.ErrExist.
+func (c *Conn) Mkdir(path string, mode uint32) error {
+	return c.explain(c.client.Mkdir(path, fs.FileMode(mode&modeBits)))
+}
 
 // MkdirAll makes a directory and its parents, as Hadoop's default umask would.
 func (c *Conn) MkdirAll(path string) error {

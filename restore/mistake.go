@@ -1,0 +1,122 @@
+package restore
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/casstor/casstor/internal/fsys"
+	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/tree"
+)
+
+// likeness compares the names at the top of the destination with the version's.
+type likeness struct {
+	shared, extra int64
+	// holdsNamesake means that the destination has a directory named as what is restored.
+	holdsNamesake bool
+}
+
+// checkLikeness looks for a wrong destination: an empty variable, a parent, or swapped arguments.
+func (s *session) checkLikeness(ctx context.Context, dest destination) error {
+	l, err := s.compareTops(ctx, dest)
+	if err != nil || l.extra <= l.shared || s.options.Force {
+		return ignoring(err, object.ErrDamaged, fs.ErrPermission) // the restore meets those again
+	}
+	source := path.Join(filepath.ToSlash(s.target.Source), s.target.Inside)
+	if dest.local != "" && filepath.IsAbs(source) {
+		source = filepath.ToSlash(physical(source))
+	}
+	isSource := source == dest.absolute || source == path.Clean(dest.shown)
+	unlike := fmt.Sprintf("%s lacks %d of the %d entries in %s", &s.target, l.extra, l.extra+l.shared, dest.shown)
+	switch role := s.roleOf(dest, source, l); {
+	case role != "" && !isSource:
+		s.distrust(unlike + ", which " + role)
+	case s.options.Delete && (l.shared == 0 || (!isSource && l.extra > 2*l.shared)):
+		s.doubtf("%s, so that may be the wrong place or the wrong version", unlike)
+	}
+	return nil
+}
+
+func (s *session) compareTops(ctx context.Context, dest destination) (l likeness, err error) {
+	x := selection{session: s}
+	listing := tree.OpenPeeker(s.vault, s.target.Entry.Content)
+	err = eachChild(ctx, dest.top, func(child fsys.Child) error {
+		x.path.Push(child.Name)
+		defer x.path.Pop()
+		isDir := child.Type == tree.Dir
+		stored, err := listing.Find(ctx, child.Name)
+		_, relevant := x.judge(isDir, true)
+		switch {
+		case stored != nil:
+			l.shared++
+		case relevant && stopAtPartial(child) == nil && child.Name != "lost+found" && !s.excluded.Has(x.inVersion(), isDir):
+			l.extra++
+			l.holdsNamesake = l.holdsNamesake || (isDir && child.Name == s.target.Entry.Name)
+		}
+		return err
+	})
+	return l, err
+}
+
+// roleOf says what makes dest unfit to become something else, if anything does.
+func (s *session) roleOf(dest destination, source string, l likeness) string {
+	const likeTmp = 0o1777
+	home, err := os.UserHomeDir()
+	switch {
+	case isSystemDir(dest.absolute):
+		return "is a directory of the system, or a home"
+	case dest.local != "" && err == nil && isAtOrBelow(dest.absolute, filepath.ToSlash(physical(home))):
+		return "is or holds your home"
+	case dest.mode == likeTmp:
+		return "all users share"
+	case l.holdsNamesake:
+		return fmt.Sprintf("holds a %s of its own (DEST itself becomes what was stored)", s.target.Entry.Name)
+	case dest.local != "" && isAtOrBelow(dest.absolute, source):
+		return fmt.Sprintf("holds %s, where it was stored from (DEST itself becomes what was stored)", source)
+	}
+	return ""
+}
+
+func isAtOrBelow(dir, path string) bool { return strings.HasPrefix(path+"/", dir+"/") }
+
+// isSystemDir takes a path with slashes, and none at its end. The homes are HDFS's too.
+func isSystemDir(dir string) bool {
+	homes := []string{"/home", "/Users", "/user"}
+	dir = strings.TrimPrefix(dir, filepath.VolumeName(dir))
+	return slices.Contains(homes, dir) || slices.Contains(homes, path.Dir(dir)) ||
+		slices.Contains([]string{"", "/boot", "/etc", "/media", "/mnt", "/opt", "/root", "/srv", "/usr", "/var", "/var/lib"}, dir)
+}
+
+// distrust lets only a person at hand decide to wipe such a place. A script goes on, harmlessly.
+func (s *session) distrust(why string) {
+	switch {
+	case s.options.Delete && s.options.Confirm != nil:
+		s.doubtf("%s", why)
+	case s.options.Delete:
+		s.options.Delete, s.sparesRoot = false, true
+		s.report.Warnf("%s; so nothing is deleted, and it keeps its own owner and permissions (--force overrules that)", why)
+	case s.include.Empty():
+		s.sparesRoot = true
+		s.report.Warnf("%s; so it keeps its own owner and permissions (--force overrules that)", why)
+	}
+}
+
+// checkNewPath warns of a destination that is to be made, and was hardly meant as a local path.
+func (s *session) checkNewPath(ctx context.Context, dest string) error {
+	first, _, _ := strings.Cut(filepath.ToSlash(dest), "/")
+	if !regexp.MustCompile(`^(~[\w-]*(/|$)|[\w.-]+@[\w.-]+:|[\w.-]{2,}:/)`).MatchString(filepath.ToSlash(dest)) {
+		return nil
+	}
+	if _, err := os.Lstat(first); errors.Is(err, fs.ErrNotExist) {
+		s.doubtf("%s is taken for a path on this machine, so %q is made in the working directory; write ./%s to mean that", dest, first, dest)
+	}
+	return s.ask(ctx, "Restore there?")
+}

@@ -1,0 +1,101 @@
+package restore
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"path"
+	"strings"
+
+	"github.com/casstor/casstor/internal/catalog"
+	"github.com/casstor/casstor/internal/tree"
+	"github.com/casstor/casstor/repo"
+)
+
+// maxExamples bounds the paths that one warning names.
+const maxExamples = 3
+
+// loadExclusions reads what the store left out, where deleting makes that matter.
+func (s *session) loadExclusions() (err error) {
+	if !s.options.Delete || s.target.Entry.Type != tree.Dir {
+		return nil
+	}
+	s.excluded, err = s.target.Exclusions.Compile()
+	if err != nil && s.options.KeepExcluded {
+		return fmt.Errorf("%s: %w, so it cannot be kept; name what to keep with --exclude instead", &s.target.Version, err)
+	}
+	return ignoring(err, catalog.ErrExclusionsUnknown)
+}
+
+// inVersion returns where the entry at the end of path lies, from the version's root.
+func (x *selection) inVersion() string { return path.Join(x.target.Inside, x.path.String()) }
+
+// spares reports whether the entry at the end of path must stay with all below it, though
+// the version lacks it and the patterns select it.
+func (x *selection) spares(isDir bool) bool {
+	if x.options.KeepExcluded && x.excluded.Has(x.inVersion(), isDir) {
+		return true
+	}
+	for _, miss := range x.nearMisses {
+		if miss.covers.Covers(x.path.Bytes(), isDir) {
+			if !miss.warned.Swap(true) {
+				x.report.Warnf("%s is not deleted: the pattern %q does not match it, but may have been meant to", &x.path, miss.text)
+			}
+			return true
+		}
+	}
+	return false
+}
+
+// checkExcluded warns if deleting would take what the store was told to leave out: no
+// version has that, so it may be the only copy.
+func (s *session) checkExcluded(ctx context.Context, dest destination) error {
+	if !s.options.Delete || s.options.KeepExcluded || s.excluded.Empty() {
+		return nil
+	}
+	var examples []string
+	// included has the answer for each directory along the path.
+	included := []bool{s.include.Empty()}
+	err := dest.walk(ctx, func(at *tree.Path, isDir bool) error {
+		x := selection{session: s, path: *at}
+		isIncluded, relevant := x.judge(isDir, included[at.Depth()-1])
+		if included = append(included[:at.Depth()], isIncluded); !relevant {
+			return fs.SkipDir
+		} else if !isIncluded || !s.excluded.Has(x.inVersion(), isDir) {
+			return nil
+		}
+		if stored, err := s.versionHas(ctx, at.String()); err != nil || stored { // an edit has put it there
+			return err
+		}
+		if x.spares(isDir) {
+			return fs.SkipDir
+		}
+		if examples = append(examples, at.String()); len(examples) > maxExamples {
+			examples[maxExamples] = "and more"
+			return fs.SkipAll
+		}
+		return fs.SkipDir
+	})
+	if err == nil && examples != nil {
+		s.doubtf("--delete removes from %s what the store excluded, and so did not back up: %s; --keep-excluded spares it",
+			dest.shown, strings.Join(examples, ", "))
+	}
+	return err
+}
+
+// versionHas takes what damage hides for stored, since nothing is deleted there.
+func (s *session) versionHas(ctx context.Context, inside string) (found bool, err error) {
+	e := s.target.Entry
+	for name := range strings.SplitSeq(inside, "/") {
+		if e.Type != tree.Dir {
+			return false, nil
+		}
+		if e, found, err = tree.Find(ctx, s.vault, e.Content, name); errors.Is(err, repo.ErrDamaged) {
+			return true, nil
+		} else if !found {
+			return false, err
+		}
+	}
+	return true, nil
+}
