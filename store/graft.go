@@ -58,7 +58,7 @@ func (s *session) graft(ctx context.Context, w backend.Writer) error {
 		d.Inherit(stored)
 		d.Vacate(at.Inside)
 		d.Adopt(stored, &stored.Root, nil, at.Inside)
-		d.Tags, d.Skipped, d.NewBytes, d.StoredBytes = stored.Tags, d.Skipped+stored.Skipped, stored.NewBytes, stored.StoredBytes
+		d.Tags, d.NewBytes, d.StoredBytes = stored.Tags, stored.NewBytes, stored.StoredBytes
 		made, err := d.CommitWith(ctx, edit.Change{Path: at.Inside, Entry: &stored.Root})
 		if err == nil {
 			stored.Name, stored.Number, stored.StoredBytes = made.Name, made.Number, made.StoredBytes

@@ -84,7 +84,7 @@ func (h *hdfsSource) readLone(ctx context.Context, conn *hdfs.Conn, info hdfs.In
 	if err := errors.Join(r.blame(ctx, hdfsPlace{path: h.root}, it), r.feeder.Close()); err != nil {
 		return err
 	}
-	h.settle(it)
+	h.settle(it, &tree.Path{})
 	h.version.Root = it.entry
 	return nil
 }

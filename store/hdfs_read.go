@@ -49,7 +49,7 @@ func (h *hdfsSource) readQueue(ctx context.Context, unread <-chan hdfsBatch) err
 	return r.feeder.Close()
 }
 
-// blame reports an item's problem and clears it, since settle knows only local
+// blame judges an item's problem, since settle knows only local
 // paths. It returns the problem that is not the file's own.
 func (r hdfsReader) blame(ctx context.Context, place hdfsPlace, it *item) error {
 	switch url := r.cluster.URL(place.path); {
@@ -59,7 +59,8 @@ func (r hdfsReader) blame(ctx context.Context, place hdfsPlace, it *item) error 
 	case it.child.Type == tree.File && errors.Is(it.problem, fs.ErrNotExist) && r.parentStays(place):
 		r.report.Notef("%s was deleted during the store", url)
 	default:
-		r.report.Problem(url, it.problem)
+		it.url = url
+		return nil
 	}
 	it.problem = nil
 	return ctx.Err()

@@ -62,7 +62,7 @@ func (w *hdfsWalker) run(ctx context.Context, info hdfs.Info) (err error) {
 
 func (w *hdfsWalker) walk(ctx context.Context, name string, dir hdfs.Info, children *sorted.Children, last history) error {
 	defer children.Close()
-	if err := w.emit(ctx, item{step: enter, entry: w.entryOf(name, dir)}, 0); err != nil {
+	if err := w.emit(ctx, item{step: enter, child: fsys.Child{Name: name, Type: tree.Dir}, entry: w.entryOf(name, dir)}, 0); err != nil {
 		return err
 	}
 	for {

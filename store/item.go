@@ -23,8 +23,10 @@ type item struct {
 	// entry is the result, unless omitted.
 	entry   tree.Entry
 	omitted bool
-	// problem is why the item is omitted or not whole.
-	problem error
+	// problem is why the item is omitted or its content is not whole.
+	problem, xattrsProblem error
+	// url is set for an item of HDFS that has a problem.
+	url string
 	// pending marks a regular file that still has to be read.
 	pending bool
 	blocks  int64
@@ -40,15 +42,21 @@ const (
 
 func (it *item) omit(err error) { it.omitted, it.pending, it.problem = true, false, err }
 
-// settle counts and reports a finished item, and says whether it is stored.
-func (s *session) settle(it *item) bool {
+func (it *item) isWhole() bool { return it.problem == nil && it.xattrsProblem == nil }
+
+// settle counts and reports a finished item, which is at path in the version, and says
+// whether it is stored.
+func (s *session) settle(it *item, path *tree.Path) bool {
 	switch {
+	case it.isWhole():
+	case it.url != "":
+		s.recordGap(it, path.String(), it.url)
 	case fsys.IsOutOfDescriptors(it.problem):
 		s.abort(fmt.Errorf("%s: %w", it.dir.Path(it.child.Name), it.problem))
 	case it.omitted && s.wasDeleted(it):
 		s.report.Notef("%s was deleted during the store", it.dir.Path(it.child.Name))
-	case it.problem != nil:
-		s.report.Problem(it.dir.Path(it.child.Name), it.problem)
+	default:
+		s.recordGap(it, path.String(), it.dir.Path(it.child.Name))
 	}
 	if !it.omitted && it.step == leaf {
 		s.count(it.entry.Content.Size, it.blocks)

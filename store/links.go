@@ -51,7 +51,7 @@ func (s *session) readOncePerInode(ctx context.Context, feeder *ingest.Feeder, i
 	if first {
 		defer close(shared.done)
 		err := read()
-		if err == nil && feeder.Flush() == nil && it.problem == nil {
+		if err == nil && feeder.Flush() == nil && it.isWhole() {
 			shared.entry, shared.blocks = it.entry, it.blocks
 		}
 		return err

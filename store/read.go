@@ -86,7 +86,7 @@ func (s *session) inspect(it *item) bool {
 // readSpecial never opens the file: that would block on a FIFO, or rewind a tape.
 func (s *session) readSpecial(it *item, info fsys.Info) {
 	it.entry = s.describe(it.child.Name, info)
-	it.entry.Xattrs, it.problem = it.dir.Node(it.child.Name).Xattrs()
+	it.entry.Xattrs, it.xattrsProblem = it.dir.Node(it.child.Name).Xattrs()
 	switch info.Type {
 	case 0:
 		it.omit(errors.New("it is of an unknown type"))
@@ -116,7 +116,7 @@ func (s *session) readFile(ctx context.Context, feeder *ingest.Feeder, it *item)
 	}
 	if err != nil {
 		it.omit(err)
-	} else if it.problem != nil {
+	} else if !it.isWhole() {
 		it.entry.ChangeTime = tree.Time{} // so that the next store tries again
 	}
 }
@@ -132,7 +132,7 @@ func (s *session) readUntilStable(feeder *ingest.Feeder, it *item, file *fsys.Fi
 			return err
 		}
 		it.entry, it.blocks = s.describe(it.child.Name, before), content.Blocks
-		it.entry.Xattrs, it.problem = file.Node().Xattrs()
+		it.entry.Xattrs, it.xattrsProblem = file.Node().Xattrs()
 		after, err := file.Stat()
 		if err != nil {
 			return err

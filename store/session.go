@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/casstor/casstor/internal/catalog"
-	"github.com/casstor/casstor/internal/display"
 	"github.com/casstor/casstor/internal/ingest"
 	"github.com/casstor/casstor/internal/owners"
 	"github.com/casstor/casstor/internal/patience"
@@ -41,6 +40,8 @@ type session struct {
 	owners  owners.Names
 	links   linkCache
 	leftOut leftOut
+	// gaps belong to the assembler.
+	gaps catalog.Gaps
 	// rootDevice is the file system of the source.
 	rootDevice uint64
 
@@ -74,14 +75,11 @@ func run(ctx context.Context, r *repo.Repository, name string, options Options, 
 		return Result{}, fmt.Errorf("store %s: %w", s.version.Name, err)
 	}
 	v := &s.version
-	if v.Skipped > 0 {
-		err = fmt.Errorf("%s is %w: %s could not be read whole", v.Name, repo.ErrIncomplete, display.Count(v.Skipped, "file"))
-	}
 	return Result{
 		Name: string(v.Name), Version: int64(v.Number), Files: v.Files, Bytes: v.Bytes, Blocks: s.blocks.Load(),
 		UnchangedFiles: s.unchanged.Load(), NewBlocks: s.pool.NewBlocks.Load(), NewBytes: v.NewBytes,
-		StoredBytes: v.StoredBytes, Skipped: v.Skipped,
-	}, err
+		StoredBytes: v.StoredBytes, Skipped: v.Skipped, MissingXattrs: s.gaps.Count(catalog.GapXattrs),
+	}, s.gapsError()
 }
 
 func newSession(v *vault.Vault, options Options) (s *session, err error) {
@@ -128,7 +126,8 @@ func (s *session) ingest(outer context.Context, read readSource) (err error) {
 	}
 	s.recordExclusions()
 	v := &s.version
-	v.Files, v.Bytes, v.Skipped = s.files.Load(), s.bytes.Load(), s.report.Problems()
+	v.SetGaps(s.gaps)
+	v.Files, v.Bytes = s.files.Load(), s.bytes.Load()
 	v.NewBytes, v.StoredBytes = s.pool.NewBytes.Load(), s.pool.StoredBytes.Load()
 	return nil
 }

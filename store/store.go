@@ -29,6 +29,9 @@ import (
 	"github.com/casstor/casstor/repo"
 )
 
+// ErrXattrs is wrapped by the problem of an entry that lacks only extended attributes.
+var ErrXattrs = errors.New("not all its extended attributes")
+
 // Options change what is stored. The zero value stores everything.
 type Options struct {
 	// Exclude has patterns in the syntax of gitignore, relative to the source.
@@ -60,8 +63,9 @@ type Result struct {
 	NewBlocks, NewBytes int64
 	// StoredBytes were written: the new content, compressed, and its metadata.
 	StoredBytes int64
-	// Skipped counts the entries that Events.Problem named.
-	Skipped int64
+	// Skipped counts the entries that could not be read, or kept changing, and MissingXattrs
+	// those that lack only extended attributes. Events.Problem has named them all.
+	Skipped, MissingXattrs int64
 
 	_ growable.Mark
 }

@@ -89,6 +89,7 @@ func (s *session) assemble(ctx context.Context, ordered <-chan *batch, open *ope
 		listing *ingest.Listing
 	}
 	var path []level
+	var inside tree.Path
 	feeder := s.pool.NewFeeder()
 	for b := range ordered {
 		select {
@@ -98,7 +99,11 @@ func (s *session) assemble(ctx context.Context, ordered <-chan *batch, open *ope
 		}
 		for i := range b.items {
 			var err error
-			switch it := &b.items[i]; {
+			it := &b.items[i]
+			if it.step != leave && len(path) > 0 {
+				inside.Push(it.child.Name)
+			}
+			switch {
 			case it.step == leave:
 				open.close(it.dir)
 				ended := path[len(path)-1]
@@ -108,7 +113,7 @@ func (s *session) assemble(ctx context.Context, ordered <-chan *batch, open *ope
 				} else if err == nil {
 					err = path[len(path)-1].listing.Add(&ended.entry)
 				}
-			case !s.settle(it):
+			case !s.settle(it, &inside):
 			case it.step == enter:
 				path = append(path, level{it.entry, feeder.NewListing()})
 			default:
@@ -116,6 +121,9 @@ func (s *session) assemble(ctx context.Context, ordered <-chan *batch, open *ope
 			}
 			if err != nil {
 				return err
+			}
+			if it.step != enter && len(path) > 0 {
+				inside.Pop()
 			}
 		}
 	}
@@ -151,7 +159,7 @@ func (s *session) readLoneFile(ctx context.Context, path string) error {
 	if it.omitted || it.entry.Type != tree.File {
 		return fmt.Errorf("%s: %w", path, cmp.Or(it.problem, errReplaced))
 	}
-	s.settle(it)
+	s.settle(it, &tree.Path{})
 	s.version.Root = it.entry
 	s.version.Root.Name, s.version.Root.Links, s.version.Root.Volume = "", 0, 0
 	return feeder.Close()

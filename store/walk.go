@@ -38,7 +38,7 @@ func (w *walker) run(ctx context.Context, root *fsys.Dir, info fsys.Info) error 
 		return err
 	}
 	it := item{step: enter, dir: root, entry: w.s.describe("", info)}
-	it.entry.Xattrs, it.problem = root.Self().Xattrs()
+	it.entry.Xattrs, it.xattrsProblem = root.Self().Xattrs()
 	if err := w.walk(ctx, it, root, children, w.s.rootHistory()); err != nil {
 		w.s.abort(err)
 		return err
@@ -96,7 +96,7 @@ func (w *walker) visit(ctx context.Context, it item, last *history) error {
 	}
 	it.step, it.entry = enter, w.s.describe(it.child.Name, info)
 	if dir != nil {
-		it.entry.Xattrs, it.problem = dir.Self().Xattrs()
+		it.entry.Xattrs, it.xattrsProblem = dir.Self().Xattrs()
 	} else {
 		w.s.leftOut.add(&w.path)
 	}

@@ -40,6 +40,8 @@ type Version struct {
 	Skipped               int64
 	NewBytes, StoredBytes int64
 	Exclusions            Exclusions
+	// ListedGaps may be fewer than Skipped counts. Use Gaps and SetGaps.
+	ListedGaps Gaps
 	// Unknown stays with the version when it is moved, rewritten, undeleted or copied to
 	// another repository. Like its tags, it does not pass to a new version made from it.
 	Unknown wire.Unknown
@@ -102,6 +104,7 @@ const (
 	fieldInheritedSec
 	fieldInheritedNsec
 	fieldExclusions
+	fieldGap
 )
 
 // encodeChecked refuses a record that would not parse, and so would be a backup that
@@ -137,6 +140,9 @@ func (v *Version) encode() []byte {
 		r.Uint(fieldInheritedNsec, uint64(v.Inherited.Nanosecond()))
 	}
 	r.Bytes(fieldExclusions, v.Exclusions.encode())
+	for _, g := range v.ListedGaps {
+		r.Bytes(fieldGap, g.encode())
+	}
 	r.Unknown(v.Unknown)
 	return r
 }
@@ -180,6 +186,10 @@ func parseVersion(data []byte) (v Version, err error) {
 			inherited.Nsec = uint32(r.Uint(uint64(time.Second - 1)))
 		case fieldExclusions:
 			v.Exclusions = parseExclusions(r.Bytes(MaxExclusionsSize))
+		case fieldGap:
+			g, ok := parseGap(r.Bytes(maxGapsSize))
+			v.ListedGaps = append(v.ListedGaps, g)
+			r.Require(ok && len(v.ListedGaps) <= maxGaps)
 		default:
 			v.Unknown = r.Unknown()
 		}

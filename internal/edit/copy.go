@@ -42,12 +42,11 @@ func (e Editor) copyEntry(ctx context.Context, source, target catalog.Spot, verb
 		// A name keeps its earlier versions, so there a copy is exact.
 		isWhole := len(to.Inside) == 0
 		if isWhole {
-			d.Skipped, d.Inherited = 0, d.Time
-			d.Vacate(nil)
+			d.Inherited = d.Time
 		}
 		entry := *from.Entry
-		if d.Inherit(&from.Base.Version); entry.Type == tree.Dir || len(from.Inside) == 0 || entry.Unstable {
-			d.Skipped = max(d.Skipped, from.Base.Skipped)
+		if d.Inherit(&from.Base.Version); isWhole || entry.Type != tree.Dir {
+			d.Vacate(to.Inside)
 		}
 		d.Adopt(&from.Base.Version, &entry, from.Inside, to.Inside)
 		entry.Links, entry.Volume = 0, 0

@@ -99,6 +99,7 @@ func (m *mover) withinTree(ctx context.Context, source, target catalog.Spot) err
 			return err
 		}
 		d.Adopt(&from.Base.Version, from.Entry, from.Inside, to.Inside)
+		d.MoveAway(from.Inside)
 		return m.note(d.CommitWith(ctx, Change{Path: from.Inside}, Change{Path: to.Inside, Entry: from.Entry}))
 	})
 }
