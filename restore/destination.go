@@ -84,6 +84,19 @@ func (d destination) walk(ctx context.Context, visit pathVisitor) error {
 	return nil
 }
 
+// walkSelected visits what the patterns select in dest, and the directories that may hold such.
+func (s *session) walkSelected(ctx context.Context, dest destination, visit func(x *selection, isDir, included bool) error) error {
+	inherited := []bool{s.include.Empty()} // by depth
+	return dest.walk(ctx, func(at *tree.Path, isDir bool) error {
+		x := &selection{session: s, path: *at}
+		included, relevant := x.judge(isDir, inherited[at.Depth()-1])
+		if inherited = append(inherited[:at.Depth()], included); !relevant {
+			return fs.SkipDir
+		}
+		return visit(x, isDir, included)
+	})
+}
+
 // walkVersion passes over damage, which the restore names when it gets there.
 func (s *session) walkVersion(ctx context.Context, visit pathVisitor) error {
 	var at tree.Path

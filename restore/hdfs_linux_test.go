@@ -89,7 +89,10 @@ func TestHDFSOverwriteAndDelete(t *testing.T) {
 		notes = append(notes, verb+filepath.Base(url))
 	}
 	dry := restoreTo(t, r, "n", space.URL(""), options)
-	wantNotes := []string{"would delete f", "would delete é", "would overwrite same", "would overwrite was dir", "would overwrite was file"}
+	wantNotes := []string{
+		"would change the metadata of " + filepath.Base(space.Path("")), "would delete f", "would delete é", "would create a", "would overwrite same",
+		"would overwrite was dir, and delete all that is in it", "would overwrite was file", "would create f", "would create ü",
+	}
 	if diff := cmp.Diff(wantNotes, notes) + cmp.Diff(before, space.Snapshot("")); diff != "" {
 		t.Fatal(diff)
 	}

@@ -26,8 +26,11 @@ type likeness struct {
 
 // checkLikeness looks for a wrong destination: an empty variable, a parent, or swapped arguments.
 func (s *session) checkLikeness(ctx context.Context, dest destination) error {
+	if s.options.Force || s.include.NamesPlaces() {
+		return nil
+	}
 	l, err := s.compareTops(ctx, dest)
-	if err != nil || l.extra <= l.shared || s.options.Force {
+	if err != nil || l.extra == 0 {
 		return ignoring(err, object.ErrDamaged, fs.ErrPermission) // the restore meets those again
 	}
 	source := path.Join(filepath.ToSlash(s.target.Source), s.target.Inside)
@@ -36,8 +39,11 @@ func (s *session) checkLikeness(ctx context.Context, dest destination) error {
 	}
 	isSource := source == dest.absolute || source == path.Clean(dest.shown)
 	unlike := fmt.Sprintf("%s lacks %d of the %d entries in %s", &s.target, l.extra, l.extra+l.shared, dest.shown)
+	// Shared names alone prove little: the same mistake, made before, has put them there.
+	name := path.Base(dest.absolute)
+	seemsRight := isSource || (l.extra <= l.shared && (name == path.Base(source) || name == s.target.Entry.Name))
 	switch role := s.roleOf(dest, source, l); {
-	case role != "" && !isSource:
+	case role != "" && !seemsRight:
 		s.distrust(unlike + ", which " + role)
 	case s.options.Delete && (l.shared == 0 || (!isSource && l.extra > 2*l.shared)):
 		s.doubtf("%s, so that may be the wrong place or the wrong version", unlike)
@@ -75,7 +81,7 @@ func (s *session) roleOf(dest destination, source string, l likeness) string {
 		return "is a directory of the system, or a home"
 	case dest.local != "" && err == nil && isAtOrBelow(dest.absolute, filepath.ToSlash(physical(home))):
 		return "is or holds your home"
-	case dest.mode == likeTmp:
+	case dest.mode == likeTmp && s.target.Entry.Mode != likeTmp:
 		return "all users share"
 	case l.holdsNamesake:
 		return fmt.Sprintf("holds a %s of its own (DEST itself becomes what was stored)", s.target.Entry.Name)

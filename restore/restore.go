@@ -30,7 +30,8 @@ type Options struct {
 	// fetched, and an old file stays until its replacement is whole. A directory that
 	// has contents makes way for a file only with Delete.
 	Overwrite bool
-	// Delete removes what the version lacks. It needs Overwrite.
+	// Delete removes what the version lacks. It needs Overwrite, and fails at the start if
+	// the destination has something where the store could not read.
 	Delete bool
 	// KeepExcluded makes Delete spare what the store was told to leave out. It fails for
 	// a version that does not record that.
@@ -44,7 +45,7 @@ type Options struct {
 	Events repo.Events
 	// Confirm, if set, is asked after a warning that the restore may cost data, and before
 	// anything is changed. Its error ends the restore. Without it the restore goes on, but
-	// deletes nothing in a home or the like that has little in common with the version.
+	// deletes nothing in a home or the like, unless the version seems to be of that.
 	Confirm func(ctx context.Context, question string) error
 	// Force asks nothing, and takes the destination for right however it looks.
 	Force bool
@@ -64,8 +65,8 @@ type Result struct {
 	Failed int64
 	// MetadataFailed counts those among them whose problem wraps ErrMetadata.
 	MetadataFailed int64
-	// Skipped is above 0 if the store could not read all that was asked for now. It counts
-	// such entries in the whole version.
+	// Skipped counts the entries that the store could not read whole, and that lie or may
+	// lie at the restored path.
 	Skipped int64
 	// Changes counts the entries that a dry run would create or change.
 	Changes int64

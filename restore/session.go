@@ -31,9 +31,11 @@ type session struct {
 	options          Options
 	include, exclude pattern.Set
 	// path is the target as the user wrote it.
-	path       string
-	target     catalog.Target
-	excluded   catalog.Excluded
+	path     string
+	target   catalog.Target
+	excluded catalog.Excluded
+	// gaps are relative to the target.
+	gaps       catalog.Gaps
 	nearMisses []*nearMiss
 	// doubted means that a warning calls for a question.
 	doubted bool
@@ -115,13 +117,8 @@ func (s *session) resolve(ctx context.Context, path string) (err error) {
 		return fmt.Errorf("/%s is a folder; restore one of the names in it", t.Name)
 	}
 	s.fetcher = fetch.New(s.vault.CachedOnce(s.knownSize()), s.vault.Backend().Parallelism())
-	if t.Skipped > 0 {
-		lack := fmt.Sprintf("%s was stored with %s unreadable or changing", &t.Version, display.Count(t.Skipped, "file"))
-		if s.options.Delete {
-			return fmt.Errorf("%s, so deleting what it lacks could lose the only copy; restore without deleting", lack)
-		}
-		s.report.Warnf("%s", lack)
-	}
+	s.gaps = t.Gaps().Subtree(t.Inside)
+	s.warnOfGaps()
 	return s.loadExclusions()
 }
 
@@ -145,7 +142,7 @@ func (s *session) conclude() (Result, error) {
 	result := Result{
 		Name: string(s.target.Name), Version: int64(s.target.Number), Files: s.files.Load(), Bytes: s.bytes.Load(),
 		FetchedBytes: s.fetcher.Fetched(), Deleted: s.deleted.Load(), Failed: s.report.Problems(),
-		MetadataFailed: s.metadataFailed.Load(), Skipped: s.target.Skipped, Changes: s.changes.Load(),
+		MetadataFailed: s.metadataFailed.Load(), Skipped: s.gaps.Skipped(), Changes: s.changes.Load(),
 	}
 	if n := s.unprivileged.Load(); n > 0 {
 		s.report.Notef("left unset on %s: owners or attributes that only root may set", display.Count(n, "file"))

@@ -18,7 +18,11 @@ const maxExamples = 3
 
 // loadExclusions reads what the store left out, where deleting makes that matter.
 func (s *session) loadExclusions() (err error) {
-	if !s.options.Delete || s.target.Entry.Type != tree.Dir {
+	if s.target.Entry.Type != tree.Dir && (s.options.KeepExcluded || s.gaps.MayLack("")) {
+		// All that could go is a directory in the file's way, of which the version knows nothing.
+		s.options.Delete = false
+	}
+	if !s.options.Delete {
 		return nil
 	}
 	s.excluded, err = s.target.Exclusions.Compile()
@@ -34,7 +38,7 @@ func (x *selection) inVersion() string { return path.Join(x.target.Inside, x.pat
 // spares reports whether the entry at the end of path must stay with all below it, though
 // the version lacks it and the patterns select it.
 func (x *selection) spares(isDir bool) bool {
-	if x.options.KeepExcluded && x.excluded.Has(x.inVersion(), isDir) {
+	if x.gaps.MayLack(x.path.String()) || (x.options.KeepExcluded && x.excluded.Has(x.inVersion(), isDir)) {
 		return true
 	}
 	for _, miss := range x.nearMisses {
@@ -55,23 +59,17 @@ func (s *session) checkExcluded(ctx context.Context, dest destination) error {
 		return nil
 	}
 	var examples []string
-	// included has the answer for each directory along the path.
-	included := []bool{s.include.Empty()}
-	err := dest.walk(ctx, func(at *tree.Path, isDir bool) error {
-		x := selection{session: s, path: *at}
-		isIncluded, relevant := x.judge(isDir, included[at.Depth()-1])
-		if included = append(included[:at.Depth()], isIncluded); !relevant {
-			return fs.SkipDir
-		} else if !isIncluded || !s.excluded.Has(x.inVersion(), isDir) {
+	err := s.walkSelected(ctx, dest, func(x *selection, isDir, included bool) error {
+		if !included || !s.excluded.Has(x.inVersion(), isDir) {
 			return nil
 		}
-		if stored, err := s.versionHas(ctx, at.String()); err != nil || stored { // an edit has put it there
+		if stored, err := s.versionHas(ctx, x.path.String()); err != nil || stored { // an edit has put it there
 			return err
 		}
 		if x.spares(isDir) {
 			return fs.SkipDir
 		}
-		if examples = append(examples, at.String()); len(examples) > maxExamples {
+		if examples = append(examples, x.path.String()); len(examples) > maxExamples {
 			examples[maxExamples] = "and more"
 			return fs.SkipAll
 		}

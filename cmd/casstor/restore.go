@@ -71,12 +71,6 @@ Examples:
 
 // gatherPatterns puts those of a flag last, so that they overrule those of its files.
 func gatherPatterns(c *cli.Context, flag string, files, given []string) (all []string, err error) {
-	for _, text := range given {
-		// An empty variable would otherwise turn "--exclude $KEEP --dry-run" into a real run.
-		if name, isFlag := strings.CutPrefix(text, "--"); isFlag && findFlag(c.Command.Flags, name) != nil {
-			return nil, usageError(c, `--%s has no pattern before %s (write \%[2]s for a file of that name)`, flag, text)
-		}
-	}
 	for _, path := range files {
 		patterns, err := pattern.ReadFile(path)
 		if err != nil {

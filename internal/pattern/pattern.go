@@ -100,6 +100,15 @@ func trimTrailingBlanks(text string) string {
 // Empty reports whether s can match nothing.
 func (s Set) Empty() bool { return len(s.rules) == 0 }
 
+// NamesPlaces reports whether s selects only below names that it spells out at the top.
+func (s Set) NamesPlaces() bool {
+	return !s.Empty() && !slices.ContainsFunc(s.rules, func(r rule) bool {
+		first, _, _ := strings.Cut(r.glob, "/")
+		_, isLiteral := unescape(first)
+		return !r.negated && (!r.anchored || !isLiteral)
+	})
+}
+
 // Match reports whether s selects path, which is relative and has slashes. Where
 // no pattern speaks of it, the answer is inherited.
 func (s Set) Match(path []byte, isDir, inherited bool) bool {
