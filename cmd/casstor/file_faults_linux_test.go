@@ -33,6 +33,7 @@ func TestFailedCallAtTheDestinationIsNoAnswer(t *testing.T) {
 		"attributes":        {"restore x/dir/file $FS/file --overwrite", "file", "file"},
 		"delete":            {"restore x $FS/out --overwrite --delete", "out/dir/extra/file", ""},
 		"delete some":       {"restore x $FS/out --overwrite --delete --include extra --include top", "out/dir/extra out/dir/mine", "out/dir/mine"},
+		"protected":         {"restore x $FS/out --overwrite --delete --exclude out/dir/mine", "out/dir/extra out/dir/mine", "out/dir/mine"},
 		"dry run":           {"restore x $FS/out --overwrite --delete --dry-run", "out/dir/extra out/dir/file", "out/dir/extra"},
 		"dry run of a file": {"restore x/dir/file $FS/file --overwrite --dry-run", "file", "file"},
 		"beside the cache":  {"restore x $FS/out --overwrite --delete --cache-dir $FS/out", "out/blocks-v1/kept", "out/blocks-v1/kept"},

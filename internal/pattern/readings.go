@@ -7,8 +7,10 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/bmatcuk/doublestar/v4"
+	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/unicode/norm"
 )
 
@@ -23,12 +25,12 @@ type Top struct {
 // Readings returns what else a pattern may mean, if its writer took it for a path: from the
 // working directory, the root or a home, through links, or with one of top's names in front.
 // The readings are anchored patterns without "!".
-func (t Top) Readings(text string) (readings []string, err error) {
+func (t Top) Readings(text string) ([]string, error) {
 	text = strings.TrimPrefix(trimTrailingBlanks(text), "!")
-	r := resolver{}
+	var r resolver
 	if t.Dir != "" {
-		if r.top, err = physical(t.Dir); err != nil {
-			return nil, err
+		if top, err := physical(t.Dir); r.check(err) {
+			r.top = top
 		}
 	}
 	for _, spelling := range spellings(text) {
@@ -37,7 +39,7 @@ func (t Top) Readings(text string) (readings []string, err error) {
 		for _, inside := range append(t.withoutNames(elementsOf(path.Clean(spelling))), elements) {
 			r.fromTop(inside)
 		}
-		if t.Dir != "" {
+		if r.top != "" {
 			r.fromOutside(spelling, elements)
 		}
 	}
@@ -55,9 +57,17 @@ func (r rule) implies(reading string) bool {
 	return err != nil || (other.glob == r.glob && (other.dirOnly || !r.dirOnly))
 }
 
-// spellings undoes what no shell has undone in a file or within quotes.
+// spellings undoes what no shell has undone in a file or within quotes, and what an editor
+// for Windows has done.
 func spellings(text string) (all []string) {
-	bare := strings.Trim(text, " \t\u00a0\"'\u2018\u2019\u201c\u201d")
+	bare, _, _ := strings.Cut(text, " #")
+	if !utf8.ValidString(bare) {
+		bare, _ = charmap.Windows1252.NewDecoder().String(bare) // every byte decodes
+	}
+	bare = strings.Trim(bare, " \t\u00a0\"'\u2018\u2019\u201c\u201d")
+	if _, address, isURL := strings.Cut(bare, "://"); isURL {
+		bare = "/" + address[strings.IndexByte(address, '/')+1:]
+	}
 	for _, spelling := range []string{text, bare, strings.ReplaceAll(bare, `\`, "/"), strings.ReplaceAll(bare, "[", `\[`)} {
 		for _, spelling := range []string{spelling, expandHome(spelling)} {
 			if !slices.Contains(all, spelling) {

@@ -72,8 +72,12 @@ func (r *resolver) follow(at string, elements []string) {
 
 // check keeps an error that leaves it unknown where a path leads.
 func (r *resolver) check(err error) bool {
+	const invalidOnWindows = syscall.Errno(123)
+	leadsNowhere := []error{
+		fs.ErrNotExist, fs.ErrPermission, syscall.ENOTDIR, syscall.ELOOP, syscall.ENAMETOOLONG, syscall.EINVAL, syscall.EILSEQ, invalidOnWindows,
+	}
 	errno, isSystem := errors.AsType[syscall.Errno](err)
-	if isSystem && (errno == syscall.EIO || errno == syscall.ESTALE || errno == syscall.ENOMEM || errno.Temporary()) {
+	if isSystem && !slices.ContainsFunc(leadsNowhere, func(target error) bool { return errors.Is(errno, target) }) {
 		r.err = err
 	}
 	return err == nil
