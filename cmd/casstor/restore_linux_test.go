@@ -18,7 +18,7 @@ func TestRestoreAsksAtATerminal(t *testing.T) {
 		flags        []string
 	}{
 		"--keep-excluded":  {site, "videos/film", nil},
-		"protects nothing": {site, "uploads/photo", []string{"--exclude", "uplaods"}},
+		"protects nothing": {site, "uploads/photo", []string{"--exclude", "upload"}},
 		"of its own":       {t.TempDir(), "site/index", nil},
 	} {
 		victim := filepath.Join(c.dest, c.victim)
