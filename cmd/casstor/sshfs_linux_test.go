@@ -94,14 +94,38 @@ func TestRepositoryOnSSHFS(t *testing.T) {
 			}
 			return 3
 		},
+		"a forget that remembers a removed version": func(t *testing.T, near *repo.Repository, far func() *repo.Repository) int64 {
+			testkit.Must(t, errors.Join(put(t.Context(), near, "x", func() {}), put(t.Context(), near, "x", func() {})))
+			_, err := gc.Check(t.Context(), far(), gc.CheckOptions{})
+			testkit.Must(t, err)
+			_, err = near.Remove(t.Context(), []string{"x@2"}, repo.RemoveOptions{})
+			testkit.Must(t, err)
+			_, err = gc.Forget(t.Context(), far(), "x", gc.ForgetOptions{Policy: gc.Policy{Last: 1}})
+			testkit.Must(t, err)
+			return 1
+		},
 	} {
-		t.Run(name, func(t *testing.T) {
-			near, dir := testkit.NewRepoWith(t, repo.InitOptions{})
-			mountPoint := overSSHFS(t, dir)
-			want := play(t, near, func() *repo.Repository { return testkit.Open(t, mountPoint) })
-			if got, err := gc.Check(t.Context(), testkit.Open(t, dir), gc.CheckOptions{ReadData: 1}); err != nil || got.Versions != want {
-				t.Errorf("the check gave %+v, %v", got, err)
-			}
-		})
+		for _, parity := range []string{"", "1+1"} {
+			t.Run(name+" "+parity, func(t *testing.T) {
+				parent, options := t.TempDir(), repo.InitOptions{Parity: parity}
+				if parity != "" {
+					options.Disks = []string{filepath.Join(parent, "d1")}
+				}
+				open := func(parent string) *repo.Repository {
+					r, err := repo.Open(t.Context(), filepath.Join(parent, "d0"), repo.Options{})
+					testkit.Must(t, err)
+					t.Cleanup(func() { testkit.Must(t, r.Close()) })
+					return r
+				}
+				created, err := repo.Init(t.Context(), filepath.Join(parent, "d0"), options)
+				testkit.Must(t, err)
+				testkit.Must(t, created.Close())
+				mountPoint := overSSHFS(t, parent)
+				want := play(t, open(parent), func() *repo.Repository { return open(mountPoint) })
+				if got, err := gc.Check(t.Context(), open(parent), gc.CheckOptions{ReadData: 1}); err != nil || got.Versions != want {
+					t.Errorf("the check gave %+v, %v", got, err)
+				}
+			})
+		}
 	}
 }

@@ -22,10 +22,10 @@ func (c Catalog) Anchor(ctx context.Context, name Name) error {
 func (c Catalog) LostLogs(ctx context.Context, found func(name Name, damage error) error) error {
 	for name, err := range c.Below(ctx, "") {
 		if err == nil {
-			_, err = c.vault.Backend().ReadRecord(ctx, c.logKey(name, anchorSlot))
+			err = c.ConfirmLog(ctx, name)
 		}
-		if errors.Is(err, backend.ErrNoRecord) {
-			err = found(name, fmt.Errorf("the records in %s/%s are %w", backend.Versions, c.partition(backend.Versions, name).ID, object.ErrMissing))
+		if errors.Is(err, errLostLog) {
+			err = found(name, err)
 		} else if errors.Is(err, object.ErrDamaged) { // an unreadable name hides no version
 			continue
 		}
@@ -34,4 +34,15 @@ func (c Catalog) LostLogs(ctx context.Context, found func(name Name, damage erro
 		}
 	}
 	return nil
+}
+
+var errLostLog = fmt.Errorf("are %w", object.ErrMissing)
+
+// ConfirmLog fails with damage if the versions of a name that is listed may have vanished.
+func (c Catalog) ConfirmLog(ctx context.Context, name Name) error {
+	_, err := c.vault.Backend().ReadRecord(ctx, c.logKey(name, anchorSlot))
+	if errors.Is(err, backend.ErrNoRecord) {
+		return fmt.Errorf("the records in %s/%s %w", backend.Versions, c.partition(backend.Versions, name).ID, errLostLog)
+	}
+	return err
 }

@@ -40,8 +40,8 @@ func (c Catalog) Purge(ctx context.Context, more func() bool) (finished bool, er
 }
 
 // purgeable returns slots in the order in which they can go. A receipt without its record
-// would be a loss, and a record without its mark live again. A log's highest mark stays, or
-// its number would come again.
+// would be a loss, and a record without its mark live again. A mark of a log's highest number
+// stays if nothing else does, or the number would come again.
 func (it *Item) purgeable(isHighest bool) (slots []backend.Slot) {
 	if it.receipt && !it.IsLive() {
 		slots = append(slots, receiptSlot(it.Number))
@@ -51,7 +51,7 @@ func (it *Item) purgeable(isHighest bool) (slots []backend.Slot) {
 			slots = append(slots, slot)
 		}
 	}
-	if isHighest && len(it.marks) > 0 {
+	if isHighest && !it.IsLive() && len(it.marks) > 0 {
 		return append(slots, it.marks[1:]...)
 	}
 	return append(slots, it.marks...)

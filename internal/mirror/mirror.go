@@ -67,6 +67,9 @@ func (m *Mirror) Copy(ctx context.Context, paths []string) error {
 			if err == nil {
 				listed, err = append(listed, name), m.copyName(ctx, name, only)
 			}
+			if err == nil {
+				err = m.from.ConfirmLog(ctx, name)
+			}
 			if err = m.passOver("/"+string(name), err); err != nil {
 				return err
 			}

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io/fs"
 	"os"
+	"path/filepath"
 	"syscall"
 )
 
@@ -53,6 +54,23 @@ func (a access) mkdir(name string) error {
 	if uid, _, _ := ownerOf(info); !info.IsDir() || (made != nil && (uid != os.Geteuid() || info.Mode().Perm() != dirMode)) {
 		return made
 	}
+	return a.grantDir(name, info)
+}
+
+// adopt gives away a directory that the user has made for the repository.
+func (a access) adopt(name string) error {
+	name, err := filepath.EvalSymlinks(name)
+	if err != nil || !a.inherited {
+		return err
+	}
+	info, err := os.Lstat(name)
+	if err != nil {
+		return err
+	}
+	return a.grantDir(name, info)
+}
+
+func (a access) grantDir(name string, info fs.FileInfo) error {
 	dir, err := openUnfollowed(name)
 	if err != nil {
 		return err

@@ -9,9 +9,26 @@ import (
 	"path"
 	"strings"
 	"syscall"
+	"time"
 
 	"github.com/casstor/casstor/internal/scratch"
 )
+
+// adoptionInterval is how long one search for packs without a run serves a process's writers.
+const adoptionInterval = 10 * time.Second
+
+// catchUpToWrite spares a run of writers, such as a copy's, from each listing all packs. It
+// does so only while the index shows nobody else's work, and none of them has failed.
+func (x *index) catchUpToWrite(ctx context.Context) error {
+	x.upkeep.Lock()
+	err := x.refresh()
+	isRecent := time.Since(x.adopted) < adoptionInterval && !x.unpinned.Swap(false)
+	x.upkeep.Unlock()
+	if err != nil || isRecent {
+		return err
+	}
+	return x.catchUp(ctx, writing)
+}
 
 // catchUp opens the runs that have appeared, and indexes the packs that no run
 // covers: an interrupted store leaves those, and so does a damaged index.
@@ -29,6 +46,7 @@ func (x *index) catchUp(ctx context.Context, as role) error {
 	}
 	x.complete = true
 	if as == writing {
+		x.adopted = time.Now()
 		for id := range x.ruined {
 			_ = x.files.remove(runPath(id)) // it does no harm where it stays
 		}

@@ -2,6 +2,7 @@ package local
 
 import (
 	"context"
+	"errors"
 	"path"
 	"slices"
 
@@ -43,6 +44,28 @@ func (s *diskSet) verify(ctx context.Context, f *shardSet, pace stripe.Pace) (st
 	}
 	health.Margin = min(health.Margin, f.intact()-1)
 	return health, err
+}
+
+var errShardNotAsWritten = errors.New("a new shard is not what was written; check its disk")
+
+// readBack fails unless the shards of a file that were written are sound.
+func (s *diskSet) readBack(ctx context.Context, v *view, rel string, pace stripe.Pace, written func(shard int) bool) error {
+	f, err := s.openShards(ctx, v, rel)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = f.Close() }()
+	health, err := s.verify(ctx, f, pace)
+	for n, h := range f.chosen {
+		if err == nil && written(n) && (h == nil || !h.intact || h.on.standing != serving || health.Flawed[n]) {
+			err = errShardNotAsWritten
+		}
+	}
+	return err
+}
+
+func (s *diskSet) verifyShards(ctx context.Context, id fileID) error {
+	return s.readBack(ctx, s.locked.Load(), packPath(id), unpaced, func(int) bool { return true })
 }
 
 func (v *view) packPaths(ctx context.Context) (rels []string, err error) {

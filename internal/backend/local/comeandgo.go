@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
 	"os"
 	"slices"
 	"syscall"
@@ -38,7 +37,7 @@ func (v *view) admit(m *member, evicted []string) error {
 	if err := makeRoot(d.root); err != nil {
 		return err
 	}
-	if err := d.access.mkdir(d.root); err != nil && !errors.Is(err, fs.ErrExist) {
+	if err := d.access.adopt(d.root); err != nil {
 		return err
 	}
 	if err := d.name(joiningName(v.array), d.touch); err != nil {

@@ -68,6 +68,22 @@ func (d disk) freshSize(rel string) (size int64, found bool, err error) {
 	return size, true, file.Close()
 }
 
+// size is the server's answer, at the cost of a stat where there is none.
+func (d disk) size(rel string) (int64, error) {
+	if d.remote == nil {
+		info, err := d.stat(rel)
+		if err != nil {
+			return 0, err
+		}
+		return info.Size(), nil
+	}
+	file, size, err := d.open(rel)
+	if err != nil {
+		return 0, err
+	}
+	return size, file.Close()
+}
+
 // surelyHas is for callers to whom a doubt is as good as an absence.
 func (d disk) surelyHas(rel string) bool {
 	found, _ := d.exists(rel)
@@ -99,7 +115,9 @@ func (d disk) list(rel string) ([]string, error) {
 // listUpTo returns no names with an error. A limit of 0 is none.
 func (d disk) listUpTo(rel string, limit int) (names []string, err error) {
 	err = d.ask(OpList, rel, func() error {
-		d.remote.dropListing(d.abs(rel))
+		if err := d.dropListing(rel); err != nil {
+			return err
+		}
 		dir, err := os.Open(d.abs(rel))
 		if err != nil {
 			return err

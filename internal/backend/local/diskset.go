@@ -1,6 +1,7 @@
 package local
 
 import (
+	"cmp"
 	"context"
 	"path"
 	"path/filepath"
@@ -35,8 +36,9 @@ type diskSet struct {
 	writers      atomic.Int32
 	shortfall    atomic.Pointer[string]
 
-	mu   sync.Mutex
-	lags map[string]*straggler.Lag
+	mu      sync.Mutex
+	lags    map[string]*straggler.Lag
+	remotes map[string]*remote
 }
 
 func newDiskSet(home string, names []string, r roster, hook Hook) (*diskSet, error) {
@@ -44,7 +46,7 @@ func newDiskSet(home string, names []string, r roster, hook Hook) (*diskSet, err
 	if err != nil {
 		return nil, err
 	}
-	s := &diskSet{home: home, homeNames: names, hook: hook, code: code, lags: map[string]*straggler.Lag{}}
+	s := &diskSet{home: home, homeNames: names, hook: hook, code: code, lags: map[string]*straggler.Lag{}, remotes: map[string]*remote{}}
 	s.buffers.Size = stripe.StripSize
 	s.life, s.end = context.WithCancel(context.Background())
 	s.seen.Store(&view{roster: r})
@@ -79,11 +81,26 @@ func (s *diskSet) lagOf(dir string) *straggler.Lag {
 	return s.lags[dir]
 }
 
+// noteRemote is part of each look at a directory, as something may have been mounted there.
+func (s *diskSet) noteRemote(dir string) {
+	found := remoteAt(dir)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.remotes[dir] = cmp.Or(s.remotes[dir], found)
+}
+
+// knownRemote does not touch the disk, which may hang.
+func (s *diskSet) knownRemote(dir string) *remote {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.remotes[dir]
+}
+
 func (s *diskSet) diskAt(dir string) disk {
 	if s.hook == nil {
-		return disk{root: dir, access: s.access}
+		return disk{root: dir, access: s.access, remote: s.knownRemote(dir)}
 	}
-	return disk{root: dir, access: s.access, hook: func(c Change, apply func() error) error {
+	return disk{root: dir, access: s.access, remote: s.knownRemote(dir), hook: func(c Change, apply func() error) error {
 		if c.Path = path.Join(filepath.Base(dir), c.Path); c.From != "" {
 			c.From = path.Join(filepath.Base(dir), c.From)
 		}

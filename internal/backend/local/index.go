@@ -10,6 +10,7 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/casstor/casstor/internal/object"
 )
@@ -34,11 +35,15 @@ type index struct {
 	files      shelf
 	runEntries int
 
-	// upkeep is held to change runs, and guards the two fields below it.
+	// upkeep is held to change runs, and guards the three fields below it.
 	upkeep sync.Mutex
 	ruined map[fileID]bool
 	// complete holds while runs cover every pack that was there when they last changed.
 	complete bool
+	// adopted is when a writer last saw to that, and zero once others have changed the runs.
+	adopted time.Time
+	// unpinned means that a writer has left packs without a run.
+	unpinned atomic.Bool
 
 	mu   sync.RWMutex
 	runs []*run // largest first
@@ -67,7 +72,7 @@ func (x *index) healing(ctx context.Context, as role, read func() (*run, error))
 			return err
 		}
 		x.upkeep.Lock()
-		x.ruined[bad.id] = true
+		x.ruined[bad.id], x.adopted = true, time.Time{}
 		x.replace([]*run{bad}, nil)
 		x.upkeep.Unlock()
 		if err := x.catchUp(ctx, as); err != nil {
@@ -128,6 +133,7 @@ func (x *index) refresh() error {
 		if i := slices.IndexFunc(stale, func(r *run) bool { return r.id == id }); ok && i >= 0 {
 			stale = slices.Delete(stale, i, i+1)
 		} else if ok && !x.ruined[id] {
+			x.adopted = time.Time{}
 			switch r, err := x.openRun(id); {
 			case err == nil:
 				x.replace(nil, r)
@@ -141,6 +147,7 @@ func (x *index) refresh() error {
 		}
 	}
 	if len(stale) > 0 {
+		x.adopted = time.Time{}
 		x.replace(stale, nil)
 	}
 	return nil

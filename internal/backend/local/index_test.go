@@ -7,8 +7,10 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"testing"
+	"testing/synctest"
 
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/backend/backendtest"
@@ -142,4 +144,22 @@ func TestFailedMergeIsReportedAndFailsNoWriter(t *testing.T) {
 		t.Errorf("the warnings are %v", err)
 	}
 	backendtest.WantReadable(t, open(t, dir), all)
+}
+
+func TestWritersInARowListThePacksOnce(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var listings atomic.Int32
+		b := open(t, create(t), WithHookOnAll(func(c Change, apply func() error) error {
+			if c.Op == OpList && c.Path == packsDir {
+				listings.Add(1)
+			}
+			return apply()
+		}))
+		for range 10 {
+			backendtest.Write(t, b, backendtest.Blocks(1, 10))
+		}
+		if listings.Load() != 1 {
+			t.Errorf("10 writers listed the packs %d times", listings.Load())
+		}
+	})
 }

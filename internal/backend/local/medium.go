@@ -21,6 +21,8 @@ type medium interface {
 	// hasAllOf says whether the pack is there at its full size.
 	hasAllOf(as role, p pack) (bool, error)
 	shardsLacking(p pack) int
+	// verifyShards fails unless each shard of a new pack reads back, which parity would hide.
+	verifyShards(ctx context.Context, id fileID) error
 	// secure makes durable the names of packs whose writers may have died.
 	secure(packs []pack) error
 	// setAside moves a pack out of use. Only its owner decides that it is worthless.

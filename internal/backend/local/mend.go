@@ -23,15 +23,25 @@ func (r *rebuild) mend(ctx context.Context, rel string, f *shardSet) error {
 	if err := r.writeShards(ctx, rel, f, targets, health.LostRows); err != nil {
 		return err
 	}
+	var spare []*shard
 	for _, h := range f.found {
 		isChosen := h.file != nil && f.chosen[h.Number] == h
-		var err error
 		switch {
 		case slices.Contains(targets, h.on), isChosen && targets[h.Number] == nil && f.Size > 0:
 		case h.file != nil && health.Flawed[h.Number] && targets[h.Number] == nil: // it may have what its twin lacks
-		case health.Margin >= 0:
+		case health.Margin >= 0, h.on.standing != serving && !isRun(rel):
+			spare = append(spare, h)
+		}
+	}
+	if spare != nil && slices.ContainsFunc(targets, func(m *member) bool { return m != nil }) {
+		if err := r.set.readBack(ctx, r.view, rel, r.pace, func(n int) bool { return targets[n] != nil }); err != nil {
+			return err
+		}
+	}
+	for _, h := range spare {
+		if health.Margin >= 0 {
 			err = h.on.disk.remove(rel)
-		case h.on.standing != serving && !isRun(rel): // a cell that cannot be read now may yet be saved
+		} else { // a cell that cannot be read now may yet be saved
 			err = oneDisk{h.on.disk}.setAside(f.ID)
 		}
 		if err != nil {

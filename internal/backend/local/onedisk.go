@@ -48,6 +48,8 @@ func (d oneDisk) hasAllOf(_ role, p pack) (bool, error) {
 
 func (oneDisk) shardsLacking(pack) int { return 0 }
 
+func (oneDisk) verifyShards(context.Context, fileID) error { return nil }
+
 func (d oneDisk) secure(packs []pack) error {
 	synced := map[string]bool{}
 	for _, p := range packs {

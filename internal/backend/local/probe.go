@@ -49,7 +49,10 @@ func (s *diskSet) probe(ctx context.Context, thorough bool) (*view, error) {
 
 // survey looks at dirs, and marks the strangers among them.
 func (s *diskSet) survey(ctx context.Context, r roster, dirs []string, thorough bool) ([]*site, error) {
-	poll := straggler.Poll[sighting]{Ask: func(i int) (sighting, error) { return s.diskAt(dirs[i]).look() }}
+	poll := straggler.Poll[sighting]{Ask: func(i int) (sighting, error) {
+		s.noteRemote(dirs[i])
+		return s.diskAt(dirs[i]).look()
+	}}
 	for _, dir := range dirs {
 		poll.Sources = append(poll.Sources, s.lagOf(dir))
 	}

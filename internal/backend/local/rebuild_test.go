@@ -160,3 +160,37 @@ func TestEvictedDiskKeepsItsShardOfADamagedPack(t *testing.T) {
 		t.Errorf("evicting = %v, and kept %q", err, kept)
 	}
 }
+
+// spoilingNewPacks flips a bit in each shard of a pack that gets its name on the disk.
+func spoilingNewPacks(t *testing.T, dir string) Option {
+	return WithHook(func(c Change, apply func() error) error {
+		rel, isHere := strings.CutPrefix(c.Path, filepath.Base(dir)+"/")
+		err := apply()
+		if err == nil && isHere && c.Op == OpRename && strings.HasPrefix(rel, "packs/") {
+			flipMiddleOf(t, filepath.Join(dir, rel))
+		}
+		return err
+	})
+}
+
+func TestNoShardGoesUntilItsSuccessorReadsBack(t *testing.T) {
+	r, objects := newRig(t, 2, 1, 3), backendtest.Blocks(4, 1000)
+	backendtest.Write(t, r.open(t), objects)
+
+	c, err := r.open(t, spoilingNewPacks(t, r[0])).Clean(t.Context())
+	must(t, err)
+	_, err = c.Sweep(t.Context(), backendtest.Keeping(objects[:2]))
+	if must(t, c.Close()); err == nil || !strings.Contains(err.Error(), "not what was written") {
+		t.Errorf("the sweep = %v", err)
+	}
+	r.wantMargin(t, 1)
+
+	replacement := filepath.Join(t.TempDir(), "new")
+	wish := backend.Rebuild{Evict: []backend.Place{backend.Place(r[0])}, Replacements: []backend.Place{backend.Place(replacement)}}
+	if _, err := r.open(t, spoilingNewPacks(t, replacement)).Rebuild(t.Context(), wish); !errors.Is(err, errShardNotAsWritten) {
+		t.Errorf("the rebuild = %v", err)
+	}
+	if len(glob(t, r[0], "packs/*/*")) != 1 {
+		t.Error("the evicted disk has lost its shard")
+	}
+}

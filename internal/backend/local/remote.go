@@ -1,13 +1,14 @@
 package local
 
 import (
+	"errors"
+	"fmt"
 	"os"
 	"sync/atomic"
 	"time"
 )
 
-// remote is a file system whose client may answer from a cache, as sshfs does for 20 s. That
-// is good enough for readers. Whoever has a claim decides by what it lists, and must hear the server.
+// remote is a file system whose client may answer from a cache, as sshfs does for 20 s.
 type remote struct{ claims atomic.Int32 }
 
 // remoteAt returns nil for a local file system.
@@ -24,10 +25,22 @@ func (r *remote) addClaims(n int32) {
 	}
 }
 
-// dropListing makes the client forget what it has cached of a directory, by changing its time.
-// That fails for one who does not own it, and the cache then has to be off.
-func (r *remote) dropListing(dir string) {
-	if now := time.Now(); r != nil && r.claims.Load() > 0 {
-		_ = os.Chtimes(dir, now, now)
+// dropListing makes the client forget what it has cached of a directory, by changing that. A
+// reader may lack the right to, and makes do. Whoever has a claim must hear the server.
+func (d disk) dropListing(rel string) error {
+	if d.remote == nil {
+		return nil
 	}
+	now := time.Now()
+	err := os.Chtimes(d.abs(rel), now, now)
+	if err != nil && !isGone(err) { // only its owner may do that
+		var file *os.File
+		if file, err = os.CreateTemp(d.abs(rel), ".fresh-"); err == nil {
+			err = errors.Join(file.Close(), os.Remove(file.Name()))
+		}
+	}
+	if err != nil && d.remote.claims.Load() > 0 {
+		return fmt.Errorf("get past the mount's cache: %w", err)
+	}
+	return nil
 }

@@ -1,5 +1,5 @@
-//go:build !linux
+//go:build !linux && !darwin
 
 package local
 
-func mayBeRemote(string) bool { return true }
+func mayBeRemote(string) bool { return false }

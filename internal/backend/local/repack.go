@@ -113,8 +113,10 @@ func (r *repacker) readBack(p newPack) error {
 	}
 	if err == nil && (sum != p.sum || !slices.Equal(entries, p.entries)) {
 		return errNotAsWritten
+	} else if err != nil {
+		return err
 	}
-	return err
+	return r.b.files.verifyShards(context.Background(), p.id)
 }
 
 // commit makes all that was copied durable, lets readers find it, and returns its packs.

@@ -22,11 +22,8 @@ func (s *diskSet) statShards(v *view, rel string, suffices func([]*shard) bool) 
 		of: v.holders(),
 		ask: func(m *member) (*shard, error) {
 			return m.findShard(rel, func(at string) (*shard, error) {
-				info, err := m.disk.stat(at)
-				if err != nil {
-					return nil, err
-				}
-				return &shard{length: info.Size()}, nil
+				length, err := m.disk.size(at)
+				return &shard{length: length}, err
 			})
 		},
 		suffices: func(answers []straggler.Answer[*shard]) bool { return suffices(shardsIn(answers)) },

@@ -176,7 +176,8 @@ func (s *sweep) copyOut(ctx context.Context, t *tally, out *repacker) error {
 func (s *sweep) findOtherCopy(ctx context.Context, of located) (in pack, found bool, err error) {
 	places, err := s.b.placesOf(ctx, of.id, nil)
 	for _, p := range places {
-		if p != of.place() && !s.spares[p] && s.isSound(of.entry, p) {
+		isHollow := s.tallies[p.pack] != nil && s.tallies[p.pack].hollow
+		if p != of.place() && !s.spares[p] && !isHollow && s.isSound(of.entry, p) {
 			return p.pack, true, nil
 		}
 	}

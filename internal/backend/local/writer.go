@@ -42,7 +42,7 @@ func (b *packStore) Begin(ctx context.Context) (backend.Writer, error) {
 		return nil, err
 	}
 	w := &writer{fence: f, unindexed: map[object.ID]struct{}{}}
-	if err := b.index.catchUp(ctx, writing); err != nil {
+	if err := b.index.catchUpToWrite(ctx); err != nil {
 		return nil, errors.Join(f.explain(err), f.leave())
 	}
 	w.closing, w.stop = context.WithCancel(ctx)
@@ -182,5 +182,10 @@ func (w *writer) Pin(ctx context.Context, _ []byte) error {
 func (w *writer) Close() error {
 	w.stop()
 	_ = w.syncPacks() // what fails here is written again next time
+	w.mu.Lock()
+	if len(w.unindexed) > 0 {
+		w.b.index.unpinned.Store(true)
+	}
+	w.mu.Unlock()
 	return w.leave()
 }
