@@ -18,11 +18,19 @@ type ForgetOptions struct {
 	Policy
 	// DryRun decides, and removes nothing.
 	DryRun bool
+	// IgnoreOrigins thins each name as one series, wherever its versions came from.
+	IgnoreOrigins bool
 }
 
 // Forget applies a policy to a name, or to each name below a folder, and removes the
 // versions that it does not keep, as repo.Repository.Remove does. A name's newest
-// version, and its newest complete one, always stay. It removes nothing if the rules
+// version, its newest complete one and its newest with content always stay.
+//
+// A version's origin is its host and source. An origin that recurs under a name is thinned
+// by itself. The last version of any other stays for 90 days after it was displaced, if it
+// may share the name by accident.
+//
+// Forget removes nothing if the rules
 // would keep nothing of some name, if no version has one of the tags, or if a
 // version's record is damaged. The decisions are by name, oldest first.
 func Forget(ctx context.Context, r *repo.Repository, name string, options ForgetOptions) ([]Decision, error) {
@@ -43,7 +51,7 @@ func Forget(ctx context.Context, r *repo.Repository, name string, options Forget
 		if err != nil {
 			return nil, err
 		}
-		decisions, items, err := decide(ctx, c, name, options.Policy)
+		decisions, items, err := decide(ctx, c, name, options)
 		if err != nil {
 			return nil, fmt.Errorf("nothing was removed, because %w", err)
 		}
@@ -66,20 +74,22 @@ func Forget(ctx context.Context, r *repo.Repository, name string, options Forget
 	return all, nil
 }
 
-func decide(ctx context.Context, c catalog.Catalog, name catalog.Name, p Policy) (decisions []Decision, items map[int64]catalog.Item, err error) {
+func decide(ctx context.Context, c catalog.Catalog, name catalog.Name, options ForgetOptions) (decisions []Decision, items map[int64]catalog.Item, err error) {
 	items = map[int64]catalog.Item{}
+	var log []*catalog.Version
 	for item, err := range c.Log(ctx, name) {
 		if err = cmp.Or(err, item.Damage); err != nil {
 			return nil, nil, err
 		}
 		if !item.Folder {
-			items[int64(item.Number)] = item
+			items[int64(item.Number)], log = item, append(log, &item.Version)
 			decisions = append(decisions, Decision{
 				Name: string(name), Version: int64(item.Number), Time: item.Time, Complete: item.Skipped == 0, Tags: item.Tags,
+				Files: item.Files, Bytes: item.Bytes,
 			})
 		}
 	}
-	if decisions != nil && !p.apply(decisions, time.Now()) {
+	if decisions != nil && !options.decideAll(decisions, log, time.Now()) {
 		return nil, nil, fmt.Errorf("the rules keep no version of %s", name)
 	}
 	return decisions, items, nil

@@ -30,6 +30,10 @@ type Decision struct {
 	Time     time.Time
 	Complete bool
 	Tags     []string
+	// Host and Source are its origin: for an edit, that of the version that was edited.
+	Host, Source string
+	// Files counts all entries but directories, and Bytes their sizes.
+	Files, Bytes int64
 	// Reasons say why it stays. It is removed if there are none.
 	Reasons []string
 }
@@ -100,7 +104,7 @@ func (p Policy) apply(versions []Decision, now time.Time) (kept bool) {
 			for end < len(versions) && nameOf(end) == name {
 				end++
 			}
-			keep(start+max(slices.IndexFunc(versions[start:end], isComplete), 0), period.rule+" "+name)
+			keep(start+best(versions[start:end]), period.rule+" "+name)
 			start = end
 		}
 	}
@@ -111,13 +115,37 @@ func (p Policy) apply(versions []Decision, now time.Time) (kept bool) {
 
 func isComplete(v Decision) bool { return v.Complete }
 
-// protect keeps the newest version and the newest complete one. It goes by time and
-// by number, which differ when clocks do.
+// fullness ranks a version with bytes above one with only names, and that above an empty one.
+func fullness(v Decision) int64 { return 2*min(v.Bytes, 1) + min(v.Files, 1) }
+
+// withContent returns what tells the versions that are as full as any of these.
+func withContent(versions []Decision) func(Decision) bool {
+	most := fullness(slices.MaxFunc(versions, func(a, b Decision) int { return cmp.Compare(fullness(a), fullness(b)) }))
+	return func(v Decision) bool { return fullness(v) == most }
+}
+
+// best returns the first version with content, a complete one if there is one.
+func best(versions []Decision) int {
+	hasContent := withContent(versions)
+	if i := slices.IndexFunc(versions, func(v Decision) bool { return v.Complete && hasContent(v) }); i >= 0 {
+		return i
+	}
+	return slices.IndexFunc(versions, hasContent)
+}
+
+// protect keeps the newest version and the newest complete one, and the same of those with
+// content. It goes by time and by number, which differ when clocks do.
 func protect(versions []Decision) {
+	hasContent := withContent(versions)
 	for _, guard := range []struct {
 		reason   string
 		eligible func(Decision) bool
-	}{{"newest complete", isComplete}, {"newest", func(Decision) bool { return true }}} {
+	}{
+		{"newest complete", isComplete},
+		{"newest", func(Decision) bool { return true }},
+		{"newest with content", hasContent},
+		{"newest complete with content", func(v Decision) bool { return v.Complete && hasContent(v) }},
+	} {
 		byTime, byNumber := slices.IndexFunc(versions, guard.eligible), -1
 		for i, v := range versions {
 			if guard.eligible(v) && (byNumber < 0 || v.Version > versions[byNumber].Version) {

@@ -23,6 +23,8 @@ type Version struct {
 	Files, Bytes int64
 	// Skipped counts the entries that could not be read, or changed meanwhile.
 	Skipped int64
+	// Gaps name those, and the entries that lack extended attributes.
+	Gaps []Gap
 	// NewBytes were new to the repository, and took StoredBytes there.
 	NewBytes, StoredBytes int64
 }
@@ -31,6 +33,7 @@ func versionOf(v *catalog.Version) Version {
 	return Version{
 		Name: string(v.Name), Number: int64(v.Number), Time: v.Time, Host: v.Host, Source: v.Source, Tags: v.Tags,
 		Files: v.Files, Bytes: v.Bytes, Skipped: v.Skipped, NewBytes: v.NewBytes, StoredBytes: v.StoredBytes,
+		Gaps: gapsOf(v),
 	}
 }
 

@@ -54,6 +54,9 @@ func (h *hdfsSource) read(ctx context.Context) error {
 	}
 	defer conn.Close()
 	info, err := conn.Stat(h.root)
+	if err == nil {
+		err = h.checkOrigin(ctx, info.Type == tree.Dir)
+	}
 	if err != nil {
 		return err
 	}

@@ -66,6 +66,9 @@ func (s *session) inspect(it *item) bool {
 		return false
 	}
 	info, err := it.dir.Lstat(name)
+	if err == nil {
+		s.evidence.observe(it.previous, info)
+	}
 	switch {
 	case err != nil:
 		it.omit(err)
@@ -139,10 +142,15 @@ func (s *session) readUntilStable(feeder *ingest.Feeder, it *item, file *fsys.Fi
 		}
 		stable := sameState(before, after) && size >= before.Size
 		if stable || attempt == readAttempts || size > maxReread {
+			content.End(&it.entry.Content)
+			if !stable && size >= before.Size && mayHaveKeptItsBytes(before, after) {
+				if stable, err = s.readsTheSame(feeder, it, file, before, size); err != nil {
+					return err
+				}
+			}
 			if it.entry.Unstable = !stable; it.entry.Unstable {
 				it.problem = errChanging
 			}
-			content.End(&it.entry.Content)
 			return nil
 		}
 		s.report.Done.Add(-size)

@@ -30,6 +30,9 @@ type session struct {
 	// isInside means that the name is a path inside a stored tree. Previous then has what
 	// is at that path as its root.
 	isInside bool
+	// collides means that previous seems to be of an unrelated source.
+	collides bool
+	evidence changeEvidence
 
 	sink   ingest.Sink
 	pool   *ingest.Pool
@@ -129,5 +132,5 @@ func (s *session) ingest(outer context.Context, read readSource) (err error) {
 	v.SetGaps(s.gaps)
 	v.Files, v.Bytes = s.files.Load(), s.bytes.Load()
 	v.NewBytes, v.StoredBytes = s.pool.NewBytes.Load(), s.pool.StoredBytes.Load()
-	return nil
+	return s.checkEmptiness(outer)
 }

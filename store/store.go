@@ -41,6 +41,9 @@ type Options struct {
 	Tags          []string
 	// Rehash reads even the files that look as they did in the last version.
 	Rehash bool
+	// IgnoreInode lets a file look unchanged though its inode number is new, for file
+	// systems that make those up at each mount.
+	IgnoreInode bool
 	// DryRun reads and counts, and writes nothing.
 	DryRun bool
 	// Wait is how long to wait for a cleanup before failing with repo.ErrBusy.
@@ -48,6 +51,9 @@ type Options struct {
 	// Source says where a stream came from, for the version's record.
 	Source string
 	Events repo.Events
+	// Confirm, unless nil, is asked after a warning that the name holds another source, or
+	// that the source has become empty. Its error ends the store, which then leaves no version.
+	Confirm func(ctx context.Context, question string) error
 }
 
 // Result says what was stored.
@@ -74,8 +80,8 @@ type Result struct {
 // be a symbolic link to one. An empty name means the source's base name. The source
 // may also be a file or directory at hdfs://[user@]host[:port]/path.
 //
-// If some files cannot be read, or keep changing, the rest is stored, and the
-// Result comes with an error that wraps repo.ErrIncomplete.
+// If some files cannot be read, or keep changing, or the source itself goes away, the
+// rest is stored, and the Result comes with an error that wraps repo.ErrIncomplete.
 func Path(ctx context.Context, r *repo.Repository, source, name string, options Options) (Result, error) {
 	if err := checkDepth(ctx, r, name); err != nil {
 		return Result{}, err
@@ -116,7 +122,7 @@ func Path(ctx context.Context, r *repo.Repository, source, name string, options 
 	default:
 		return Result{}, fmt.Errorf("store %s: it is not a file, a directory, a block device or a pipe", source)
 	}
-	return run(ctx, r, name, options, read)
+	return run(ctx, r, name, options, afterOriginCheck(info.IsDir(), read))
 }
 
 // Stream stores all of source as one file. Any error from it but io.EOF itself
@@ -125,7 +131,7 @@ func Stream(ctx context.Context, r *repo.Repository, source io.Reader, name stri
 	if err := cmp.Or(checkDepth(ctx, r, name), checkFilePath(name)); err != nil {
 		return Result{}, err
 	}
-	return run(ctx, r, name, options, func(ctx context.Context, s *session) error { return s.readStream(ctx, source) })
+	return run(ctx, r, name, options, afterOriginCheck(false, func(ctx context.Context, s *session) error { return s.readStream(ctx, source) }))
 }
 
 // checkDepth keeps a path that is too deep for its tree from being judged as a name,

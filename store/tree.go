@@ -12,6 +12,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/casstor/casstor/internal/catalog"
 	"github.com/casstor/casstor/internal/fsys"
 	"github.com/casstor/casstor/internal/ingest"
 	"github.com/casstor/casstor/internal/tree"
@@ -36,6 +37,7 @@ func (s *session) readTree(ctx context.Context, path string) error {
 		return fmt.Errorf("%s: %w", path, err)
 	}
 	s.rootDevice = info.Device
+	checkRoot := watchRoot(root, path)
 	f := filter{s: s, own: append(fsys.Identities(s.vault.Dirs()), fsys.OwnMounts()...)}
 	if slices.Contains(f.own, info.Identity) {
 		return fmt.Errorf("%s is the repository itself, or the cache", path)
@@ -55,7 +57,14 @@ func (s *session) readTree(ctx context.Context, path string) error {
 	if s.report.WantsProgress() {
 		defer f.measure(ctx, root)()
 	}
-	return stages.Wait()
+	if err := stages.Wait(); err != nil {
+		return err
+	}
+	if err := checkRoot(); err != nil {
+		s.recordVanished(path, catalog.GapMissing, err)
+	}
+	s.reportChangeEvidence(path)
+	return nil
 }
 
 // starter returns what runs a stage in the group. A stage that fails ends the store.
@@ -160,6 +169,10 @@ func (s *session) readLoneFile(ctx context.Context, path string) error {
 		return fmt.Errorf("%s: %w", path, cmp.Or(it.problem, errReplaced))
 	}
 	s.settle(it, &tree.Path{})
+	if err := checkLoneFile(resolved); err != nil && it.problem == nil {
+		s.recordVanished(path, catalog.GapChanging, err)
+	}
+	s.reportChangeEvidence(path)
 	s.version.Root = it.entry
 	s.version.Root.Name, s.version.Root.Links, s.version.Root.Volume = "", 0, 0
 	return feeder.Close()

@@ -159,7 +159,7 @@ func TestFileThatChangesWhileRead(t *testing.T) {
 		var calls atomic.Int32
 		r := testkit.On(t, forgetful{testkit.Watch{Backend: testkit.Inner(plain).Backend(), OnPut: func(context.Context, []backend.Object) error {
 			if n := calls.Add(1); n <= changes {
-				return os.Truncate(busy, 16<<20+int64(n))
+				return errors.Join(overwriteStart(busy, fmt.Append(nil, n)), os.Truncate(busy, 16<<20+int64(n)))
 			}
 			return nil
 		}}})
@@ -175,6 +175,15 @@ func TestFileThatChangesWhileRead(t *testing.T) {
 		}
 		wantBytes(t, r, "x/calm", []byte("calm"))
 	}
+}
+
+func overwriteStart(path string, data []byte) error {
+	file, err := os.OpenFile(path, os.O_WRONLY, 0)
+	if err != nil {
+		return err
+	}
+	_, err = file.Write(data)
+	return errors.Join(err, file.Close())
 }
 
 // forgetful has every block put again, at every reading.

@@ -11,17 +11,29 @@ import (
 	"github.com/casstor/casstor/internal/tree"
 )
 
+// coarsestTick covers FAT, which counts in steps of two seconds.
+const coarsestTick = 3 * time.Second
+
 // looksUnchanged does not trust a file whose change time is close to the last
 // store's start: a write in the same clock tick would have left no trace.
 func (s *session) looksUnchanged(old *tree.Entry, now fsys.Info) bool {
-	margin := time.Second
-	if now.ChangeTime.Nsec == 0 { // FAT counts in steps of two seconds
-		margin = 3 * time.Second
+	if old == nil || now.Type != tree.File || now.ChangeTime == (tree.Time{}) {
+		return false
 	}
-	return old != nil && now.Type == tree.File && now.ChangeTime != tree.Time{} &&
-		old.ChangeTime == now.ChangeTime && old.ModTime == now.ModTime &&
-		old.Inode == now.Inode && old.Content.Size == now.Size &&
-		now.ChangeTime.Go().Before(s.previous.ReadSince().Add(-margin))
+	// Where the change time stands still, only the modification time tells of such a write.
+	// One that is far ahead was set by hand.
+	isAhead := now.ModTime.Go().After(s.version.Time.Add(coarsestTick))
+	return old.ChangeTime == now.ChangeTime && old.ModTime == now.ModTime && old.Content.Size == now.Size &&
+		(old.Inode == now.Inode || (s.options.IgnoreInode && !s.collides)) &&
+		s.isBeforeLastStore(now.ChangeTime) && (isAhead || s.isBeforeLastStore(now.ModTime))
+}
+
+func (s *session) isBeforeLastStore(t tree.Time) bool {
+	margin := time.Second
+	if t.Nsec == 0 {
+		margin = coarsestTick
+	}
+	return t.Go().Before(s.previous.ReadSince().Add(-margin))
 }
 
 // existence asks in batches whether the content of unchanged files is still

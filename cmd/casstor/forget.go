@@ -1,6 +1,7 @@
 package main
 
 import (
+	"slices"
 	"strings"
 	"time"
 
@@ -13,15 +14,17 @@ import (
 
 func (p *program) forgetCommand() *cli.Command {
 	var options gc.ForgetOptions
-	count := func(name, usage string, value *int) cli.Flag {
-		return &cli.IntFlag{Name: "keep-" + name, Usage: usage, Destination: value, Base: 10, DefaultText: "none"}
-	}
+	var rules keepRules
+	count := func(name, usage string, value *int) cli.Flag { return rules.count("keep-"+name, usage, value) }
 	return &cli.Command{
 		Name:      "forget",
 		Usage:     "remove the versions that no rule keeps",
 		ArgsUsage: "[NAME]",
 		Description: `The rules apply to each name by itself: to NAME, those below it, or all. A name's
-newest version, and its newest complete one, always stay. Run gc to free the room.
+newest version, its newest complete one and its newest with content always stay.
+Where hosts or sources share a name, each that recurs is thinned by itself, and
+the last version of one that was displaced stays for 90 days. Run gc to free the
+room; until then, undelete brings a version back.
 
 Examples:
   casstor forget --keep-daily 7 --keep-weekly 5 --keep-monthly 12 --dry-run
@@ -33,12 +36,10 @@ Examples:
 			count("weekly", "the same for `N` weeks, which begin on Monday", &options.Weekly),
 			count("monthly", "the same for `N` months", &options.Monthly),
 			count("yearly", "the same for `N` years", &options.Yearly),
-			&cli.GenericFlag{
-				Name: "keep-within", Usage: "keep all within `TIME`, such as 30d or 6mo, of the name's newest",
-				Value: retention{(*span)(&options.Within)},
-			},
+			rules.within("keep-within", "keep all within `TIME`, such as 30d or 6mo, of the name's newest", (*span)(&options.Within)),
 			wordsFlag("keep-tag", "keep all with `TAG`", &options.Tags),
 			&cli.StringFlag{Name: "time-zone", Value: "UTC", Usage: "count days in `ZONE`, such as Europe/Oslo or Local"},
+			switchFlag("ignore-origins", "thin each name as one series, whatever its hosts and sources"),
 			switchFlag("dry-run", "decide, but remove nothing"),
 		},
 		Action: func(c *cli.Context) (err error) {
@@ -51,7 +52,10 @@ Examples:
 			if options.Zone, err = time.LoadLocation(c.String("time-zone")); err != nil {
 				return usageError(c, "%v", err)
 			}
-			options.DryRun = c.Bool("dry-run")
+			for _, warning := range slices.Compact(rules.repeated) {
+				p.console.warn(warning)
+			}
+			options.IgnoreOrigins, options.DryRun = c.Bool("ignore-origins"), c.Bool("dry-run")
 			return p.withRepo(c, nil, func(r *repo.Repository) error {
 				decisions, err := gc.Forget(c.Context, r, c.Args().First(), options)
 				if err != nil || (p.console.quiet && !p.json) {
@@ -69,12 +73,14 @@ type decisionJSON struct {
 	Time    string   `json:"time"`
 	Keep    bool     `json:"keep"`
 	Reasons []string `json:"reasons"`
+	Host    string   `json:"host"`
+	Source  string   `json:"source"`
 }
 
 func (p *program) printDecisions(decisions []gc.Decision, options gc.ForgetOptions) error {
 	t, removed := p.newTable("VERSION", "TIME", "FATE", "WHY"), 0
 	err := printAll(p, each(decisions), func(d gc.Decision) decisionJSON {
-		return decisionJSON{nameOf(d.Name), d.Version, jsonTime(d.Time), d.Reasons != nil, append([]string{}, d.Reasons...)}
+		return decisionJSON{nameOf(d.Name), d.Version, jsonTime(d.Time), d.Reasons != nil, append([]string{}, d.Reasons...), d.Host, d.Source}
 	}, func(d gc.Decision) {
 		fate := "keep"
 		if d.Reasons == nil {

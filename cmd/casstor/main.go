@@ -29,7 +29,7 @@ const grace = 800 * time.Millisecond
 func main() {
 	allowGarbage(usualGarbage)
 	holdMemoryDown()
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	ctx, stop := signal.NotifyContext(context.Background(), interruptions()...)
 	p := newProgram(os.Stdin, os.Stdout, os.Stderr)
 	done := make(chan error, 1)
 	go func() { done <- p.run(ctx, os.Args[1:]) }()
@@ -54,6 +54,14 @@ func main() {
 		p.console.say(err.Error() + advice(err))
 	}
 	os.Exit(exitCode(err))
+}
+
+// interruptions leaves SIGHUP ignored under nohup, for the programs that casstor starts too.
+func interruptions() []os.Signal {
+	if signal.Ignored(syscall.SIGHUP) {
+		return []os.Signal{os.Interrupt, syscall.SIGTERM}
+	}
+	return []os.Signal{os.Interrupt, syscall.SIGTERM, syscall.SIGHUP}
 }
 
 var errInterrupted = errors.New("interrupted")

@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"runtime"
 	"slices"
 	"strings"
 	"sync"
@@ -34,8 +35,11 @@ func newProgramOutput(ctx context.Context, argv []string) *programOutput {
 		name, _, _ := strings.Cut(setting, "=")
 		return strings.HasPrefix(name, "CASSTOR_") && strings.HasSuffix(name, "PASSWORD")
 	})
-	command.Cancel = func() error { return command.Process.Signal(syscall.SIGTERM) }
-	command.WaitDelay = 300 * time.Millisecond
+	command.Cancel = func() error {
+		endAll(append([]*os.Process{command.Process}, descendants(command.Process.Pid)...))
+		return nil
+	}
+	endWithParent(command)
 	o := &programOutput{command: command, stop: stop, wait: sync.OnceValue(command.Wait)}
 	o.start = sync.OnceValues(o.launch)
 	return o
@@ -49,10 +53,33 @@ func (o *programOutput) launch() (*os.File, error) {
 	defer func() { _ = write.Close() }()
 	fsys.WidenPipe(read)
 	o.command.Stdout = write
-	if err := o.command.Start(); err != nil {
+	started := make(chan error)
+	go func() {
+		// To the system the parent is this thread, which must last as long as the program.
+		runtime.LockOSThread()
+		defer runtime.UnlockOSThread()
+		err := o.command.Start()
+		if started <- err; err == nil {
+			_ = o.wait()
+		}
+	}()
+	if err := <-started; err != nil {
 		return nil, errors.Join(err, read.Close())
 	}
 	return read, nil
+}
+
+// endAll asks processes to end, and kills those that have not in a moment.
+func endAll(processes []*os.Process) {
+	const patience, interval = 300 * time.Millisecond, 10 * time.Millisecond
+	signal := syscall.SIGTERM
+	for deadline := time.Now().Add(patience); len(processes) > 0 && time.Now().Before(deadline); signal = 0 {
+		processes = slices.DeleteFunc(processes, func(p *os.Process) bool { return errors.Is(p.Signal(signal), os.ErrProcessDone) })
+		time.Sleep(interval)
+	}
+	for _, p := range processes {
+		_ = p.Kill() // it may have ended, or be another user's
+	}
 }
 
 func (o *programOutput) Read(p []byte) (int, error) {

@@ -5,7 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"os/signal"
 	"slices"
+	"syscall"
 	"time"
 	"unicode/utf8"
 
@@ -43,6 +45,7 @@ Examples:
 			switchFlag("one-file-system", "store mount points as empty directories"),
 			wordsFlag("tag", "label the version with `TAG`", &options.Tags),
 			switchFlag("rehash", "read even the files that look unchanged"),
+			switchFlag("ignore-inode", "let files look unchanged though their inode numbers are new"),
 			switchFlag("dry-run", "read and count, but write nothing"),
 			spanFlag("wait", waitForCleanup, &options.Wait),
 			&cli.StringFlag{Name: "command", Usage: "store the output of PROGRAM under `NAME`"},
@@ -62,14 +65,14 @@ Examples:
 			}
 			options.Exclude = append(fromFiles, options.Exclude...)
 			options.OneFileSystem, options.Rehash = c.Bool("one-file-system"), c.Bool("rehash")
-			options.DryRun = c.Bool("dry-run")
+			options.IgnoreInode, options.DryRun = c.Bool("ignore-inode"), c.Bool("dry-run")
 			return p.store(c, options)
 		},
 	}
 }
 
 func (p *program) store(c *cli.Context, options store.Options) error {
-	options.Events = p.console.events("storing")
+	options.Events, options.Confirm = p.console.events("storing"), p.confirmOnce()
 	run, err := p.source(c, options)
 	if err != nil {
 		return err
@@ -105,9 +108,16 @@ func (p *program) source(c *cli.Context, options store.Options) (func(*repo.Repo
 		}
 		options.Source = "command " + source // its arguments may hold secrets
 		return func(r *repo.Repository) (store.Result, error) {
-			output := newProgramOutput(c.Context, c.Args().Slice())
+			// Left to the runtime, SIGQUIT would end casstor and not the program's children.
+			ctx, stop := signal.NotifyContext(c.Context, syscall.SIGQUIT)
+			defer stop()
+			output := newProgramOutput(ctx, c.Args().Slice())
 			defer output.close()
-			return store.Stream(c.Context, r, output, c.String("command"), options)
+			result, err := store.Stream(ctx, r, output, c.String("command"), options)
+			if err != nil && ctx.Err() != nil {
+				err = errInterrupted
+			}
+			return result, err
 		}, nil
 	}
 	if err := wantArgs(c, 1, 2); err != nil {
@@ -125,6 +135,9 @@ func (p *program) source(c *cli.Context, options store.Options) (func(*repo.Repo
 	if _, err := os.Stat(source); err != nil && !hdfs.IsURL(source) {
 		return nil, fmt.Errorf("nothing was stored: %w", err)
 	}
+	if err := p.checkName(c.Context, source, name, options); err != nil {
+		return nil, err
+	}
 	return func(r *repo.Repository) (store.Result, error) { return store.Path(c.Context, r, source, name, options) }, nil
 }
 
@@ -134,6 +147,7 @@ type storedJSON struct {
 	Files          int64   `json:"files"`
 	UnchangedFiles int64   `json:"unchanged_files"`
 	Skipped        int64   `json:"skipped"`
+	MissingXattrs  int64   `json:"missing_xattrs"`
 	Bytes          int64   `json:"bytes"`
 	Blocks         int64   `json:"blocks"`
 	NewBlocks      int64   `json:"new_blocks"`
@@ -163,7 +177,7 @@ func (p *program) printStored(r store.Result, took time.Duration, reduced string
 
 func storedAsJSON(r store.Result, took time.Duration, reduced string) storedJSON {
 	return storedJSON{
-		nameOf(r.Name), r.Version, r.Files, r.UnchangedFiles, r.Skipped, r.Bytes, r.Blocks,
+		nameOf(r.Name), r.Version, r.Files, r.UnchangedFiles, r.Skipped, r.MissingXattrs, r.Bytes, r.Blocks,
 		r.NewBlocks, r.NewBytes, r.StoredBytes, took.Seconds(), reduced,
 	}
 }

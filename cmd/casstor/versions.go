@@ -1,7 +1,6 @@
 package main
 
 import (
-	"fmt"
 	"strings"
 
 	"github.com/dustin/go-humanize"
@@ -20,18 +19,25 @@ func (p *program) versionsCommand() *cli.Command {
 
 Examples:
   casstor versions
-  casstor versions hosts/web1 --json`,
+  casstor versions hosts/web1 --json
+  casstor versions hosts/web1/etc@latest --gaps`,
+		Flags: []cli.Flag{switchFlag("gaps", "list what each version lacks of its source, and why")},
 		Action: func(c *cli.Context) error {
 			if err := wantArgs(c, 0, 1); err != nil {
 				return err
 			}
 			return p.withRepo(c, nil, func(r *repo.Repository) error {
+				if c.Bool("gaps") {
+					t := p.newTable("VERSION", "GAP", "PATH", "WHY")
+					defer t.end()
+					return printAll(p, r.Versions(c.Context, c.Args().First()), versionAsJSON, func(v repo.Version) { printGaps(t, v) })
+				}
 				t := p.newTable("VERSION", "TIME", "HOST", "FILES", "SIZE", "WRITTEN", "TAGS")
 				defer t.end()
 				return printAll(p, r.Versions(c.Context, c.Args().First()), versionAsJSON, func(v repo.Version) {
 					tags := display.Name(strings.Join(v.Tags, ","))
-					if v.Skipped > 0 {
-						tags = strings.TrimSpace(fmt.Sprintf("%s (incomplete: %d skipped)", tags, v.Skipped))
+					if label := gapsLabel(v); label != "" {
+						tags = strings.TrimSpace(tags + " " + label)
 					}
 					t.row(shownVersion(v.Name, v.Number), localTime(v.Time), display.Name(v.Host),
 						humanize.Comma(v.Files), display.Bytes(v.Bytes), display.Bytes(v.StoredBytes), tags)
@@ -43,22 +49,23 @@ Examples:
 
 type versionJSON struct {
 	jsonName
-	Version     int64    `json:"version"`
-	Time        string   `json:"time"`
-	Host        string   `json:"host"`
-	Source      string   `json:"source"`
-	Tags        []string `json:"tags"`
-	Files       int64    `json:"files"`
-	Bytes       int64    `json:"bytes"`
-	NewBytes    int64    `json:"new_bytes"`
-	StoredBytes int64    `json:"stored_bytes"`
-	Skipped     int64    `json:"skipped"`
-	Complete    bool     `json:"complete"`
+	Version     int64     `json:"version"`
+	Time        string    `json:"time"`
+	Host        string    `json:"host"`
+	Source      string    `json:"source"`
+	Tags        []string  `json:"tags"`
+	Files       int64     `json:"files"`
+	Bytes       int64     `json:"bytes"`
+	NewBytes    int64     `json:"new_bytes"`
+	StoredBytes int64     `json:"stored_bytes"`
+	Skipped     int64     `json:"skipped"`
+	Complete    bool      `json:"complete"`
+	Gaps        []gapJSON `json:"gaps"`
 }
 
 func versionAsJSON(v repo.Version) versionJSON {
 	return versionJSON{
 		nameOf(v.Name), v.Number, jsonTime(v.Time), v.Host, v.Source, append([]string{}, v.Tags...),
-		v.Files, v.Bytes, v.NewBytes, v.StoredBytes, v.Skipped, v.Skipped == 0,
+		v.Files, v.Bytes, v.NewBytes, v.StoredBytes, v.Skipped, v.Skipped == 0, gapsAsJSON(v.Gaps),
 	}
 }

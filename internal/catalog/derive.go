@@ -10,7 +10,7 @@ import (
 // BuildOn makes v the start of an edit of base.
 func (v *Version) BuildOn(base *Version) {
 	v.Root, v.Files, v.Bytes, v.Exclusions = base.Root, base.Files, base.Bytes, base.Exclusions
-	v.ListedGaps, v.Skipped = base.ListedGaps, base.Skipped
+	v.ListedGaps, v.Skipped, v.Lineage = base.ListedGaps, base.Skipped, base.lineageOfEdit()
 	v.Inherit(base)
 }
 
@@ -26,6 +26,11 @@ func (v *Version) Vacate(path []string) {
 // Adopt notes that entry, which source has at from, is put at to.
 func (v *Version) Adopt(source *Version, entry *tree.Entry, from, to []string) {
 	fromPath, toPath := strings.Join(from, "/"), strings.Join(to, "/")
+	if toPath == "" { // v is of a new origin, unless it goes back to an earlier version
+		if v.Lineage = (Lineage{Edited: Origin{v.Host, v.Source}}); source.Name == v.Name && fromPath == "" {
+			v.Lineage = source.lineageOfEdit()
+		}
+	}
 	added := source.Gaps().Subtree(fromPath)
 	if entry.Type == tree.Dir {
 		v.Exclusions = v.Exclusions.with(source.Exclusions.subtree(fromPath), toPath)

@@ -42,6 +42,7 @@ type Version struct {
 	Exclusions            Exclusions
 	// ListedGaps may be fewer than Skipped counts. Use Gaps and SetGaps.
 	ListedGaps Gaps
+	Lineage    Lineage
 	// Unknown stays with the version when it is moved, rewritten, undeleted or copied to
 	// another repository. Like its tags, it does not pass to a new version made from it.
 	Unknown wire.Unknown
@@ -105,6 +106,10 @@ const (
 	fieldInheritedNsec
 	fieldExclusions
 	fieldGap
+	fieldEditedHost
+	fieldEditedSource
+	fieldRecurs
+	fieldDefaultName
 )
 
 // encodeChecked refuses a record that would not parse, and so would be a backup that
@@ -143,6 +148,10 @@ func (v *Version) encode() []byte {
 	for _, g := range v.ListedGaps {
 		r.Bytes(fieldGap, g.encode())
 	}
+	r.String(fieldEditedHost, v.Lineage.Edited.Host)
+	r.String(fieldEditedSource, v.Lineage.Edited.Source)
+	r.Bool(fieldRecurs, v.Lineage.Recurs)
+	r.Bool(fieldDefaultName, v.Lineage.DefaultName)
 	r.Unknown(v.Unknown)
 	return r
 }
@@ -190,6 +199,14 @@ func parseVersion(data []byte) (v Version, err error) {
 			g, ok := parseGap(r.Bytes(maxGapsSize))
 			v.ListedGaps = append(v.ListedGaps, g)
 			r.Require(ok && len(v.ListedGaps) <= maxGaps)
+		case fieldEditedHost:
+			v.Lineage.Edited.Host = r.String(MaxTextSize)
+		case fieldEditedSource:
+			v.Lineage.Edited.Source = r.String(MaxTextSize)
+		case fieldRecurs:
+			v.Lineage.Recurs = r.Bool()
+		case fieldDefaultName:
+			v.Lineage.DefaultName = r.Bool()
 		default:
 			v.Unknown = r.Unknown()
 		}
