@@ -70,13 +70,11 @@ func (o *origins) displacedAt(s *catalog.Series) time.Time {
 // isUnrelated reports whether s, which was stored once, may be more than one step in a
 // series of ever new origins.
 func (o *origins) isUnrelated(s *catalog.Series, later []*catalog.Series) bool {
-	if slices.ContainsFunc(later, func(next *catalog.Series) bool { return next.Continues(s) }) {
-		return false
-	}
 	activeSince := s.Newest().Time.Add(-catalog.OriginHold)
-	return slices.ContainsFunc(later, s.CollidesWith) || slices.ContainsFunc(o.series, func(other *catalog.Series) bool {
-		return other.Recurs && other.Newest().Time.After(activeSince)
-	})
+	if slices.ContainsFunc(o.series, func(other *catalog.Series) bool { return other.Recurs && other.Newest().Time.After(activeSince) }) {
+		return true // or a nightly forget would never let s recur beside it
+	}
+	return slices.ContainsFunc(later, s.CollidesWith) && !slices.ContainsFunc(later, func(next *catalog.Series) bool { return next.Continues(s) })
 }
 
 func (o *origins) thinAlone(s *catalog.Series) {

@@ -60,6 +60,7 @@ func TestOriginsAreKeptApart(t *testing.T) {
 		"dumps":                            {last, "0:a:/1.sql 1:a:/2.sql 2:a:/3.sql", "3"},
 		"dumps, long after a repeated one": {last, "0:a:/1.sql 0:a:/1.sql 200:a:/2.sql 201:a:/3.sql", "1 2 4"},
 		"pods":                             {last, "0:job-29123456-x7k2p:/etc 1:job-29124896-b4zq9:/etc", "2"},
+		"containers that last":             {Policy{Daily: 7}, "0:0123456789ab:/etc 1:0123456789ac:/etc 1:0123456789ab:/etc", "1 2 3"},
 		"containers with other sources":    {last, "0:0123456789ab:/a/etc 1:0123456789ac:/b/etc", "1 2"},
 		"the hold runs from the mistake":   {last, "0:a:/etc 900:a:/docs 989:a:/more", "1 3"},
 		"the hold ends":                    {last, "0:a:/etc 900:a:/docs 991:a:/more", "3"},

@@ -52,6 +52,9 @@ Examples:
 				began := time.Now()
 				result, err := store.Append(c.Context, r, source, c.Args().Get(1), options)
 				if p.console.endProgress(); err == nil {
+					if path := c.Args().Get(1); result.Version == 1 && looksLikeSecondSource(c.Args().First(), path) {
+						p.console.warn(fmt.Sprintf("%s was neither read nor changed: append takes one SOURCE, and has made %[1]s in the repository", path))
+					}
 					took := time.Since(began)
 					conclude(p, p.out, storedAsJSON(result, took, r.ReducedProtection()), fmt.Sprintf("made %s: appended %s, %s written",
 						shownVersion(result.Name, result.Version), pace(result.Bytes, took), display.Bytes(result.StoredBytes)))

@@ -127,11 +127,11 @@ func (gaps Gaps) size() (size int) {
 func (gaps Gaps) fullestDirectory() (fullest Gap) {
 	counts := map[Gap]int{}
 	for _, g := range gaps {
-		if g.Below && g.Path == "" {
-			continue
-		}
 		dir := Gap{Path: g.Path[:max(strings.LastIndexByte(g.Path, '/'), 0)], Kind: g.Kind, Below: true}
-		if counts[dir]++; counts[dir] > counts[fullest] || (counts[dir] == counts[fullest] && len(dir.Path) > len(fullest.Path)) {
+		if counts[dir]++; g.Below && g.Path == "" && counts[dir] == 1 {
+			continue // it would only replace itself
+		}
+		if counts[dir] > counts[fullest] || (counts[dir] == counts[fullest] && len(dir.Path) > len(fullest.Path)) {
 			fullest = dir
 		}
 	}

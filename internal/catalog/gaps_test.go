@@ -62,3 +62,10 @@ func TestManyGapsAreSummedUpWhereTheyLie(t *testing.T) {
 	v.SetGaps(gaps)
 	wantLacks(t, v, 3*maxGaps+2, "a/b/c many/7 "+deep, "other")
 }
+
+func TestRepeatedSumsFromARecordAreMerged(t *testing.T) {
+	gaps := slices.Repeat(Gaps{{Kind: GapChanging, Below: true, Count: 1}}, maxGaps)
+	if gaps.Add(Gap{Path: "a", Kind: GapMissing, Count: 1}); len(gaps) != 2 || gaps.Skipped() != maxGaps+1 {
+		t.Errorf("got %+v", gaps)
+	}
+}
