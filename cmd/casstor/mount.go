@@ -39,13 +39,8 @@ Example:
 }
 
 func (p *program) mount(ctx context.Context, r *repo.Repository, dir string) error {
-	// To die of a closed terminal or pipe would leave a dead mount behind.
+	// To die of a closed pipe would leave a dead mount behind.
 	signal.Ignore(syscall.SIGPIPE)
-	if !signal.Ignored(syscall.SIGHUP) {
-		var stop func()
-		ctx, stop = signal.NotifyContext(ctx, syscall.SIGHUP)
-		defer stop()
-	}
 	problems := &mountProblems{console: p.console}
 	err := mount.Serve(ctx, (*vault.Vault)(r), dir, mount.Events{
 		Ready:   func() { p.console.note("mounted on " + dir + "; Ctrl-C unmounts it") },

@@ -26,8 +26,8 @@ func (p *program) closeRepo(r *repo.Repository) {
 	_ = r.Close() // all that matters is durable by then
 }
 
-// refuseDefaultAsDisk checks the new disks of a repair.
-func refuseDefaultAsDisk(c *cli.Context, disks ...string) error {
+// checkReplacements checks the new disks of a repair.
+func checkReplacements(c *cli.Context, disks ...string) error {
 	for _, dir := range disks {
 		if err := address.Check(dir); err != nil {
 			return fmt.Errorf("--replacement: %w", err)

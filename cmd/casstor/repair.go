@@ -35,7 +35,7 @@ Examples:
 			wordsFlag("replacement", "let the empty `DIR` take the place of an evicted disk", &options.Replacements),
 		},
 		Action: func(c *cli.Context) error {
-			if err := refuseDefaultAsDisk(c, options.Replacements...); err != nil {
+			if err := checkReplacements(c, options.Replacements...); err != nil {
 				return err
 			}
 			return p.upkeep(c, 0, func(r *repo.Repository) error {

@@ -1,11 +1,13 @@
 package cassandra
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"crypto/x509"
 	"fmt"
 	"os"
+	"strings"
 
 	"github.com/casstor/casstor/internal/backend/cassandra/driver"
 	"github.com/casstor/casstor/internal/textfile"
@@ -48,7 +50,7 @@ func (l Location) tlsConfig() (*tls.Config, error) {
 	}
 	config := &tls.Config{MinVersion: tls.VersionTLS12, ServerName: l.tlsServerName}
 	if l.tlsCA != "" {
-		pem, err := os.ReadFile(l.tlsCA)
+		pem, err := readPEM(l.tlsCA)
 		if err != nil {
 			return nil, fmt.Errorf("read tls-ca: %w", err)
 		}
@@ -58,11 +60,26 @@ func (l Location) tlsConfig() (*tls.Config, error) {
 		}
 	}
 	if l.tlsCert != "" {
-		pair, err := tls.LoadX509KeyPair(l.tlsCert, l.tlsKey)
+		pair, err := readKeyPair(l.tlsCert, l.tlsKey)
 		if err != nil {
 			return nil, fmt.Errorf("read tls-cert %s and tls-key %s: %w", l.tlsCert, l.tlsKey, err)
 		}
 		config.Certificates = []tls.Certificate{pair}
 	}
 	return config, nil
+}
+
+// readPEM takes a file as editors save it, with a byte-order mark or in UTF-16 too.
+func readPEM(path string) ([]byte, error) {
+	lines, err := textfile.ReadLines(path)
+	return []byte(strings.Join(lines, "\n")), err
+}
+
+func readKeyPair(certPath, keyPath string) (tls.Certificate, error) {
+	cert, certErr := readPEM(certPath)
+	key, keyErr := readPEM(keyPath)
+	if err := cmp.Or(certErr, keyErr); err != nil {
+		return tls.Certificate{}, err
+	}
+	return tls.X509KeyPair(cert, key)
 }
