@@ -54,6 +54,9 @@ func (h *hdfsSource) read(ctx context.Context) error {
 	}
 	defer conn.Close()
 	info, err := conn.Stat(h.root)
+	if err == nil {
+		err = h.checkOrigin(ctx, info.Type == tree.Dir)
+	}
 	if err != nil {
 		return err
 	}
@@ -84,7 +87,7 @@ func (h *hdfsSource) readLone(ctx context.Context, conn *hdfs.Conn, info hdfs.In
 	if err := errors.Join(r.blame(ctx, hdfsPlace{path: h.root}, it), r.feeder.Close()); err != nil {
 		return err
 	}
-	h.settle(it)
+	h.settle(it, &tree.Path{})
 	h.version.Root = it.entry
 	return nil
 }

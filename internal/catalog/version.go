@@ -39,6 +39,10 @@ type Version struct {
 	// Skipped counts the entries that could not be read, or changed meanwhile.
 	Skipped               int64
 	NewBytes, StoredBytes int64
+	Exclusions            Exclusions
+	// ListedGaps may be fewer than Skipped counts. Use Gaps and SetGaps.
+	ListedGaps Gaps
+	Lineage    Lineage
 	// Unknown stays with the version when it is moved, rewritten, undeleted or copied to
 	// another repository. Like its tags, it does not pass to a new version made from it.
 	Unknown wire.Unknown
@@ -100,6 +104,12 @@ const (
 	fieldStoredBytes
 	fieldInheritedSec
 	fieldInheritedNsec
+	fieldExclusions
+	fieldGap
+	fieldEditedHost
+	fieldEditedSource
+	fieldRecurs
+	fieldDefaultName
 )
 
 // encodeChecked refuses a record that would not parse, and so would be a backup that
@@ -134,6 +144,14 @@ func (v *Version) encode() []byte {
 		r.Int(fieldInheritedSec, v.Inherited.Unix())
 		r.Uint(fieldInheritedNsec, uint64(v.Inherited.Nanosecond()))
 	}
+	r.Bytes(fieldExclusions, v.Exclusions.encode())
+	for _, g := range v.ListedGaps {
+		r.Bytes(fieldGap, g.encode())
+	}
+	r.String(fieldEditedHost, v.Lineage.Edited.Host)
+	r.String(fieldEditedSource, v.Lineage.Edited.Source)
+	r.Bool(fieldRecurs, v.Lineage.Recurs)
+	r.Bool(fieldDefaultName, v.Lineage.DefaultName)
 	r.Unknown(v.Unknown)
 	return r
 }
@@ -175,6 +193,20 @@ func parseVersion(data []byte) (v Version, err error) {
 			inherited.Sec = r.Int()
 		case fieldInheritedNsec:
 			inherited.Nsec = uint32(r.Uint(uint64(time.Second - 1)))
+		case fieldExclusions:
+			v.Exclusions = parseExclusions(r.Bytes(MaxExclusionsSize))
+		case fieldGap:
+			g, ok := parseGap(r.Bytes(maxGapsSize))
+			v.ListedGaps = append(v.ListedGaps, g)
+			r.Require(ok && len(v.ListedGaps) <= maxGaps)
+		case fieldEditedHost:
+			v.Lineage.Edited.Host = r.String(MaxTextSize)
+		case fieldEditedSource:
+			v.Lineage.Edited.Source = r.String(MaxTextSize)
+		case fieldRecurs:
+			v.Lineage.Recurs = r.Bool()
+		case fieldDefaultName:
+			v.Lineage.DefaultName = r.Bool()
 		default:
 			v.Unknown = r.Unknown()
 		}

@@ -31,6 +31,8 @@ type redundant interface {
 	HasEnoughShards(ctx context.Context, p pack, forWriter bool) (bool, error)
 	// ShardsLacking ranks the packs that have copies of one object.
 	ShardsLacking(ctx context.Context, p pack) int
+	// VerifyShards fails unless each shard of a new pack reads back, which parity would hide.
+	VerifyShards(ctx context.Context, id fileID) error
 	// AssessPacks is backend.Striped's Assess without the objects, and with each pack's margin.
 	AssessPacks(ctx context.Context, verify bool) (backend.Protection, map[fileID]int, error)
 

@@ -113,8 +113,10 @@ func (r *repacker) readBack(ctx context.Context, p newPack) error {
 	}
 	if err == nil && (sum != p.sum || !slices.Equal(entries, p.entries)) {
 		return errNotAsWritten
+	} else if err != nil || r.b.files.shards == nil {
+		return err
 	}
-	return err
+	return r.b.files.shards.VerifyShards(ctx, p.id)
 }
 
 // commit makes all that was copied durable, lets readers find it, and returns its packs.
