@@ -26,7 +26,7 @@ lint: export GOLANGCI_LINT_CACHE = $(CURDIR)/build/lint-cache/$(shell pwd | cksu
 lint: $(GOLANGCI_LINT)
 	go vet ./...
 	$(GOLANGCI_LINT) run
-	for dir in chunking/gen internal/blake/gen; do (cd $$dir && $(abspath $(GOLANGCI_LINT)) run) || exit 1; done
+	for dir in tools/gen/*; do (cd $$dir && $(abspath $(GOLANGCI_LINT)) run) || exit 1; done
 
 bin/golangci-lint-$(GOLANGCI_LINT_VERSION):
 	GOBIN=$(abspath bin) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)
@@ -47,7 +47,7 @@ fuzz:
 
 bench: build
 	scripts/corpus $(BENCH_DIR)
-	go run ./internal/bench -casstor bin/casstor -dir $(BENCH_DIR) $(BENCHFLAGS)
+	go run ./tools/bench -casstor bin/casstor -dir $(BENCH_DIR) $(BENCHFLAGS)
 
 cluster:
 	@scripts/cluster start $(NODES)
@@ -76,9 +76,9 @@ test-rack:
 	scripts/cluster racks go test ./internal/backend/cassandra -v -count=1 -timeout=30m -run '^TestParitySurvivesARack$$' -rack
 
 bench-parity:
-	scripts/cluster racks go test ./internal/bench/cluster -v -timeout=1h -bench '^BenchmarkParity$$' -benchtime=1x $(BENCHFLAGS)
+	scripts/cluster racks go test ./tools/bench/cluster -v -timeout=1h -bench '^BenchmarkParity$$' -benchtime=1x $(BENCHFLAGS)
 
 bench-cassandra:
 	scripts/corpus $(BENCH_DIR)
-	scripts/cluster with go test ./internal/bench/cluster -v -timeout=2h -bench . -benchtime=1x \
+	scripts/cluster with go test ./tools/bench/cluster -v -timeout=2h -bench . -benchtime=1x \
 		-corpus $(abspath $(BENCH_DIR)) $(BENCHFLAGS)

@@ -2,7 +2,7 @@
 
 package chunking
 
-//go:generate go run -C gen . -out ../kernels_amd64.s -stubs ../kernels_amd64.go -pkg chunking
+//go:generate go run -C ../tools/gen/rabin . -out ../../../chunking/kernels_amd64.s -stubs ../../../chunking/kernels_amd64.go -pkg chunking
 
 import "golang.org/x/sys/cpu"
 

@@ -8,18 +8,18 @@ import (
 
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/catalog"
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 	"github.com/casstor/casstor/internal/reach"
 	"github.com/casstor/casstor/internal/report"
+	"github.com/casstor/casstor/internal/repository"
 	"github.com/casstor/casstor/internal/tree"
-	"github.com/casstor/casstor/internal/vault"
 	"github.com/casstor/casstor/repo"
 )
 
 // audit marks what versions refer to, and ticks that off against the storage's
 // inventory. Only if something is amiss does it walk again, to say which files suffer.
 type audit struct {
-	vault  *vault.Vault
+	vault  *repository.Vault
 	report *report.Reporter
 	// reader, if set, verifies the content of files' blocks.
 	reader *reader
@@ -42,12 +42,12 @@ type audit struct {
 	other error
 }
 
-func newAudit(v *vault.Vault, r *report.Reporter) *audit {
+func newAudit(v *repository.Vault, r *report.Reporter) *audit {
 	return &audit{vault: v, report: r, live: reach.NewSet(), listings: reach.NewSet()}
 }
 
 // liveVersions returns them oldest first, with the damaged ones and without folders.
-func liveVersions(ctx context.Context, v *vault.Vault) (versions []catalog.Item, err error) {
+func liveVersions(ctx context.Context, v *repository.Vault) (versions []catalog.Item, err error) {
 	for item, err := range catalog.Of(v).All(ctx) {
 		if err != nil {
 			return nil, err

@@ -14,6 +14,7 @@ import (
 
 	"github.com/casstor/casstor/gc"
 	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/backend/disk"
 	"github.com/casstor/casstor/internal/backend/local"
 	"github.com/casstor/casstor/internal/catalog"
 	"github.com/casstor/casstor/internal/testkit"
@@ -28,8 +29,8 @@ func packsIn(t *testing.T, dir string) []string {
 
 // failingReads opens a repository in which the files below prefix cannot be read.
 func failingReads(t *testing.T, dir, prefix string, failure func() error) *repo.Repository {
-	return testkit.Open(t, dir, local.WithHookOnAll(func(c local.Change, apply func() error) error {
-		if c.Op == local.OpRead && strings.HasPrefix(c.Path, prefix) {
+	return testkit.Open(t, dir, local.WithHookOnAll(func(c disk.Change, apply func() error) error {
+		if c.Op == disk.OpRead && strings.HasPrefix(c.Path, prefix) {
 			if err := failure(); err != nil {
 				return err
 			}
@@ -76,8 +77,8 @@ func TestUnreadPunchedPackKeepsItsBlocks(t *testing.T) {
 		t.Skip("only Linux punches holes")
 	}
 	h := newHalfDead(t)
-	_, err := gc.Run(t.Context(), openLocal(t, h.dir, func(c local.Change, apply func() error) error {
-		if c.Op == local.OpWrite {
+	_, err := gc.Run(t.Context(), openLocal(t, h.dir, func(c disk.Change, apply func() error) error {
+		if c.Op == disk.OpWrite {
 			return syscall.ENOSPC
 		}
 		return apply()
@@ -114,9 +115,9 @@ func TestPackWithAnUnsoundBlockIsNotRewritten(t *testing.T) {
 
 func TestPackStaysUnlessItsCopyReadsBack(t *testing.T) {
 	h := newHalfDead(t)
-	_, err := gc.Run(t.Context(), openLocal(t, h.dir, func(c local.Change, apply func() error) error {
+	_, err := gc.Run(t.Context(), openLocal(t, h.dir, func(c disk.Change, apply func() error) error {
 		err := apply()
-		if err == nil && c.Op == local.OpRename && strings.HasPrefix(c.Path, "packs/") {
+		if err == nil && c.Op == disk.OpRename && strings.HasPrefix(c.Path, "packs/") {
 			testkit.Flip(t, filepath.Join(h.dir, c.Path), 5)
 		}
 		return err

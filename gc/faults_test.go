@@ -17,8 +17,8 @@ import (
 	"time"
 
 	"github.com/casstor/casstor/gc"
-	"github.com/casstor/casstor/internal/backend/local"
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/backend/disk"
+	"github.com/casstor/casstor/internal/format/object"
 	"github.com/casstor/casstor/internal/testkit"
 	"github.com/casstor/casstor/repo"
 	"github.com/casstor/casstor/restore"
@@ -97,10 +97,10 @@ func TestCleanupKilledAtEveryStep(t *testing.T) {
 
 // atEveryStep runs meanwhile before each change that a handle makes, while all of the
 // handle's other changes stand still.
-func atEveryStep(meanwhile func()) local.Hook {
+func atEveryStep(meanwhile func()) disk.Hook {
 	// On synctest's clock the waits for the lock are free, but it stands still for a mutex.
 	frozen := make(chan struct{}, 1)
-	return func(_ local.Change, apply func() error) error {
+	return func(_ disk.Change, apply func() error) error {
 		frozen <- struct{}{}
 		defer func() { <-frozen }()
 		meanwhile()
@@ -192,8 +192,8 @@ func TestDiskThatTakesNoByte(t *testing.T) {
 	t.Parallel()
 	h := newHalfDead(t)
 	crashes := testkit.RecordCrashes(t, h.dir)
-	r := openLocal(t, h.dir, func(c local.Change, apply func() error) error {
-		if _, err := os.Stat(filepath.Join(h.dir, c.Path)); c.Op == local.OpWrite || (c.Op == local.OpMkdir && err != nil) {
+	r := openLocal(t, h.dir, func(c disk.Change, apply func() error) error {
+		if _, err := os.Stat(filepath.Join(h.dir, c.Path)); c.Op == disk.OpWrite || (c.Op == disk.OpMkdir && err != nil) {
 			return syscall.ENOSPC
 		}
 		return crashes.Hook(c, apply)
@@ -216,8 +216,8 @@ func TestWindowEndsInTimeAndTheNextGoesOn(t *testing.T) {
 	t.Parallel()
 	h := newHalfDead(t)
 	synctest.Test(t, func(t *testing.T) {
-		r := openLocal(t, h.dir, func(c local.Change, apply func() error) error {
-			if c.Op == local.OpRemove && strings.HasPrefix(c.Path, "packs") && !strings.HasSuffix(c.Path, ".hollow") {
+		r := openLocal(t, h.dir, func(c disk.Change, apply func() error) error {
+			if c.Op == disk.OpRemove && strings.HasPrefix(c.Path, "packs") && !strings.HasSuffix(c.Path, ".hollow") {
 				time.Sleep(time.Second)
 			}
 			return apply()

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/casstor/casstor/internal/catalog"
+	"github.com/casstor/casstor/internal/repository"
 	"github.com/casstor/casstor/internal/usage"
-	"github.com/casstor/casstor/internal/vault"
 	"github.com/casstor/casstor/repo"
 )
 
@@ -37,7 +37,7 @@ func Forget(ctx context.Context, r *repo.Repository, name string, options Forget
 	if err := options.validate(); err != nil {
 		return nil, usage.Mark(err)
 	}
-	c := catalog.Of((*vault.Vault)(r))
+	c := catalog.Of((*repository.Vault)(r))
 	place, err := c.Locate(ctx, name)
 	if err != nil {
 		return nil, err

@@ -14,10 +14,10 @@ import (
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/catalog"
 	"github.com/casstor/casstor/internal/growable"
-	"github.com/casstor/casstor/internal/patience"
 	"github.com/casstor/casstor/internal/report"
+	"github.com/casstor/casstor/internal/repository"
+	"github.com/casstor/casstor/internal/retry"
 	"github.com/casstor/casstor/internal/usage"
-	"github.com/casstor/casstor/internal/vault"
 	"github.com/casstor/casstor/repo"
 )
 
@@ -58,7 +58,7 @@ func Run(outer context.Context, r *repo.Repository, options Options) (Result, er
 	if options.Window < 0 {
 		return Result{}, usage.Errorf("the window is negative")
 	}
-	c := &cleanup{vault: (*vault.Vault)(r), options: options, report: report.Start(options.Events)}
+	c := &cleanup{vault: (*repository.Vault)(r), options: options, report: report.Start(options.Events)}
 	defer c.report.Stop()
 	timed := outer
 	if options.Window > 0 {
@@ -81,7 +81,7 @@ func Run(outer context.Context, r *repo.Repository, options Options) (Result, er
 }
 
 type cleanup struct {
-	vault    *vault.Vault
+	vault    *repository.Vault
 	options  Options
 	report   *report.Reporter
 	deadline time.Time
@@ -99,7 +99,7 @@ func (c *cleanup) run(ctx, timed context.Context) (backend.Swept, error) {
 	if c.options.Window > 0 {
 		wait = min(wait, time.Until(c.deadline))
 	}
-	cleaner, err := patience.InTurn(ctx, c.vault.Backend(), wait, c.report.Notef, c.vault.Backend().Clean)
+	cleaner, err := retry.InTurn(ctx, c.vault.Backend(), wait, c.report.Notef, c.vault.Backend().Clean)
 	if err != nil {
 		return backend.Swept{}, err
 	}

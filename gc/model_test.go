@@ -15,6 +15,7 @@ import (
 	"testing"
 
 	"github.com/casstor/casstor/gc"
+	"github.com/casstor/casstor/internal/backend/disk"
 	"github.com/casstor/casstor/internal/backend/local"
 	"github.com/casstor/casstor/internal/testkit"
 	"github.com/casstor/casstor/repo"
@@ -261,9 +262,9 @@ func (m *model) verify() {
 
 // unsynced shows every change to hook, which may be nil. It then skips the syncs, which
 // would take most of the time.
-func unsynced(hook local.Hook) local.Option {
-	return local.WithHook(func(c local.Change, apply func() error) error {
-		if c.Op == local.OpSync || c.Op == local.OpSyncDir {
+func unsynced(hook disk.Hook) local.Option {
+	return local.WithHook(func(c disk.Change, apply func() error) error {
+		if c.Op == disk.OpSync || c.Op == disk.OpSyncDir {
 			apply = func() error { return nil }
 		}
 		if hook == nil {
@@ -274,19 +275,19 @@ func unsynced(hook local.Hook) local.Option {
 }
 
 // openLocal has packs and runs so small that every path is taken.
-func openLocal(t *testing.T, dir string, hook local.Hook) *repo.Repository {
+func openLocal(t *testing.T, dir string, hook disk.Hook) *repo.Repository {
 	t.Helper()
 	return testkit.Open(t, dir, local.WithSizes(30_000, 10), unsynced(hook))
 }
 
 // hooked is the storage that open gives, where a step takes so many changes.
-func hooked(open func(*testing.T, local.Hook) *repo.Repository, changesInAStep int) storage {
+func hooked(open func(*testing.T, disk.Hook) *repo.Repository, changesInAStep int) storage {
 	return storage{
 		open: func(t *testing.T) *repo.Repository { return open(t, nil) },
 		crash: func(t *testing.T, n int, work func(context.Context, *repo.Repository) error) {
 			dead := errors.New("the process is dead")
 			var changes atomic.Int64
-			err := work(t.Context(), open(t, func(_ local.Change, apply func() error) error {
+			err := work(t.Context(), open(t, func(_ disk.Change, apply func() error) error {
 				if changes.Add(1) > int64(changesInAStep*n) {
 					return dead
 				}
@@ -301,7 +302,7 @@ func hooked(open func(*testing.T, local.Hook) *repo.Repository, changesInAStep i
 
 func localStorage(t *testing.T) (storage, string) {
 	_, dir := testkit.NewRepo(t)
-	return hooked(func(t *testing.T, hook local.Hook) *repo.Repository { return openLocal(t, dir, hook) }, 2), dir
+	return hooked(func(t *testing.T, hook disk.Hook) *repo.Repository { return openLocal(t, dir, hook) }, 2), dir
 }
 
 func TestModel(t *testing.T) {

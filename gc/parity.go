@@ -9,11 +9,11 @@ import (
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/backend/limit"
 	"github.com/casstor/casstor/internal/catalog"
-	"github.com/casstor/casstor/internal/object"
-	"github.com/casstor/casstor/internal/patience"
+	"github.com/casstor/casstor/internal/format/object"
 	"github.com/casstor/casstor/internal/report"
+	"github.com/casstor/casstor/internal/repository"
+	"github.com/casstor/casstor/internal/retry"
 	"github.com/casstor/casstor/internal/usage"
-	"github.com/casstor/casstor/internal/vault"
 	"github.com/casstor/casstor/repo"
 )
 
@@ -80,7 +80,7 @@ func asPlaces(names []string) (places []backend.Place) {
 }
 
 // rebuildShards does nothing without parity.
-func rebuildShards(ctx context.Context, v *vault.Vault, reporter *report.Reporter, options RepairOptions) (backend.Rebuilt, error) {
+func rebuildShards(ctx context.Context, v *repository.Vault, reporter *report.Reporter, options RepairOptions) (backend.Rebuilt, error) {
 	striped, ok := backend.Stripes(v.Backend())
 	if !ok {
 		if len(options.Evict)+len(options.Replacements) > 0 {
@@ -95,7 +95,7 @@ func rebuildShards(ctx context.Context, v *vault.Vault, reporter *report.Reporte
 			return limit.Pace(ctx, v.Backend(), bytes)
 		},
 	}
-	return patience.Retry(ctx, options.Wait, reporter.Notef, func(ctx context.Context) (backend.Rebuilt, error) {
+	return retry.Retry(ctx, options.Wait, reporter.Notef, func(ctx context.Context) (backend.Rebuilt, error) {
 		return striped.Rebuild(ctx, wish)
 	})
 }
@@ -116,7 +116,7 @@ func unfinished(rebuilt backend.Rebuilt, after *repo.Protection) error {
 	return nil
 }
 
-func (s *Stats) addShards(ctx context.Context, v *vault.Vault) error {
+func (s *Stats) addShards(ctx context.Context, v *repository.Vault) error {
 	striped, ok := backend.Stripes(v.Backend())
 	if !ok {
 		return nil

@@ -12,7 +12,7 @@ import (
 
 	"github.com/casstor/casstor/gc"
 	"github.com/casstor/casstor/internal/backend"
-	"github.com/casstor/casstor/internal/backend/local"
+	"github.com/casstor/casstor/internal/backend/disk"
 	"github.com/casstor/casstor/internal/testkit"
 	"github.com/casstor/casstor/repo"
 	"github.com/casstor/casstor/store"
@@ -75,8 +75,8 @@ func TestVersionOfADeadStoreOutlivesItsDiskOnceAnOlderOneIsRemoved(t *testing.T)
 	t.Parallel()
 	a, f := newArray(t, 2, 1), files{"a": []byte("new")}
 	storeFiles(t, a.open(t), "x", files{"a": []byte("old")})
-	dying := a.openWith(t, func(c local.Change, apply func() error) error {
-		if c.Op == local.OpRename && strings.Contains(c.Path, "/versions/") && !strings.HasPrefix(c.Path, "d0") {
+	dying := a.openWith(t, func(c disk.Change, apply func() error) error {
+		if c.Op == disk.OpRename && strings.Contains(c.Path, "/versions/") && !strings.HasPrefix(c.Path, "d0") {
 			return syscall.EIO
 		}
 		return apply()
@@ -167,8 +167,8 @@ func TestCleanupOnDisksThatTakeNoByte(t *testing.T) {
 		t.Skip("only Linux frees part of a file")
 	}
 	a, dead, live := halfDeadArray(t)
-	full := a.openWith(t, func(c local.Change, apply func() error) error {
-		if c.Op == local.OpWrite {
+	full := a.openWith(t, func(c disk.Change, apply func() error) error {
+		if c.Op == disk.OpWrite {
 			return syscall.ENOSPC
 		}
 		return apply()

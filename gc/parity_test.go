@@ -14,6 +14,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/casstor/casstor/gc"
+	"github.com/casstor/casstor/internal/backend/disk"
 	"github.com/casstor/casstor/internal/backend/local"
 	"github.com/casstor/casstor/internal/testkit"
 	"github.com/casstor/casstor/repo"
@@ -43,7 +44,7 @@ func newArray(t *testing.T, data, parity int) array {
 }
 
 // openWith goes by the first disk that is there. hook, if set, sees every change.
-func (a array) openWith(t *testing.T, hook local.Hook) *repo.Repository {
+func (a array) openWith(t *testing.T, hook disk.Hook) *repo.Repository {
 	t.Helper()
 	first := 0
 	for first < 9 && !isDisk(a.disk(first)) {

@@ -10,10 +10,10 @@ import (
 
 	"github.com/casstor/casstor/internal/content"
 	"github.com/casstor/casstor/internal/fetch"
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 	"github.com/casstor/casstor/internal/reach"
 	"github.com/casstor/casstor/internal/report"
-	"github.com/casstor/casstor/internal/vault"
+	"github.com/casstor/casstor/internal/repository"
 )
 
 // reader verifies blocks in parallel batches, as one goroutine offers them.
@@ -31,7 +31,7 @@ type reader struct {
 	failed *reach.Set
 }
 
-func newReader(ctx context.Context, v *vault.Vault, report *report.Reporter, share float64) *reader {
+func newReader(ctx context.Context, v *repository.Vault, report *report.Reporter, share float64) *reader {
 	r := &reader{
 		fetcher: fetch.New(v, v.Backend().Parallelism()), report: report, batch: &fetch.Batch{},
 		share: share, due: rand.Float64(), failed: reach.NewSet(),

@@ -8,10 +8,10 @@ import (
 
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/catalog"
-	"github.com/casstor/casstor/internal/object"
-	"github.com/casstor/casstor/internal/patience"
+	"github.com/casstor/casstor/internal/format/object"
 	"github.com/casstor/casstor/internal/report"
-	"github.com/casstor/casstor/internal/vault"
+	"github.com/casstor/casstor/internal/repository"
+	"github.com/casstor/casstor/internal/retry"
 	"github.com/casstor/casstor/repo"
 )
 
@@ -46,7 +46,7 @@ type RepairResult struct {
 // limits. If a disk or node was away for any of that, it does no more. Then, and whenever
 // blocks still lack shards, the result comes with an error that wraps repo.ErrIncomplete.
 func Repair(ctx context.Context, r *repo.Repository, options RepairOptions) (RepairResult, error) {
-	v, reporter := (*vault.Vault)(r), report.Start(options.Events)
+	v, reporter := (*repository.Vault)(r), report.Start(options.Events)
 	defer reporter.Stop()
 	rebuilt, err := rebuildShards(ctx, v, reporter, options)
 	if err != nil {
@@ -95,8 +95,8 @@ func relist(ctx context.Context, c catalog.Catalog, reporter *report.Reporter) e
 	return err
 }
 
-func dropCorrupt(ctx context.Context, v *vault.Vault, reporter *report.Reporter, wait time.Duration) (dropped int, read *reader, err error) {
-	cleaner, err := patience.InTurn(ctx, v.Backend(), wait, reporter.Notef, v.Backend().Clean)
+func dropCorrupt(ctx context.Context, v *repository.Vault, reporter *report.Reporter, wait time.Duration) (dropped int, read *reader, err error) {
+	cleaner, err := retry.InTurn(ctx, v.Backend(), wait, reporter.Notef, v.Backend().Clean)
 	if err != nil {
 		return 0, nil, err
 	}
@@ -137,7 +137,7 @@ func dropCorrupt(ctx context.Context, v *vault.Vault, reporter *report.Reporter,
 }
 
 // eachStored is an inventory that stops at visit's first error.
-func eachStored(ctx context.Context, v *vault.Vault, visit func(backend.Stored) error) error {
+func eachStored(ctx context.Context, v *repository.Vault, visit func(backend.Stored) error) error {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 	var failure error

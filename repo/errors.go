@@ -6,9 +6,9 @@ import (
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/catalog"
 	"github.com/casstor/casstor/internal/edit"
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
+	"github.com/casstor/casstor/internal/repository"
 	"github.com/casstor/casstor/internal/usage"
-	"github.com/casstor/casstor/internal/vault"
 )
 
 // Errors of this package and of store and restore wrap these, for errors.Is.
@@ -20,7 +20,7 @@ var (
 	// ErrExists means that Init found a repository there.
 	ErrExists = errors.New("a repository exists there already")
 	// ErrPassword means that the password is wrong, absent or not wanted.
-	ErrPassword = vault.ErrPassword
+	ErrPassword = repository.ErrPassword
 	// ErrNotFound means that a name, a version or a path within one does not exist.
 	ErrNotFound = catalog.ErrNotFound
 	// ErrFolder means that a path names a folder or a directory, and the call was not recursive.

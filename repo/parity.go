@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/casstor/casstor/internal/backend"
-	"github.com/casstor/casstor/internal/backend/local"
+	"github.com/casstor/casstor/internal/backend/array"
 	"github.com/casstor/casstor/internal/growable"
 	"github.com/casstor/casstor/internal/usage"
 )
@@ -56,7 +56,7 @@ func (p place) layout(options InitOptions) (backend.Layout, error) {
 	return layout, usage.Mark(err)
 }
 
-func statusOfArray(ctx context.Context, array local.Array) (s Status, err error) {
+func statusOfArray(ctx context.Context, array *array.Store) (s Status, err error) {
 	disks, spare, err := array.Disks(ctx)
 	if err != nil {
 		return s, err

@@ -16,16 +16,16 @@ import (
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/backend/limit"
 	"github.com/casstor/casstor/internal/catalog"
-	"github.com/casstor/casstor/internal/seal"
+	"github.com/casstor/casstor/internal/format/seal"
+	"github.com/casstor/casstor/internal/repository"
 	"github.com/casstor/casstor/internal/usage"
-	"github.com/casstor/casstor/internal/vault"
 )
 
 // Repository is an open repository. It is safe for concurrent use, and any number
 // of processes may have the same one open.
-type Repository vault.Vault
+type Repository repository.Vault
 
-func (r *Repository) inner() *vault.Vault      { return (*vault.Vault)(r) }
+func (r *Repository) inner() *repository.Vault { return (*repository.Vault)(r) }
 func (r *Repository) catalog() catalog.Catalog { return catalog.Of(r.inner()) }
 
 // Options say how to open a repository.
@@ -76,7 +76,7 @@ type InitOptions struct {
 	Disks []string
 }
 
-func (o InitOptions) settings() (s vault.Settings, err error) {
+func (o InitOptions) settings() (s repository.Settings, err error) {
 	polynomial := chunking.DefaultPolynomial
 	if o.Password != "" {
 		if polynomial, err = chunking.RandomPolynomial(); err != nil {
@@ -111,10 +111,10 @@ func Init(ctx context.Context, location string, options InitOptions) (*Repositor
 	if err != nil {
 		return nil, err
 	}
-	var v *vault.Vault
+	var v *repository.Vault
 	b, err := p.create(ctx, options)
 	if err == nil {
-		if v, err = vault.Create(ctx, b, settings, options.Password); err != nil {
+		if v, err = repository.Create(ctx, b, settings, options.Password); err != nil {
 			_ = b.Close()
 		}
 	}
@@ -139,11 +139,11 @@ func Open(ctx context.Context, location string, options Options) (*Repository, e
 	if err := options.checkCache(); err != nil {
 		return nil, err
 	}
-	var v *vault.Vault
+	var v *repository.Vault
 	b, err := p.open(ctx)
 	if err == nil {
 		b = p.withCache(limit.Wrap(b, options.LimitUpload, options.LimitDownload), options)
-		if v, err = vault.Open(ctx, b, vault.Unlock{Password: options.Password, Ask: options.AskPassword}); err != nil {
+		if v, err = repository.Open(ctx, b, repository.Unlock{Password: options.Password, Ask: options.AskPassword}); err != nil {
 			_ = b.Close()
 		}
 	}

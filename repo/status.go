@@ -6,8 +6,9 @@ import (
 	"time"
 
 	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/backend/array"
 	"github.com/casstor/casstor/internal/backend/cassandra"
-	"github.com/casstor/casstor/internal/backend/local"
+	"github.com/casstor/casstor/internal/backend/dir"
 	"github.com/casstor/casstor/internal/growable"
 )
 
@@ -76,10 +77,10 @@ func ReadStatus(ctx context.Context, location string) (Status, error) {
 }
 
 func statusOf(ctx context.Context, b backend.Backend) (Status, error) {
-	if array, ok := backend.Find[local.Array](b); ok {
+	if array, ok := backend.Find[*array.Store](b); ok {
 		return statusOfArray(ctx, array)
 	}
-	if dir, ok := backend.Find[local.Dir](b); ok {
+	if dir, ok := backend.Find[*dir.Store](b); ok {
 		writing, cleaning, err := dir.Activity(ctx)
 		return Status{
 			Copies: map[string]int{"": 1}, MetaCopies: map[string]int{"": 1}, Activity: &Activity{Cleaning: cleaning, Writing: writing},

@@ -7,9 +7,9 @@ import (
 	"testing"
 
 	"github.com/casstor/casstor/internal/catalog"
+	"github.com/casstor/casstor/internal/format/wire"
 	"github.com/casstor/casstor/internal/testkit"
 	"github.com/casstor/casstor/internal/tree"
-	"github.com/casstor/casstor/internal/wire"
 	"github.com/casstor/casstor/repo"
 	"github.com/casstor/casstor/restore"
 	"github.com/casstor/casstor/store"

@@ -9,9 +9,9 @@ import (
 	"strings"
 
 	"github.com/casstor/casstor/internal/fetch"
-	"github.com/casstor/casstor/internal/fsys"
-	"github.com/casstor/casstor/internal/object"
-	"github.com/casstor/casstor/internal/sorted"
+	"github.com/casstor/casstor/internal/format/object"
+	"github.com/casstor/casstor/internal/fs/fsys"
+	"github.com/casstor/casstor/internal/spill/sorted"
 	"github.com/casstor/casstor/internal/tree"
 )
 

@@ -9,10 +9,10 @@ import (
 	"slices"
 
 	"github.com/casstor/casstor/internal/content"
-	"github.com/casstor/casstor/internal/fsys"
+	"github.com/casstor/casstor/internal/format/object"
+	"github.com/casstor/casstor/internal/fs/fsys"
 	"github.com/casstor/casstor/internal/hdfs"
-	"github.com/casstor/casstor/internal/object"
-	"github.com/casstor/casstor/internal/sorted"
+	"github.com/casstor/casstor/internal/spill/sorted"
 	"github.com/casstor/casstor/internal/tree"
 )
 

@@ -10,7 +10,7 @@ import (
 	"slices"
 
 	"github.com/casstor/casstor/internal/fetch"
-	"github.com/casstor/casstor/internal/fsys"
+	"github.com/casstor/casstor/internal/fs/fsys"
 	"github.com/casstor/casstor/internal/tree"
 )
 

@@ -7,8 +7,8 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/casstor/casstor/internal/fsys"
-	"github.com/casstor/casstor/internal/spillmap"
+	"github.com/casstor/casstor/internal/fs/fsys"
+	"github.com/casstor/casstor/internal/spill/spillmap"
 	"github.com/casstor/casstor/internal/tree"
 )
 

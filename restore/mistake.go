@@ -12,8 +12,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/casstor/casstor/internal/fsys"
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
+	"github.com/casstor/casstor/internal/fs/fsys"
 	"github.com/casstor/casstor/internal/tree"
 )
 

@@ -12,9 +12,9 @@ import (
 	"golang.org/x/text/cases"
 	"golang.org/x/text/unicode/norm"
 
-	"github.com/casstor/casstor/internal/fsys"
-	"github.com/casstor/casstor/internal/sorted"
-	"github.com/casstor/casstor/internal/spillmap"
+	"github.com/casstor/casstor/internal/fs/fsys"
+	"github.com/casstor/casstor/internal/spill/sorted"
+	"github.com/casstor/casstor/internal/spill/spillmap"
 	"github.com/casstor/casstor/internal/tree"
 )
 

@@ -8,8 +8,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/casstor/casstor/internal/fsys"
-	"github.com/casstor/casstor/internal/paths"
+	"github.com/casstor/casstor/internal/fs/fsys"
+	"github.com/casstor/casstor/internal/fs/paths"
 )
 
 // protectOwn finds the repository's directories, and refuses a destination inside one.

@@ -6,7 +6,7 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/casstor/casstor/internal/fsys"
+	"github.com/casstor/casstor/internal/fs/fsys"
 	"github.com/casstor/casstor/internal/tree"
 )
 

@@ -8,9 +8,9 @@ import (
 	"fmt"
 	"io"
 
+	"github.com/casstor/casstor/internal/fs/paths"
 	"github.com/casstor/casstor/internal/growable"
 	"github.com/casstor/casstor/internal/hdfs"
-	"github.com/casstor/casstor/internal/paths"
 	"github.com/casstor/casstor/internal/tree"
 	"github.com/casstor/casstor/internal/usage"
 	"github.com/casstor/casstor/repo"

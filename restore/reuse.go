@@ -7,8 +7,8 @@ import (
 	"sync"
 
 	"github.com/casstor/casstor/internal/fetch"
-	"github.com/casstor/casstor/internal/fsys"
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
+	"github.com/casstor/casstor/internal/fs/fsys"
 	"github.com/casstor/casstor/internal/tree"
 )
 

@@ -7,7 +7,7 @@ import (
 
 	"github.com/casstor/casstor/internal/content"
 	"github.com/casstor/casstor/internal/fetch"
-	"github.com/casstor/casstor/internal/fsys"
+	"github.com/casstor/casstor/internal/fs/fsys"
 	"github.com/casstor/casstor/internal/tree"
 )
 

@@ -15,19 +15,19 @@ import (
 	"github.com/casstor/casstor/internal/catalog"
 	"github.com/casstor/casstor/internal/display"
 	"github.com/casstor/casstor/internal/fetch"
-	"github.com/casstor/casstor/internal/fsys"
-	"github.com/casstor/casstor/internal/owners"
+	"github.com/casstor/casstor/internal/fs/fsys"
+	"github.com/casstor/casstor/internal/fs/owners"
 	"github.com/casstor/casstor/internal/pattern"
 	"github.com/casstor/casstor/internal/report"
+	"github.com/casstor/casstor/internal/repository"
 	"github.com/casstor/casstor/internal/tree"
 	"github.com/casstor/casstor/internal/usage"
-	"github.com/casstor/casstor/internal/vault"
 	"github.com/casstor/casstor/repo"
 )
 
 // session is one restore.
 type session struct {
-	vault            *vault.Vault
+	vault            *repository.Vault
 	options          Options
 	include, exclude pattern.Set
 	// path is the target as the user wrote it.
@@ -69,7 +69,7 @@ type session struct {
 }
 
 func run(outer context.Context, r *repo.Repository, path string, options Options, work func(context.Context, *session) error) (Result, error) {
-	s, err := newSession((*vault.Vault)(r).Cached(), options)
+	s, err := newSession((*repository.Vault)(r).Cached(), options)
 	if err != nil {
 		return Result{}, usage.Mark(err)
 	}
@@ -87,7 +87,7 @@ func run(outer context.Context, r *repo.Repository, path string, options Options
 	return s.conclude()
 }
 
-func newSession(v *vault.Vault, options Options) (s *session, err error) {
+func newSession(v *repository.Vault, options Options) (s *session, err error) {
 	if options.Delete && !options.Overwrite {
 		return nil, errors.New("deleting what the version lacks needs the overwrite option too")
 	}

@@ -9,8 +9,8 @@ import (
 	"os"
 	"time"
 
-	"github.com/casstor/casstor/internal/abandon"
-	"github.com/casstor/casstor/internal/fsys"
+	"github.com/casstor/casstor/internal/cancellable"
+	"github.com/casstor/casstor/internal/fs/fsys"
 )
 
 // writeInto writes to a device or a pipe, which must stay what it is.
@@ -28,7 +28,7 @@ func (s *session) writeInto(ctx context.Context, dest string, info fs.FileInfo) 
 		flags = os.O_WRONLY | os.O_EXCL // Linux then refuses a disk that is mounted
 	}
 	// A pipe waits for its reader, both to open and to take more.
-	file, err := abandon.Call(ctx, func() (*os.File, error) { return os.OpenFile(dest, flags, 0) })
+	file, err := cancellable.Call(ctx, func() (*os.File, error) { return os.OpenFile(dest, flags, 0) })
 	if err != nil {
 		return err
 	}

@@ -11,11 +11,11 @@ import (
 	"github.com/casstor/casstor/internal/catalog"
 	"github.com/casstor/casstor/internal/edit"
 	"github.com/casstor/casstor/internal/fetch"
-	"github.com/casstor/casstor/internal/owners"
+	"github.com/casstor/casstor/internal/fs/owners"
 	"github.com/casstor/casstor/internal/report"
+	"github.com/casstor/casstor/internal/repository"
 	"github.com/casstor/casstor/internal/tree"
 	"github.com/casstor/casstor/internal/usage"
-	"github.com/casstor/casstor/internal/vault"
 	"github.com/casstor/casstor/repo"
 )
 
@@ -38,7 +38,7 @@ func Append(ctx context.Context, r *repo.Repository, source io.Reader, path stri
 	}
 	a := appending{path: path, source: source, label: "append " + options.Source, tags: tags, report: report.Start(options.Events)}
 	defer a.report.Stop()
-	editor := edit.Editor{Vault: (*vault.Vault)(r), Wait: options.Wait, Notef: a.report.Notef}
+	editor := edit.Editor{Vault: (*repository.Vault)(r), Wait: options.Wait, Notef: a.report.Notef}
 	if err := editor.Run(ctx, a.try); err != nil {
 		return Result{}, fmt.Errorf("append to %s: %w", path, err)
 	}

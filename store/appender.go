@@ -7,7 +7,7 @@ import (
 	"io"
 	"io/fs"
 
-	"github.com/casstor/casstor/internal/scratch"
+	"github.com/casstor/casstor/internal/spill/scratch"
 	"github.com/casstor/casstor/repo"
 )
 

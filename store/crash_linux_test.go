@@ -11,6 +11,7 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/casstor/casstor/internal/backend/disk"
 	"github.com/casstor/casstor/internal/backend/local"
 	"github.com/casstor/casstor/internal/testkit"
 	"github.com/casstor/casstor/repo"
@@ -59,9 +60,9 @@ func TestCrashAtEveryWrite(t *testing.T) {
 	s := newScene(t)
 	crashes := testkit.RecordCrashes(t, s.dir)
 	merged := false
-	r := testkit.Open(t, s.dir, smallFiles(), local.WithHook(func(c local.Change, apply func() error) error {
+	r := testkit.Open(t, s.dir, smallFiles(), local.WithHook(func(c disk.Change, apply func() error) error {
 		return crashes.Hook(c, func() error {
-			merged = merged || (c.Op == local.OpRemove && filepath.Dir(c.Path) == "index")
+			merged = merged || (c.Op == disk.OpRemove && filepath.Dir(c.Path) == "index")
 			return apply()
 		})
 	}))
@@ -86,11 +87,11 @@ func TestDiskFullAtEveryWrite(t *testing.T) {
 			testkit.Must(t, os.CopyFS(dir, os.DirFS(s.dir)))
 			var changes atomic.Int32
 			var landed atomic.Bool
-			r := testkit.Open(t, dir, smallFiles(), local.WithHook(func(c local.Change, apply func() error) error {
-				if c.Op != local.OpRemove && c.Op != local.OpSyncDir && changes.Add(1) >= full {
+			r := testkit.Open(t, dir, smallFiles(), local.WithHook(func(c disk.Change, apply func() error) error {
+				if c.Op != disk.OpRemove && c.Op != disk.OpSyncDir && changes.Add(1) >= full {
 					return syscall.ENOSPC
 				}
-				if c.Op == local.OpLink && strings.HasPrefix(c.Path, "versions/") && !strings.HasPrefix(path.Base(c.From), "record-") {
+				if c.Op == disk.OpLink && strings.HasPrefix(c.Path, "versions/") && !strings.HasPrefix(path.Base(c.From), "record-") {
 					landed.Store(true)
 				}
 				return apply()

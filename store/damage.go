@@ -3,7 +3,7 @@ package store
 import (
 	"errors"
 
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 )
 
 // noticeDamage takes an error in reading the last version. The new one has the same

@@ -1,7 +1,7 @@
 package store
 
 import (
-	"github.com/casstor/casstor/internal/fsys"
+	"github.com/casstor/casstor/internal/fs/fsys"
 	"github.com/casstor/casstor/internal/tree"
 )
 

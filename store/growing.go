@@ -1,9 +1,9 @@
 package store
 
 import (
-	"github.com/casstor/casstor/internal/fsys"
+	"github.com/casstor/casstor/internal/format/object"
+	"github.com/casstor/casstor/internal/fs/fsys"
 	"github.com/casstor/casstor/internal/ingest"
-	"github.com/casstor/casstor/internal/object"
 )
 
 // mayHaveKeptItsBytes reports whether a file has grown, as a log does, or has changed only

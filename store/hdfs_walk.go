@@ -7,9 +7,9 @@ import (
 	"io"
 	"path"
 
-	"github.com/casstor/casstor/internal/fsys"
+	"github.com/casstor/casstor/internal/fs/fsys"
 	"github.com/casstor/casstor/internal/hdfs"
-	"github.com/casstor/casstor/internal/sorted"
+	"github.com/casstor/casstor/internal/spill/sorted"
 	"github.com/casstor/casstor/internal/tree"
 )
 

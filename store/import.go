@@ -10,7 +10,7 @@ import (
 	"github.com/casstor/casstor/internal/growable"
 	"github.com/casstor/casstor/internal/mirror"
 	"github.com/casstor/casstor/internal/report"
-	"github.com/casstor/casstor/internal/vault"
+	"github.com/casstor/casstor/internal/repository"
 	"github.com/casstor/casstor/repo"
 )
 
@@ -45,7 +45,7 @@ func Import(ctx context.Context, r, from *repo.Repository, paths []string, optio
 	if len(paths) == 0 {
 		paths = []string{""}
 	}
-	m := mirror.New((*vault.Vault)(from), edit.Editor{Vault: (*vault.Vault)(r), Wait: options.Wait, Notef: reporter.Notef}, reporter)
+	m := mirror.New((*repository.Vault)(from), edit.Editor{Vault: (*repository.Vault)(r), Wait: options.Wait, Notef: reporter.Notef}, reporter)
 	if err := m.Copy(ctx, paths); err != nil {
 		return ImportResult{}, fmt.Errorf("copy: %w", err)
 	}

@@ -4,7 +4,7 @@ import (
 	"context"
 	"sync"
 
-	"github.com/casstor/casstor/internal/fsys"
+	"github.com/casstor/casstor/internal/fs/fsys"
 	"github.com/casstor/casstor/internal/ingest"
 	"github.com/casstor/casstor/internal/tree"
 )

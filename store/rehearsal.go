@@ -6,7 +6,7 @@ import (
 	"sync"
 
 	"github.com/casstor/casstor/internal/backend"
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 )
 
 // maxRehearsed bounds a dry run's memory. Past it, repeats count as new.

@@ -9,19 +9,19 @@ import (
 	"time"
 
 	"github.com/casstor/casstor/internal/catalog"
+	"github.com/casstor/casstor/internal/fs/owners"
 	"github.com/casstor/casstor/internal/ingest"
-	"github.com/casstor/casstor/internal/owners"
-	"github.com/casstor/casstor/internal/patience"
 	"github.com/casstor/casstor/internal/pattern"
 	"github.com/casstor/casstor/internal/report"
+	"github.com/casstor/casstor/internal/repository"
+	"github.com/casstor/casstor/internal/retry"
 	"github.com/casstor/casstor/internal/usage"
-	"github.com/casstor/casstor/internal/vault"
 	"github.com/casstor/casstor/repo"
 )
 
 // session is the making of one version.
 type session struct {
-	vault   *vault.Vault
+	vault   *repository.Vault
 	options Options
 	exclude pattern.Set
 	version catalog.Version
@@ -55,7 +55,7 @@ type session struct {
 type readSource func(context.Context, *session) error
 
 func run(ctx context.Context, r *repo.Repository, name string, options Options, read readSource) (Result, error) {
-	s, err := newSession((*vault.Vault)(r), options)
+	s, err := newSession((*repository.Vault)(r), options)
 	if err != nil {
 		return Result{}, usage.Mark(err)
 	}
@@ -85,7 +85,7 @@ func run(ctx context.Context, r *repo.Repository, name string, options Options, 
 	}, s.gapsError()
 }
 
-func newSession(v *vault.Vault, options Options) (s *session, err error) {
+func newSession(v *repository.Vault, options Options) (s *session, err error) {
 	s = &session{vault: v, options: options}
 	if s.version.Tags, err = catalog.CleanTags(options.Tags); err != nil {
 		return nil, err
@@ -97,7 +97,7 @@ func newSession(v *vault.Vault, options Options) (s *session, err error) {
 }
 
 func (s *session) ingestAndCommit(ctx context.Context, read readSource) error {
-	writer, err := patience.Begin(ctx, s.vault.Backend(), s.options.Wait, s.report.Notef)
+	writer, err := retry.Begin(ctx, s.vault.Backend(), s.options.Wait, s.report.Notef)
 	if err != nil {
 		return err
 	}

@@ -18,14 +18,14 @@ import (
 	"time"
 
 	"github.com/casstor/casstor/internal/catalog"
-	"github.com/casstor/casstor/internal/fsys"
+	"github.com/casstor/casstor/internal/fs/fsys"
+	"github.com/casstor/casstor/internal/fs/paths"
 	"github.com/casstor/casstor/internal/growable"
 	"github.com/casstor/casstor/internal/hdfs"
-	"github.com/casstor/casstor/internal/paths"
 	"github.com/casstor/casstor/internal/pattern"
+	"github.com/casstor/casstor/internal/repository"
 	"github.com/casstor/casstor/internal/tree"
 	"github.com/casstor/casstor/internal/usage"
-	"github.com/casstor/casstor/internal/vault"
 	"github.com/casstor/casstor/repo"
 )
 
@@ -138,7 +138,7 @@ func Stream(ctx context.Context, r *repo.Repository, source io.Reader, name stri
 // whose limit is another.
 func checkDepth(ctx context.Context, r *repo.Repository, path string) error {
 	if strings.Count(path, "/") > tree.MaxDepth {
-		if _, err := catalog.Of((*vault.Vault)(r)).Locate(ctx, path); errors.Is(err, catalog.ErrTooDeep) {
+		if _, err := catalog.Of((*repository.Vault)(r)).Locate(ctx, path); errors.Is(err, catalog.ErrTooDeep) {
 			return fmt.Errorf("store: %w", err)
 		}
 	}

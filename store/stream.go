@@ -6,16 +6,16 @@ import (
 	"io"
 	"os"
 
-	"github.com/casstor/casstor/internal/abandon"
-	"github.com/casstor/casstor/internal/fsys"
+	"github.com/casstor/casstor/internal/cancellable"
+	"github.com/casstor/casstor/internal/fs/fsys"
+	"github.com/casstor/casstor/internal/fs/owners"
 	"github.com/casstor/casstor/internal/ingest"
-	"github.com/casstor/casstor/internal/owners"
 	"github.com/casstor/casstor/internal/tree"
 )
 
 // readDevice stores a block device or a named pipe as a file.
 func (s *session) readDevice(ctx context.Context, path string) error {
-	file, err := abandon.Call(ctx, func() (*os.File, error) { return os.Open(path) })
+	file, err := cancellable.Call(ctx, func() (*os.File, error) { return os.Open(path) })
 	if err != nil {
 		return err
 	}
@@ -63,5 +63,5 @@ type stream struct {
 }
 
 func (s *stream) Read(p []byte) (int, error) {
-	return abandon.Call(s.ctx, func() (int, error) { return ingest.Fill(s.source, p) })
+	return cancellable.Call(s.ctx, func() (int, error) { return ingest.Fill(s.source, p) })
 }

@@ -19,7 +19,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/casstor/casstor/internal/backend"
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 	"github.com/casstor/casstor/internal/testkit"
 	"github.com/casstor/casstor/repo"
 	"github.com/casstor/casstor/restore"

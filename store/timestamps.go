@@ -4,7 +4,7 @@ import (
 	"sync/atomic"
 
 	"github.com/casstor/casstor/internal/display"
-	"github.com/casstor/casstor/internal/fsys"
+	"github.com/casstor/casstor/internal/fs/fsys"
 	"github.com/casstor/casstor/internal/tree"
 )
 

@@ -13,7 +13,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/casstor/casstor/internal/catalog"
-	"github.com/casstor/casstor/internal/fsys"
+	"github.com/casstor/casstor/internal/fs/fsys"
 	"github.com/casstor/casstor/internal/ingest"
 	"github.com/casstor/casstor/internal/tree"
 )

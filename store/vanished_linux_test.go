@@ -9,7 +9,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 	"github.com/casstor/casstor/internal/testkit"
 	"github.com/casstor/casstor/repo"
 	"github.com/casstor/casstor/store"

@@ -7,8 +7,8 @@ import (
 	"io"
 	"sync"
 
-	"github.com/casstor/casstor/internal/fsys"
-	"github.com/casstor/casstor/internal/sorted"
+	"github.com/casstor/casstor/internal/fs/fsys"
+	"github.com/casstor/casstor/internal/spill/sorted"
 	"github.com/casstor/casstor/internal/tree"
 )
 

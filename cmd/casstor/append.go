@@ -7,7 +7,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/casstor/casstor/internal/abandon"
+	"github.com/casstor/casstor/internal/cancellable"
 	"github.com/casstor/casstor/internal/display"
 	"github.com/casstor/casstor/internal/hdfs"
 	"github.com/casstor/casstor/repo"
@@ -40,7 +40,7 @@ Examples:
 			source := p.stdin
 			if options.Source = "standard input"; c.Args().First() != "-" {
 				options.Source = c.Args().First()
-				if source, err = abandon.Call(c.Context, func() (*os.File, error) { return os.Open(options.Source) }); err != nil {
+				if source, err = cancellable.Call(c.Context, func() (*os.File, error) { return os.Open(options.Source) }); err != nil {
 					return fmt.Errorf("nothing was appended: %w", err)
 				}
 				defer func() { _ = source.Close() }()

@@ -10,8 +10,8 @@ import (
 
 	"github.com/casstor/casstor/internal/browse"
 	"github.com/casstor/casstor/internal/display"
-	"github.com/casstor/casstor/internal/fsys"
-	"github.com/casstor/casstor/internal/vault"
+	"github.com/casstor/casstor/internal/fs/fsys"
+	"github.com/casstor/casstor/internal/repository"
 	"github.com/casstor/casstor/repo"
 )
 
@@ -52,7 +52,7 @@ func (p *program) cat(ctx context.Context, r *repo.Repository, paths []string, p
 		return err
 	}
 	fsys.WidenPipe(p.stdout)
-	browser, failed := browse.New((*vault.Vault)(r)), int64(0)
+	browser, failed := browse.New((*repository.Vault)(r)), int64(0)
 	for _, path := range paths {
 		file, err := browser.FindFile(ctx, path)
 		if err == nil {

@@ -8,7 +8,7 @@ import (
 	"io"
 	"strings"
 
-	"github.com/casstor/casstor/internal/abandon"
+	"github.com/casstor/casstor/internal/cancellable"
 	"github.com/casstor/casstor/internal/display"
 )
 
@@ -26,7 +26,7 @@ func (p *program) confirm(ctx context.Context, question string) error {
 	}
 	p.console.endProgress()
 	_, _ = fmt.Fprintf(p.console.file, "%s [y/N] ", display.Escape(question))
-	answer, err := abandon.Call(ctx, func() (string, error) {
+	answer, err := cancellable.Call(ctx, func() (string, error) {
 		return bufio.NewReader(io.LimitReader(p.stdin, maxAnswerSize)).ReadString('\n')
 	})
 	if err != nil && !errors.Is(err, io.EOF) {

@@ -10,8 +10,8 @@ import (
 	"github.com/gocql/gocql"
 
 	"github.com/casstor/casstor/internal/backend/cassandra/cassandratest"
+	"github.com/casstor/casstor/internal/repository"
 	"github.com/casstor/casstor/internal/testkit"
-	"github.com/casstor/casstor/internal/vault"
 )
 
 // A frozen cluster is the statements that make its tables and rows, one to a line.
@@ -23,9 +23,9 @@ func TestFrozenCassandraRepositories(t *testing.T) {
 			name := "frozen_" + f.name
 			if f.isDue(".cql") {
 				f.fill(client{t, testkit.Dir(t), cluster.Drop(t, name), f.password})
-				testkit.Must(t, os.WriteFile(f.path(vault.Format, ".cql"), []byte(dump(t, session, name)), 0o644))
+				testkit.Must(t, os.WriteFile(f.path(repository.Format, ".cql"), []byte(dump(t, session, name)), 0o644))
 			}
-			for format := 1; format <= vault.Format; format++ {
+			for format := 1; format <= repository.Format; format++ {
 				url := cluster.Drop(t, name)
 				for statement := range strings.Lines(string(testkit.Read(t, f.path(format, ".cql")))) {
 					testkit.Must(t, session.Query(statement).Exec())

@@ -3,7 +3,7 @@ package main
 import (
 	"errors"
 
-	"github.com/casstor/casstor/internal/fsys"
+	"github.com/casstor/casstor/internal/fs/fsys"
 )
 
 // checkInput refuses a standard input that would pass for an empty one.

@@ -5,13 +5,13 @@ import (
 	"fmt"
 
 	"github.com/casstor/casstor/internal/catalog"
-	"github.com/casstor/casstor/internal/vault"
+	"github.com/casstor/casstor/internal/repository"
 	"github.com/casstor/casstor/repo"
 )
 
 // move asks before it joins the histories of two names, which retention then thins as one.
 func (p *program) move(r *repo.Repository, ctx context.Context, from, to string, options repo.EditOptions) ([]repo.Version, error) {
-	if source, target := joinedNames(ctx, catalog.Of((*vault.Vault)(r)), from, to); target != "" {
+	if source, target := joinedNames(ctx, catalog.Of((*repository.Vault)(r)), from, to); target != "" {
 		p.console.warn(fmt.Sprintf("%s has versions already; those of %s go on top of them, and become its latest", target, source))
 		if err := p.confirm(ctx, "Join the two?"); err != nil {
 			return nil, err

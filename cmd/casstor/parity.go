@@ -11,7 +11,7 @@ import (
 	"github.com/casstor/casstor/gc"
 	"github.com/casstor/casstor/internal/address"
 	"github.com/casstor/casstor/internal/display"
-	"github.com/casstor/casstor/internal/fsys"
+	"github.com/casstor/casstor/internal/fs/fsys"
 	"github.com/casstor/casstor/repo"
 )
 

@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/term"
 
-	"github.com/casstor/casstor/internal/abandon"
+	"github.com/casstor/casstor/internal/cancellable"
 )
 
 // askNew asks twice, since a typing mistake would lock the user out.
@@ -45,7 +45,7 @@ func (p *program) ask(ctx context.Context, prompt string) (string, error) {
 	}
 	_, _ = fmt.Fprintf(p.console.file, "%s: ", prompt)
 	defer func() { _, _ = fmt.Fprintln(p.console.file) }()
-	typed, err := abandon.Call(ctx, func() ([]byte, error) { return term.ReadPassword(fd) })
+	typed, err := cancellable.Call(ctx, func() ([]byte, error) { return term.ReadPassword(fd) })
 	if err != nil {
 		_ = term.Restore(fd, state) // or Ctrl-C would leave the echo off
 		return "", fmt.Errorf("read the password: %w", err)

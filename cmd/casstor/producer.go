@@ -14,7 +14,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/casstor/casstor/internal/fsys"
+	"github.com/casstor/casstor/internal/fs/fsys"
 )
 
 // programOutput reads a program's standard output, which ends in io.EOF only if

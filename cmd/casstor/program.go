@@ -11,7 +11,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/casstor/casstor/internal/vault"
+	"github.com/casstor/casstor/internal/repository"
 	"github.com/casstor/casstor/repo"
 )
 
@@ -112,5 +112,5 @@ func version() string {
 	if info, ok := debug.ReadBuildInfo(); ok {
 		module = info.Main.Version
 	}
-	return fmt.Sprintf("%s, repository format %d", cmp.Or(release, module, "(devel)"), vault.Format)
+	return fmt.Sprintf("%s, repository format %d", cmp.Or(release, module, "(devel)"), repository.Format)
 }

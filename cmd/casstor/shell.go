@@ -13,11 +13,11 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/casstor/casstor/internal/catalog"
+	"github.com/casstor/casstor/internal/fs/paths"
 	"github.com/casstor/casstor/internal/hdfs"
-	"github.com/casstor/casstor/internal/paths"
+	"github.com/casstor/casstor/internal/repository"
 	"github.com/casstor/casstor/internal/textfile"
 	"github.com/casstor/casstor/internal/usage"
-	"github.com/casstor/casstor/internal/vault"
 	"github.com/casstor/casstor/repo"
 )
 
@@ -187,4 +187,4 @@ func (s *shell) destination(ctx context.Context, source, to string) (string, err
 	return path.Join(to, path.Base(filepath.ToSlash(source))), err
 }
 
-func (s *shell) catalog() catalog.Catalog { return catalog.Of((*vault.Vault)(s.opened)) }
+func (s *shell) catalog() catalog.Catalog { return catalog.Of((*repository.Vault)(s.opened)) }

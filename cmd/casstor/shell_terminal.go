@@ -12,7 +12,7 @@ import (
 
 	"golang.org/x/term"
 
-	"github.com/casstor/casstor/internal/abandon"
+	"github.com/casstor/casstor/internal/cancellable"
 	"github.com/casstor/casstor/internal/display"
 )
 
@@ -84,7 +84,7 @@ func (s *shell) readLine(ctx context.Context, screen *term.Terminal) (string, er
 		_, _ = fmt.Fprint(s.console.file, strings.Repeat(" ", width), "\r")
 	}
 	screen.SetPrompt("casstor:" + display.Name(s.dir) + "> ")
-	return abandon.Call(ctx, screen.ReadLine)
+	return cancellable.Call(ctx, screen.ReadLine)
 }
 
 // keyboard turns Ctrl-C, which the line editor takes for the end, into clearing the line.

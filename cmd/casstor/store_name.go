@@ -7,7 +7,7 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/casstor/casstor/internal/paths"
+	"github.com/casstor/casstor/internal/fs/paths"
 	"github.com/casstor/casstor/store"
 )
 

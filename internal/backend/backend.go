@@ -8,7 +8,7 @@ import (
 	"context"
 	"errors"
 
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 )
 
 var (

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"iter"
 
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 )
 
 // MaxRecordSize bounds a catalog record.

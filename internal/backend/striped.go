@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 )
 
 // Layout is a Reed-Solomon code: any Data of the Data+Parity shards give the bytes

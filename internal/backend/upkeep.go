@@ -5,7 +5,7 @@ import (
 	"iter"
 	"time"
 
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 )
 
 // ErrWriters is the ErrBusy of a cleanup that must wait for writers.

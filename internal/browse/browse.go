@@ -10,9 +10,9 @@ import (
 
 	"golang.org/x/sync/semaphore"
 
-	"github.com/casstor/casstor/internal/object"
-	"github.com/casstor/casstor/internal/seal"
-	"github.com/casstor/casstor/internal/vault"
+	"github.com/casstor/casstor/internal/format/object"
+	"github.com/casstor/casstor/internal/format/seal"
+	"github.com/casstor/casstor/internal/repository"
 )
 
 const (
@@ -35,7 +35,7 @@ type Browser struct {
 }
 
 // New returns a Browser that has read nothing yet.
-func New(v *vault.Vault) *Browser {
+func New(v *repository.Vault) *Browser {
 	return &Browser{
 		memory: memory{
 			vault: v.Cached(), blocks: newMemo[[]byte](blockMemory), segments: newMemo[[]object.Ref](segmentMemory),
@@ -48,7 +48,7 @@ func New(v *vault.Vault) *Browser {
 
 // memory is a tree.Source whose results are shared, and must not be changed.
 type memory struct {
-	vault    *vault.Vault
+	vault    *repository.Vault
 	blocks   *memo[[]byte]
 	segments *memo[[]object.Ref]
 	loading  *semaphore.Weighted
@@ -60,18 +60,18 @@ func (m memory) ReadSegment(ctx context.Context, ref object.Ref) ([]object.Ref, 
 
 func (m memory) ReadBlock(ctx context.Context, ref object.Ref) ([]byte, error) {
 	return m.blocks.get(ctx, ref, ref.Size, func() ([]byte, error) {
-		blocks := []vault.Block{{Ref: ref}}
+		blocks := []repository.Block{{Ref: ref}}
 		err := m.fetch(ctx, blocks)
 		return slices.Clip(blocks[0].Data), cmp.Or(err, blocks[0].Err)
 	})
 }
 
-func (m memory) ReadBlocks(ctx context.Context, blocks []vault.Block) error {
+func (m memory) ReadBlocks(ctx context.Context, blocks []repository.Block) error {
 	return m.vault.ReadBlocks(ctx, blocks)
 }
 
 // fetch gives blocks their buffers once there is room, and fills them.
-func (m memory) fetch(ctx context.Context, blocks []vault.Block) error {
+func (m memory) fetch(ctx context.Context, blocks []repository.Block) error {
 	if len(blocks) == 0 {
 		return nil
 	}
@@ -95,14 +95,14 @@ func (m memory) fetch(ctx context.Context, blocks []vault.Block) error {
 // leaves damage for the reader of that block to meet.
 func (m memory) load(ctx context.Context, refs []object.Ref) error {
 	var cells []*cell[[]byte]
-	var blocks []vault.Block
+	var blocks []repository.Block
 	for _, ref := range refs {
 		if ref.IsHole() {
 			continue
 		}
 		if c, isNew := m.blocks.claim(ref, ref.Size); isNew {
 			cells = append(cells, c)
-			blocks = append(blocks, vault.Block{Ref: ref})
+			blocks = append(blocks, repository.Block{Ref: ref})
 		}
 	}
 	err := m.fetch(ctx, blocks)

@@ -9,7 +9,7 @@ import (
 	"github.com/casstor/casstor/internal/browse"
 	"github.com/casstor/casstor/internal/catalog"
 	"github.com/casstor/casstor/internal/content"
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 	"github.com/casstor/casstor/internal/testkit"
 	"github.com/casstor/casstor/internal/tree"
 	"github.com/casstor/casstor/repo"

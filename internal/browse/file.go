@@ -5,7 +5,7 @@ import (
 	"sync"
 
 	"github.com/casstor/casstor/internal/content"
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 	"github.com/casstor/casstor/internal/tree"
 )
 

@@ -5,7 +5,7 @@ import (
 	"context"
 	"sync"
 
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 )
 
 // cellOverhead is about what a cell takes besides its value.

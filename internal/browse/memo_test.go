@@ -4,7 +4,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 )
 
 func TestMemoKeepsWhatWasUsedLast(t *testing.T) {

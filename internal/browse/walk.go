@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/casstor/casstor/internal/catalog"
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 	"github.com/casstor/casstor/internal/tree"
 )
 

@@ -6,7 +6,7 @@ import (
 	"fmt"
 
 	"github.com/casstor/casstor/internal/backend"
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 )
 
 // anchorSlot holds an empty record from before its name is listed in a folder, and for

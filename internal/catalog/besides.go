@@ -6,7 +6,7 @@ import (
 	"iter"
 
 	"github.com/casstor/casstor/internal/backend"
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 )
 
 // Besides yields the names with something live that are not among known, and reads no log

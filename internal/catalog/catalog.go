@@ -11,9 +11,9 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/casstor/casstor/internal/backend"
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
+	"github.com/casstor/casstor/internal/repository"
 	"github.com/casstor/casstor/internal/tree"
-	"github.com/casstor/casstor/internal/vault"
 )
 
 // ErrNotFound is wrapped when a name, a version or a path within one does not exist.
@@ -21,13 +21,13 @@ var ErrNotFound = errors.New("not found")
 
 // Catalog reads and extends a repository's names.
 type Catalog struct {
-	vault *vault.Vault
+	vault *repository.Vault
 	// fence is nil in a catalog that records no versions.
 	fence backend.Fence
 }
 
 // Of returns v's catalog.
-func Of(v *vault.Vault) Catalog { return Catalog{vault: v} }
+func Of(v *repository.Vault) Catalog { return Catalog{vault: v} }
 
 // Through returns the catalog as a writer or a cleanup must use it to change versions.
 func (c Catalog) Through(fence backend.Fence) Catalog { return Catalog{c.vault, fence} }
@@ -135,7 +135,7 @@ func (c Catalog) children(ctx context.Context, folder Name, look func(context.Co
 }
 
 // childName returns "" for an unreadable name that has nothing left to name.
-func (c Catalog) childName(ctx context.Context, folder Name, record vault.Record) (Name, error) {
+func (c Catalog) childName(ctx context.Context, folder Name, record repository.Record) (Name, error) {
 	isChild := func(name Name) bool {
 		return tree.CheckName(name.Base()) == nil && len(name) <= maxNameSize && name.Parent() == folder && c.childKey(name).Slot == record.Slot
 	}

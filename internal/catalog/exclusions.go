@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/casstor/casstor/internal/format/wire"
 	"github.com/casstor/casstor/internal/pattern"
-	"github.com/casstor/casstor/internal/wire"
 )
 
 // MaxExclusionsSize bounds a version's encoded exclusions. Larger ones are not recorded.

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/casstor/casstor/internal/wire"
+	"github.com/casstor/casstor/internal/format/wire"
 )
 
 // Past these bounds, a version's gaps are summed up by directory.

@@ -10,8 +10,8 @@ import (
 	"sync"
 
 	"github.com/casstor/casstor/internal/backend"
-	"github.com/casstor/casstor/internal/object"
-	"github.com/casstor/casstor/internal/vault"
+	"github.com/casstor/casstor/internal/format/object"
+	"github.com/casstor/casstor/internal/repository"
 )
 
 // Item is one number of a name's log. With Damage set, only its Name and Number are known.
@@ -39,7 +39,7 @@ func (it *Item) IsLive() bool {
 // IsRemoved reports whether the item is removed, and its record not yet purged.
 func (it *Item) IsRemoved() bool { return len(it.records) > 0 && !it.IsLive() }
 
-func (it *Item) add(record vault.Record, isMark bool) {
+func (it *Item) add(record repository.Record, isMark bool) {
 	if record.Slot == receiptSlot(it.Number) {
 		it.receipt = true
 		return

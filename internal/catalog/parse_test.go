@@ -6,9 +6,9 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
+	"github.com/casstor/casstor/internal/format/wire"
 	"github.com/casstor/casstor/internal/tree"
-	"github.com/casstor/casstor/internal/wire"
 )
 
 func TestSelectors(t *testing.T) {

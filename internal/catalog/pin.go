@@ -5,8 +5,8 @@ import (
 	"fmt"
 
 	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/format/wire"
 	"github.com/casstor/casstor/internal/tree"
-	"github.com/casstor/casstor/internal/wire"
 )
 
 // MaxPinned bounds the roots of one pin, which then stays under 64 KiB.

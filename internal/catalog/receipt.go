@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/casstor/casstor/internal/backend"
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 )
 
 // A receipt is an empty record that says that a number has a version. It is written after

@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/casstor/casstor/internal/backend"
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 )
 
 // Unlisted returns, sorted, the names that lead to something live, and that their folders

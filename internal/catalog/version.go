@@ -7,8 +7,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/casstor/casstor/internal/format/wire"
 	"github.com/casstor/casstor/internal/tree"
-	"github.com/casstor/casstor/internal/wire"
 )
 
 const (

@@ -9,8 +9,8 @@ import (
 	"slices"
 
 	"github.com/casstor/casstor/internal/catalog"
+	"github.com/casstor/casstor/internal/repository"
 	"github.com/casstor/casstor/internal/tree"
-	"github.com/casstor/casstor/internal/vault"
 )
 
 // Kind is how two entries differ.
@@ -40,14 +40,14 @@ type node struct {
 }
 
 type comparison struct {
-	vault *vault.Vault
+	vault *repository.Vault
 	visit Visit
 	path  tree.Path
 	links links
 }
 
 // Paths calls visit for each difference, in the order of the names.
-func Paths(ctx context.Context, v *vault.Vault, before, after string, visit Visit) error {
+func Paths(ctx context.Context, v *repository.Vault, before, after string, visit Visit) error {
 	var nodes [2]*node
 	for i, path := range []string{before, after} {
 		t, err := catalog.Of(v).Resolve(ctx, path)

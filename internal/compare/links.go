@@ -5,7 +5,7 @@ import (
 	"crypto/sha256"
 	"fmt"
 
-	"github.com/casstor/casstor/internal/spillmap"
+	"github.com/casstor/casstor/internal/spill/spillmap"
 	"github.com/casstor/casstor/internal/tree"
 )
 

@@ -4,7 +4,7 @@ package content
 import (
 	"context"
 
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 )
 
 const (

@@ -9,7 +9,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 )
 
 type memory map[object.ID][]byte

@@ -4,7 +4,7 @@ import (
 	"context"
 	"errors"
 
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 )
 
 // ErrEnd follows the last extent. It is not io.EOF, which a broken connection to

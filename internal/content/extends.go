@@ -5,7 +5,7 @@ import (
 	"context"
 	"slices"
 
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 )
 
 // Source reads verified segments and blocks.

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 )
 
 // texts holds content that is written as blocks with spaces between, and "_" for a hole.

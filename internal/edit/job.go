@@ -12,10 +12,10 @@ import (
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/catalog"
 	"github.com/casstor/casstor/internal/ingest"
-	"github.com/casstor/casstor/internal/patience"
 	"github.com/casstor/casstor/internal/reach"
+	"github.com/casstor/casstor/internal/repository"
+	"github.com/casstor/casstor/internal/retry"
 	"github.com/casstor/casstor/internal/tree"
-	"github.com/casstor/casstor/internal/vault"
 )
 
 // nestedWait is for a job whose caller is a writer already. A cleanup that finds that
@@ -24,7 +24,7 @@ const nestedWait = 10 * time.Second
 
 // Editor changes one repository.
 type Editor struct {
-	Vault *vault.Vault
+	Vault *repository.Vault
 	// Wait is how long to wait for a cleanup, and Notef, if set, says that it does.
 	Wait  time.Duration
 	Notef func(format string, args ...any)
@@ -85,10 +85,10 @@ func (e Editor) Run(ctx context.Context, work func(context.Context, *Job) error)
 // begin admits the writer of one try.
 func (e Editor) begin(ctx context.Context) (backend.Writer, error) {
 	if e.Outer == nil {
-		return patience.Begin(ctx, e.Vault.Backend(), e.Wait, e.Notef)
+		return retry.Begin(ctx, e.Vault.Backend(), e.Wait, e.Notef)
 	}
 	// It gives way to no cleanup, which would be waiting for the outer writer.
-	writer, err := patience.Retry(ctx, max(e.Wait, nestedWait), e.Notef, e.Vault.Backend().Begin)
+	writer, err := retry.Retry(ctx, max(e.Wait, nestedWait), e.Notef, e.Vault.Backend().Begin)
 	if err != nil {
 		return nil, err
 	}

@@ -7,7 +7,7 @@ import (
 	"io/fs"
 
 	"github.com/casstor/casstor/internal/catalog"
-	"github.com/casstor/casstor/internal/owners"
+	"github.com/casstor/casstor/internal/fs/owners"
 	"github.com/casstor/casstor/internal/tree"
 )
 

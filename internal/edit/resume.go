@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/casstor/casstor/internal/catalog"
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 )
 
 // likeness is what a version shares with the copy that a move makes of it.

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 	"github.com/casstor/casstor/internal/reach"
 	"github.com/casstor/casstor/internal/tree"
 )

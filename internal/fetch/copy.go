@@ -5,7 +5,7 @@ import (
 	"context"
 	"io"
 
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 )
 
 // Copy writes up to length bytes of root to dest, from offset on, with zeros for holes.

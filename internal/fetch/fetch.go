@@ -13,11 +13,11 @@ import (
 
 	"github.com/casstor/casstor/internal/buffers"
 	"github.com/casstor/casstor/internal/content"
-	"github.com/casstor/casstor/internal/fsys"
-	"github.com/casstor/casstor/internal/object"
-	"github.com/casstor/casstor/internal/seal"
+	"github.com/casstor/casstor/internal/format/object"
+	"github.com/casstor/casstor/internal/format/seal"
+	"github.com/casstor/casstor/internal/fs/fsys"
+	"github.com/casstor/casstor/internal/repository"
 	"github.com/casstor/casstor/internal/tree"
-	"github.com/casstor/casstor/internal/vault"
 )
 
 const (
@@ -181,12 +181,12 @@ func (f *Fetcher) Reuse(parts []Part, old *Old) {
 
 // Load fills the parts that Reuse has not. Its error is a StorageError.
 func (f *Fetcher) Load(ctx context.Context, parts []Part) error {
-	var blocks []vault.Block
+	var blocks []repository.Block
 	positions := make(map[object.Ref]int, len(parts))
 	for _, p := range parts {
 		if _, asked := positions[p.Ref]; !asked && p.From == nil && !p.IsHole() {
 			positions[p.Ref] = len(blocks)
-			blocks = append(blocks, vault.Block{Ref: p.Ref, Data: p.Data})
+			blocks = append(blocks, repository.Block{Ref: p.Ref, Data: p.Data})
 		}
 	}
 	if err := f.source.ReadBlocks(ctx, blocks); err != nil {

@@ -6,7 +6,7 @@ import (
 	"io"
 	"iter"
 
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 )
 
 // Reader gives content as runs of data between holes. It must be closed.

@@ -9,7 +9,7 @@ import (
 
 	client "github.com/colinmarc/hdfs/v2"
 
-	"github.com/casstor/casstor/internal/fsys"
+	"github.com/casstor/casstor/internal/fs/fsys"
 	"github.com/casstor/casstor/internal/tree"
 )
 

@@ -3,7 +3,7 @@ package ingest
 import (
 	"runtime"
 
-	"github.com/casstor/casstor/internal/fsys"
+	"github.com/casstor/casstor/internal/fs/fsys"
 )
 
 // What the buffers of one pool may take, however many cores there are.

@@ -2,7 +2,7 @@ package ingest
 
 import (
 	"github.com/casstor/casstor/internal/backend"
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 )
 
 // A Feeder fills groups for the pool. One goroutine uses it, for one file after another.

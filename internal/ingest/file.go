@@ -5,7 +5,7 @@ import (
 	"io"
 
 	"github.com/casstor/casstor/internal/content"
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 )
 
 // File is one file's content on its way in. One that is never ended is dropped.

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/casstor/casstor/internal/content"
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 )
 
 // guide holds the blocks of a file's last version that lie near the place being read.

@@ -12,8 +12,8 @@ import (
 
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/buffers"
-	"github.com/casstor/casstor/internal/object"
-	"github.com/casstor/casstor/internal/vault"
+	"github.com/casstor/casstor/internal/format/object"
+	"github.com/casstor/casstor/internal/repository"
 )
 
 const (
@@ -29,7 +29,7 @@ type Sink interface {
 
 // Pool is shared by the feeders of one store.
 type Pool struct {
-	vault   *vault.Vault
+	vault   *repository.Vault
 	sink    Sink
 	ctx     context.Context
 	fail    context.CancelCauseFunc
@@ -64,7 +64,7 @@ type group struct {
 }
 
 // NewPool returns a Pool that works until ctx ends, and ends it by fail if a write fails.
-func NewPool(ctx context.Context, fail context.CancelCauseFunc, v *vault.Vault, sink Sink) *Pool {
+func NewPool(ctx context.Context, fail context.CancelCauseFunc, v *repository.Vault, sink Sink) *Pool {
 	size := max(groupBytes, 2*v.Cutter().Params().Max)
 	b := newBudget(size, v.Backend().Parallelism())
 	return &Pool{

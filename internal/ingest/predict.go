@@ -3,7 +3,7 @@ package ingest
 import (
 	"io"
 
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 )
 
 const (

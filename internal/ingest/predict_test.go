@@ -11,10 +11,10 @@ import (
 	"testing/iotest"
 
 	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/format/object"
 	"github.com/casstor/casstor/internal/ingest"
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/repository"
 	"github.com/casstor/casstor/internal/testkit"
-	"github.com/casstor/casstor/internal/vault"
 	"github.com/casstor/casstor/repo"
 )
 
@@ -22,7 +22,7 @@ import (
 const bufferSize = 16 * testkit.BlockSize
 
 // discard checks that each block goes under its own id, and keeps nothing.
-type discard struct{ vault *vault.Vault }
+type discard struct{ vault *repository.Vault }
 
 func (discard) Has(_ context.Context, ids []object.ID) ([]bool, error) {
 	return make([]bool, len(ids)), nil
@@ -43,7 +43,7 @@ type outcome struct {
 }
 
 // feed reads the parts with a hole after each but the last.
-func feed(t testing.TB, v *vault.Vault, sink ingest.Sink, last object.Ref, parts ...io.Reader) (o outcome, err error) {
+func feed(t testing.TB, v *repository.Vault, sink ingest.Sink, last object.Ref, parts ...io.Reader) (o outcome, err error) {
 	ctx, fail := context.WithCancelCause(t.Context())
 	defer fail(nil)
 	pool := ingest.NewPool(ctx, fail, v, sink)
@@ -94,7 +94,7 @@ func readers(parts [][]byte) (all []io.Reader) {
 	return all
 }
 
-func keep(t testing.TB, v *vault.Vault, parts ...[]byte) object.Ref {
+func keep(t testing.TB, v *repository.Vault, parts ...[]byte) object.Ref {
 	w, err := v.Backend().Begin(t.Context())
 	testkit.Must(t, err)
 	o, err := feed(t, v, w, object.Ref{}, readers(parts)...)
@@ -102,7 +102,7 @@ func keep(t testing.TB, v *vault.Vault, parts ...[]byte) object.Ref {
 	return o.content
 }
 
-func predictLikePlain(t *testing.T, v *vault.Vault, last object.Ref, parts ...[]byte) outcome {
+func predictLikePlain(t *testing.T, v *repository.Vault, last object.Ref, parts ...[]byte) outcome {
 	t.Helper()
 	plain, err := feed(t, v, discard{v}, object.Ref{}, readers(parts)...)
 	testkit.Must(t, err)
@@ -114,7 +114,7 @@ func predictLikePlain(t *testing.T, v *vault.Vault, last object.Ref, parts ...[]
 	return predicted
 }
 
-func newVault(t *testing.T) *vault.Vault {
+func newVault(t *testing.T) *repository.Vault {
 	r, _ := testkit.NewRepo(t)
 	return testkit.Inner(r)
 }
@@ -160,7 +160,7 @@ func withHoles(r *rand.Rand, data []byte) (parts [][]byte) {
 	return append(parts, data)
 }
 
-func checkEdit(t *testing.T, v *vault.Vault, seed uint64, patch []byte) outcome {
+func checkEdit(t *testing.T, v *repository.Vault, seed uint64, patch []byte) outcome {
 	r := rand.New(rand.NewPCG(seed, 0))
 	old := mixed(r, r.IntN(12*bufferSize))
 	data := edited(r, old)

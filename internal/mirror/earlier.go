@@ -6,8 +6,8 @@ import (
 	"errors"
 
 	"github.com/casstor/casstor/internal/content"
+	"github.com/casstor/casstor/internal/format/object"
 	"github.com/casstor/casstor/internal/ingest"
-	"github.com/casstor/casstor/internal/object"
 	"github.com/casstor/casstor/internal/tree"
 )
 

@@ -7,7 +7,7 @@ import (
 
 	"github.com/casstor/casstor/internal/catalog"
 	"github.com/casstor/casstor/internal/edit"
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 )
 
 // survey reads all of the destination's log, and finds the positions in the source's whose

@@ -10,16 +10,16 @@ import (
 	"github.com/casstor/casstor/internal/catalog"
 	"github.com/casstor/casstor/internal/edit"
 	"github.com/casstor/casstor/internal/fetch"
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 	"github.com/casstor/casstor/internal/report"
+	"github.com/casstor/casstor/internal/repository"
 	"github.com/casstor/casstor/internal/usage"
-	"github.com/casstor/casstor/internal/vault"
 )
 
 // Mirror is one run of copying.
 type Mirror struct {
 	from    catalog.Catalog
-	source  *vault.Vault
+	source  *repository.Vault
 	fetcher *fetch.Fetcher
 	to      edit.Editor
 	report  *report.Reporter
@@ -36,7 +36,7 @@ type Mirror struct {
 }
 
 // New returns a Mirror that names the versions that it cannot copy to report.
-func New(from *vault.Vault, to edit.Editor, report *report.Reporter) *Mirror {
+func New(from *repository.Vault, to edit.Editor, report *report.Reporter) *Mirror {
 	return &Mirror{from: catalog.Of(from), source: from, fetcher: fetch.New(from, from.Backend().Parallelism()), to: to, report: report}
 }
 

@@ -9,10 +9,10 @@ import (
 	"github.com/casstor/casstor/internal/content"
 	"github.com/casstor/casstor/internal/edit"
 	"github.com/casstor/casstor/internal/fetch"
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 	"github.com/casstor/casstor/internal/report"
+	"github.com/casstor/casstor/internal/repository"
 	"github.com/casstor/casstor/internal/tree"
-	"github.com/casstor/casstor/internal/vault"
 )
 
 // batchEntries bounds the entries that wait for their content.
@@ -22,7 +22,7 @@ const batchEntries = 128
 // is read and cut as if it came from a disk.
 type transfer struct {
 	job     *edit.Job
-	source  *vault.Vault
+	source  *repository.Vault
 	fetcher *fetch.Fetcher
 	report  *report.Reporter
 	path    tree.Path

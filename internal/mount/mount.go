@@ -9,8 +9,8 @@ import (
 	"os"
 	"syscall"
 
-	"github.com/casstor/casstor/internal/paths"
-	"github.com/casstor/casstor/internal/vault"
+	"github.com/casstor/casstor/internal/fs/paths"
+	"github.com/casstor/casstor/internal/repository"
 )
 
 // Events tell how a mount is going. They may be called concurrently.
@@ -22,7 +22,7 @@ type Events struct {
 }
 
 // Serve mounts v on an empty directory, until ctx ends or somebody unmounts it.
-func Serve(ctx context.Context, v *vault.Vault, dir string, events Events) error {
+func Serve(ctx context.Context, v *repository.Vault, dir string, events Events) error {
 	absolute, err := paths.Absolute(dir)
 	if err == nil {
 		err = checkEmpty(absolute)

@@ -14,8 +14,8 @@ import (
 
 	"github.com/casstor/casstor/internal/browse"
 	"github.com/casstor/casstor/internal/catalog"
-	"github.com/casstor/casstor/internal/owners"
-	"github.com/casstor/casstor/internal/vault"
+	"github.com/casstor/casstor/internal/fs/owners"
+	"github.com/casstor/casstor/internal/repository"
 )
 
 const (
@@ -41,7 +41,7 @@ type server struct {
 	began  time.Time
 }
 
-func serve(ctx context.Context, v *vault.Vault, dir string, events Events) error {
+func serve(ctx context.Context, v *repository.Vault, dir string, events Events) error {
 	if err := checkFUSE(); err != nil {
 		return err
 	}

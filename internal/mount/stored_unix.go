@@ -13,7 +13,7 @@ import (
 
 	"github.com/casstor/casstor/internal/browse"
 	"github.com/casstor/casstor/internal/content"
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 	"github.com/casstor/casstor/internal/tree"
 )
 

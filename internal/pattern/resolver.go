@@ -10,7 +10,7 @@ import (
 	"strings"
 	"syscall"
 
-	"github.com/casstor/casstor/internal/paths"
+	"github.com/casstor/casstor/internal/fs/paths"
 )
 
 // resolver follows a pattern's elements as the system would a path's.

@@ -6,7 +6,7 @@ import (
 	"fmt"
 
 	"github.com/casstor/casstor/internal/content"
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 	"github.com/casstor/casstor/internal/tree"
 )
 

@@ -5,9 +5,9 @@ import (
 	"crypto/sha256"
 	"fmt"
 
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
+	"github.com/casstor/casstor/internal/repository"
 	"github.com/casstor/casstor/internal/tree"
-	"github.com/casstor/casstor/internal/vault"
 )
 
 // fixture is a store in memory. Its blocks and segments are tiny, and their boundaries pay
@@ -105,7 +105,7 @@ func (f *fixture) ReadBlock(_ context.Context, ref object.Ref) ([]byte, error) {
 	return append([]byte(nil), f.blocks[ref.ID]...), f.check(ref)
 }
 
-func (f *fixture) ReadBlocks(ctx context.Context, blocks []vault.Block) error {
+func (f *fixture) ReadBlocks(ctx context.Context, blocks []repository.Block) error {
 	for i := range blocks {
 		blocks[i].Data, blocks[i].Err = f.ReadBlock(ctx, blocks[i].Ref)
 	}

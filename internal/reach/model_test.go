@@ -11,7 +11,7 @@ import (
 	"testing"
 
 	"github.com/casstor/casstor/internal/content"
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 	"github.com/casstor/casstor/internal/tree"
 )
 

@@ -4,7 +4,7 @@ import (
 	"encoding/binary"
 	"testing"
 
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 )
 
 func TestSetKeepsIDsTicksAndClaimsAsItGrows(t *testing.T) {

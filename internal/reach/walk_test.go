@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 	"github.com/casstor/casstor/internal/tree"
 )
 

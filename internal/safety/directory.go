@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 
 	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/backend/disk"
 	"github.com/casstor/casstor/internal/backend/local"
 )
 
@@ -18,7 +19,7 @@ type Directory struct {
 	// Parity, unless zero, makes them arrays.
 	Parity backend.Layout
 	// Under, if set, sees the calls that have passed the gate.
-	Under local.Hook
+	Under disk.Hook
 }
 
 // Parallel implements Storage. Much of a run is spent waiting for locks.
@@ -70,18 +71,18 @@ func (s directorySite) options(gate Gate, locking Locking) []local.Option {
 
 // Gated is the option that makes all calls of a local back end pass gate.
 func (d Directory) Gated(gate Gate, locking Locking) local.Option {
-	return local.WithHookOnAll(func(c local.Change, apply func() error) error {
+	return local.WithHookOnAll(func(c disk.Change, apply func() error) error {
 		call := Call{Op: string(c.Op), Target: c.Path}
 		switch {
-		case c.Op == local.OpLock:
+		case c.Op == disk.OpLock:
 			call.Kind = Lock
-		case c.Op == local.OpRead:
+		case c.Op == disk.OpRead:
 			call.Kind = Read
 		case c.Op.Changes():
 			call.Kind = Change
 		}
 		// Syncs would take most of the time, and no power fails here.
-		if c.Op == local.OpSync || c.Op == local.OpSyncDir || (call.Kind == Lock && locking == WithoutLock) {
+		if c.Op == disk.OpSync || c.Op == disk.OpSyncDir || (call.Kind == Lock && locking == WithoutLock) {
 			apply = func() error { return nil }
 		}
 		if d.Under == nil {

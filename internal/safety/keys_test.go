@@ -7,12 +7,12 @@ import (
 	"testing"
 
 	"github.com/casstor/casstor/internal/backend/local"
+	"github.com/casstor/casstor/internal/repository"
 	"github.com/casstor/casstor/internal/safety"
 	"github.com/casstor/casstor/internal/testkit"
-	"github.com/casstor/casstor/internal/vault"
 )
 
-func initWith(ctx context.Context, dir string, options ...local.Option) (*vault.Vault, error) {
+func initWith(ctx context.Context, dir string, options ...local.Option) (*repository.Vault, error) {
 	settings, err := safety.Settings()
 	if err != nil {
 		return nil, err
@@ -21,15 +21,15 @@ func initWith(ctx context.Context, dir string, options ...local.Option) (*vault.
 	if err != nil {
 		return nil, err
 	}
-	return vault.Create(ctx, b, settings, "old")
+	return repository.Create(ctx, b, settings, "old")
 }
 
-func unlock(ctx context.Context, dir, password string, options ...local.Option) (*vault.Vault, error) {
+func unlock(ctx context.Context, dir, password string, options ...local.Option) (*repository.Vault, error) {
 	b, err := local.Open(ctx, dir, options...)
 	if err != nil {
 		return nil, err
 	}
-	return vault.Open(ctx, b, vault.Unlock{Password: password})
+	return repository.Open(ctx, b, repository.Unlock{Password: password})
 }
 
 // These commands work below a World. Each run derives keys, and so takes long.

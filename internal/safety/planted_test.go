@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/casstor/casstor/internal/backend"
-	"github.com/casstor/casstor/internal/backend/local"
+	"github.com/casstor/casstor/internal/backend/disk"
 	"github.com/casstor/casstor/internal/safety"
 )
 
@@ -21,8 +21,8 @@ func wantFound(t *testing.T, r safety.Report) {
 }
 
 func TestRacesFindAFenceThatDoesNotHold(t *testing.T) {
-	w := newWorld(t, safety.Directory{Scratch: t.TempDir(), Under: func(c local.Change, apply func() error) error {
-		if c.Op == local.OpList && c.Path == "tmp" { // nobody sees a claim to revoke
+	w := newWorld(t, safety.Directory{Scratch: t.TempDir(), Under: func(c disk.Change, apply func() error) error {
+		if c.Op == disk.OpList && c.Path == "tmp" { // nobody sees a claim to revoke
 			return nil
 		}
 		return apply()

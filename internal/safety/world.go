@@ -11,9 +11,9 @@ import (
 
 	"github.com/casstor/casstor/chunking"
 	"github.com/casstor/casstor/internal/backend"
-	"github.com/casstor/casstor/internal/seal"
+	"github.com/casstor/casstor/internal/format/seal"
+	"github.com/casstor/casstor/internal/repository"
 	"github.com/casstor/casstor/internal/testkit"
-	"github.com/casstor/casstor/internal/vault"
 	"github.com/casstor/casstor/repo"
 	"github.com/casstor/casstor/store"
 )
@@ -42,7 +42,7 @@ const addition = "and one line more\n"
 func piece(seed uint64) []byte { return testkit.Bytes(seed, 3*testkit.BlockSize) }
 
 // Settings are those of a World's repositories.
-func Settings() (s vault.Settings, err error) {
+func Settings() (s repository.Settings, err error) {
 	s.Compression = seal.Compression(repo.CompressionOff)
 	s.Chunking, err = chunking.ForBlockSize(testkit.BlockSize, chunking.DefaultPolynomial)
 	return s, err
@@ -114,7 +114,7 @@ func create(ctx context.Context, b backend.Backend) (*repo.Repository, error) {
 	if err != nil {
 		return nil, err
 	}
-	v, err := vault.Create(ctx, b, settings, "")
+	v, err := repository.Create(ctx, b, settings, "")
 	return (*repo.Repository)(v), err
 }
 
@@ -123,7 +123,7 @@ func connect(ctx context.Context, site Site, gate Gate, locking Locking) (contex
 	if err != nil {
 		return nil, nil, err
 	}
-	v, err := vault.Open(ctx, b, vault.Unlock{})
+	v, err := repository.Open(ctx, b, repository.Unlock{})
 	if err != nil {
 		return nil, nil, errors.Join(err, b.Close())
 	}

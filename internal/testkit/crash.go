@@ -13,7 +13,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/casstor/casstor/internal/backend/local"
+	"github.com/casstor/casstor/internal/backend/disk"
 )
 
 // Wreck is a repository's files as a crash left them.
@@ -62,8 +62,8 @@ func RecordCrashes(t testing.TB, dir string) *Crashes {
 	}
 }
 
-// Hook is a local.Hook.
-func (c *Crashes) Hook(change local.Change, apply func() error) error {
+// Hook is a disk.Hook.
+func (c *Crashes) Hook(change disk.Change, apply func() error) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.steps++
@@ -78,28 +78,28 @@ func (c *Crashes) Hook(change local.Change, apply func() error) error {
 		}
 	}
 	var undo rename
-	if change.Op == local.OpRename {
+	if change.Op == disk.OpRename {
 		if undo.displaced, _ = os.ReadFile(filepath.Join(c.dir, change.Path)); !c.unsyncedNames[change.From] {
 			undo.from = change.From
 		}
 	}
-	if change.Op != local.OpSync && change.Op != local.OpSyncDir {
+	if change.Op != disk.OpSync && change.Op != disk.OpSyncDir {
 		c.files = nil
 	}
 	if err := apply(); err != nil {
 		return err
 	}
-	if change.Op == local.OpRename {
+	if change.Op == disk.OpRename {
 		c.renames[change.Path] = undo
 	}
 	switch change.Op {
-	case local.OpWrite:
+	case disk.OpWrite:
 		c.unsyncedData[change.Path] = true
-	case local.OpSync:
+	case disk.OpSync:
 		delete(c.unsyncedData, change.Path)
-	case local.OpMkdir, local.OpCreate, local.OpRename, local.OpLink:
+	case disk.OpMkdir, disk.OpCreate, disk.OpRename, disk.OpLink:
 		c.unsyncedNames[change.Path], c.unsyncedData[change.Path] = true, c.unsyncedData[change.From]
-	case local.OpSyncDir:
+	case disk.OpSyncDir:
 		maps.DeleteFunc(c.unsyncedNames, func(name string, _ bool) bool { return path.Dir(name) == change.Path })
 	}
 	return nil

@@ -10,7 +10,7 @@ import (
 
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/backend/local"
-	"github.com/casstor/casstor/internal/vault"
+	"github.com/casstor/casstor/internal/repository"
 	"github.com/casstor/casstor/repo"
 )
 
@@ -67,13 +67,13 @@ func Open(t testing.TB, dir string, options ...local.Option) *repo.Repository {
 // On opens the plain repository in b, which stays the caller's to close.
 func On(t testing.TB, b backend.Backend) *repo.Repository {
 	t.Helper()
-	v, err := vault.Open(t.Context(), b, vault.Unlock{})
+	v, err := repository.Open(t.Context(), b, repository.Unlock{})
 	Must(t, err)
 	return (*repo.Repository)(v)
 }
 
 // Inner returns what r is made of.
-func Inner(r *repo.Repository) *vault.Vault { return (*vault.Vault)(r) }
+func Inner(r *repo.Repository) *repository.Vault { return (*repository.Vault)(r) }
 
 // Bytes returns n bytes that do not compress, the same for the same seed.
 func Bytes(seed uint64, n int) []byte {

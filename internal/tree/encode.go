@@ -7,8 +7,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/casstor/casstor/internal/object"
-	"github.com/casstor/casstor/internal/wire"
+	"github.com/casstor/casstor/internal/format/object"
+	"github.com/casstor/casstor/internal/format/wire"
 )
 
 const (

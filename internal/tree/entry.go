@@ -7,8 +7,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/casstor/casstor/internal/object"
-	"github.com/casstor/casstor/internal/wire"
+	"github.com/casstor/casstor/internal/format/object"
+	"github.com/casstor/casstor/internal/format/wire"
 )
 
 // Limits of the format. A store refuses what is past them.

@@ -6,8 +6,8 @@ import (
 	"fmt"
 
 	"github.com/casstor/casstor/internal/content"
-	"github.com/casstor/casstor/internal/object"
-	"github.com/casstor/casstor/internal/vault"
+	"github.com/casstor/casstor/internal/format/object"
+	"github.com/casstor/casstor/internal/repository"
 )
 
 const (
@@ -21,7 +21,7 @@ const (
 // Source reads verified content.
 type Source interface {
 	content.Source
-	ReadBlocks(ctx context.Context, blocks []vault.Block) error
+	ReadBlocks(ctx context.Context, blocks []repository.Block) error
 }
 
 // Listing reads a directory's entries in the order of their names.
@@ -149,7 +149,7 @@ func fitsAhead(ref object.Ref) bool { return ref.Depth == 0 && !ref.IsHole() && 
 
 // readAhead leaves failures for the listings that they concern to meet.
 func (l *Listing) readAhead(ctx context.Context, first object.Ref) {
-	blocks := []vault.Block{{Ref: first, Data: make([]byte, first.Size)}}
+	blocks := []repository.Block{{Ref: first, Data: make([]byte, first.Size)}}
 	for rest, total := l.buffer, first.Size; len(blocks) < aheadCount && total < aheadBytes; {
 		record, taken, _ := splitRecord(rest)
 		if taken == 0 {
@@ -159,7 +159,7 @@ func (l *Listing) readAhead(ctx context.Context, first object.Ref) {
 			continue
 		}
 		if e, err := ParseEntry(record); err == nil && fitsAhead(e.Content) && (l.Needless == nil || !l.Needless(e.Content)) {
-			blocks = append(blocks, vault.Block{Ref: e.Content, Data: make([]byte, e.Content.Size)})
+			blocks = append(blocks, repository.Block{Ref: e.Content, Data: make([]byte, e.Content.Size)})
 			total += e.Content.Size
 		}
 	}

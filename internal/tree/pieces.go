@@ -6,8 +6,8 @@ import (
 	"fmt"
 
 	"github.com/casstor/casstor/internal/content"
-	"github.com/casstor/casstor/internal/object"
-	"github.com/casstor/casstor/internal/wire"
+	"github.com/casstor/casstor/internal/format/object"
+	"github.com/casstor/casstor/internal/format/wire"
 )
 
 // maxCarried bounds the bytes of an unfinished entry that a Seam holds.

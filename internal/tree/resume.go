@@ -1,6 +1,6 @@
 package tree
 
-import "github.com/casstor/casstor/internal/object"
+import "github.com/casstor/casstor/internal/format/object"
 
 // Offset returns where the next entry starts.
 func (l *Listing) Offset() int64 { return l.offset }

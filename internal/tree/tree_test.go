@@ -10,8 +10,8 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/casstor/casstor/internal/content"
-	"github.com/casstor/casstor/internal/object"
-	"github.com/casstor/casstor/internal/vault"
+	"github.com/casstor/casstor/internal/format/object"
+	"github.com/casstor/casstor/internal/repository"
 )
 
 func fullEntry() Entry {
@@ -76,7 +76,7 @@ func (p pieces) ReadBlock(_ context.Context, ref object.Ref) ([]byte, error) {
 	return p.data[int(ref.ID[1])|int(ref.ID[2])<<8:][:ref.Size:ref.Size], nil
 }
 
-func (pieces) ReadBlocks(context.Context, []vault.Block) error { return object.ErrMissing }
+func (pieces) ReadBlocks(context.Context, []repository.Block) error { return object.ErrMissing }
 
 func (p pieces) entries(ctx context.Context) (entries []Entry, err error) {
 	for l := Open(p, object.Ref{ID: object.ID{2}, Size: int64(len(p.data)), Depth: 1}); ; {

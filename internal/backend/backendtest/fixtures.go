@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/casstor/casstor/internal/backend"
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 )
 
 // Blocks returns n blocks of random bytes under random ids.

@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/casstor/casstor/internal/backend"
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 )
 
 // Open returns a new handle on the storage under test, as another process would

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/casstor/casstor/internal/backend"
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 )
 
 // RunUpkeep checks backend.Upkeep. empty returns an Open for storage that holds no

@@ -9,9 +9,9 @@ import (
 
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/backend/cache"
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
+	"github.com/casstor/casstor/internal/repository"
 	"github.com/casstor/casstor/internal/testkit"
-	"github.com/casstor/casstor/internal/vault"
 	"github.com/casstor/casstor/repo"
 	"github.com/casstor/casstor/restore"
 	"github.com/casstor/casstor/store"
@@ -54,7 +54,7 @@ func (remote) Close() error { return nil }
 func newClient(t *testing.T, dir, password string) *client {
 	r, repoDir := testkit.NewRepoWith(t, repo.InitOptions{BlockSize: 16 << 10, Compression: repo.CompressionOff, Password: password})
 	c := &client{t: t, repoDir: repoDir, dir: dir}
-	v, err := vault.Open(t.Context(), cache.Wrap(remote{testkit.Inner(r).Backend(), c}, dir, cacheSize), vault.Unlock{Password: password})
+	v, err := repository.Open(t.Context(), cache.Wrap(remote{testkit.Inner(r).Backend(), c}, dir, cacheSize), repository.Unlock{Password: password})
 	testkit.Must(t, err)
 	c.Repository = (*repo.Repository)(v)
 	t.Cleanup(func() { testkit.Must(t, c.Close()) })

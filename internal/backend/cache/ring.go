@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 )
 
 const (

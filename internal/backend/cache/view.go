@@ -7,7 +7,7 @@ import (
 	"sync/atomic"
 
 	"github.com/casstor/casstor/internal/backend"
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 )
 
 // View reads one repository through the cache. A nil View has and keeps nothing.

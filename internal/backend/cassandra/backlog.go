@@ -11,8 +11,8 @@ import (
 	"slices"
 
 	"github.com/casstor/casstor/internal/backend/cassandra/stripe"
-	"github.com/casstor/casstor/internal/object"
-	"github.com/casstor/casstor/internal/scratch"
+	"github.com/casstor/casstor/internal/format/object"
+	"github.com/casstor/casstor/internal/spill/scratch"
 )
 
 const idsPerMend = 256

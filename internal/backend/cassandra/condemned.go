@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/casstor/casstor/internal/object"
-	"github.com/casstor/casstor/internal/scratch"
+	"github.com/casstor/casstor/internal/format/object"
+	"github.com/casstor/casstor/internal/spill/scratch"
 )
 
 // condemned queues, in a temporary file, the objects whose rows a sweep has

@@ -10,7 +10,7 @@ import (
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/backend/backendtest"
 	"github.com/casstor/casstor/internal/backend/cassandra/cassandratest"
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 )
 
 func offers(t *testing.T, b backend.Backend, o backend.Object) (copies [][]byte, err error) {

@@ -9,14 +9,14 @@ import (
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/backend/cassandra"
 	"github.com/casstor/casstor/internal/backend/cassandra/cassandratest"
-	"github.com/casstor/casstor/internal/patience"
+	"github.com/casstor/casstor/internal/retry"
 )
 
 // storeOverlapping ends each writer only once the next has begun, or has said that it gives
 // way. Without a queue there is thus no instant without one.
 func storeOverlapping(ctx context.Context, b backend.Backend, current backend.Writer) error {
 	for {
-		next, err := patience.Begin(ctx, b, time.Minute, func(string, ...any) { _ = current.Close() })
+		next, err := retry.Begin(ctx, b, time.Minute, func(string, ...any) { _ = current.Close() })
 		if err := errors.Join(err, current.Close()); err != nil {
 			return err
 		}
@@ -36,7 +36,7 @@ func TestCleanupGetsItsTurnBetweenOverlappingWriters(t *testing.T) {
 		wantIs(t, <-ended, context.Canceled)
 	}()
 
-	c, err := patience.InTurn(t.Context(), y, 15*time.Second, t.Logf, y.Clean)
+	c, err := retry.InTurn(t.Context(), y, 15*time.Second, t.Logf, y.Clean)
 	must(t, err)
 	must(t, c.Close())
 	if waits, err := clients.CleanupWaits(t.Context()); waits || err != nil {

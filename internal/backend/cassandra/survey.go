@@ -10,7 +10,7 @@ import (
 	"github.com/casstor/casstor/internal/backend/cassandra/driver"
 	"github.com/casstor/casstor/internal/backend/cassandra/ring"
 	"github.com/casstor/casstor/internal/backend/cassandra/stripe"
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 )
 
 // finding is what the index and the two tables of content have under one id.

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/casstor/casstor/internal/backend"
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 )
 
 const closeTimeout = 2 * time.Second

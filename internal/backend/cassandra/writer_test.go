@@ -13,7 +13,7 @@ import (
 	"github.com/casstor/casstor/internal/backend/backendtest"
 	"github.com/casstor/casstor/internal/backend/cassandra"
 	"github.com/casstor/casstor/internal/backend/cassandra/cassandratest"
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 )
 
 // fence is an empty repository at epoch 2, and the means to play a cleanup in it.

@@ -13,6 +13,8 @@ import (
 
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/backend/backendtest"
+	"github.com/casstor/casstor/internal/backend/blob"
+	"github.com/casstor/casstor/internal/backend/disk"
 )
 
 func TestRunsAreMergedAsTheyPileUp(t *testing.T) {
@@ -52,7 +54,7 @@ func TestIndexDamageLosesNothing(t *testing.T) {
 			backendtest.Write(t, open(t, dir), objects)
 			must(t, damage(glob(t, dir, "index/*")[0]))
 
-			readOnly := WithHook(func(c Change, _ func() error) error {
+			readOnly := WithHook(func(c disk.Change, _ func() error) error {
 				t.Errorf("a reader tried %v", c)
 				return os.ErrPermission
 			})
@@ -110,8 +112,8 @@ func TestObjectsOfALostPackAreStoredAgain(t *testing.T) {
 
 func TestFailedMergeIsReportedAndFailsNoWriter(t *testing.T) {
 	dir := create(t)
-	b := open(t, dir, WithHook(func(c Change, apply func() error) error {
-		if c.Op == OpRemove && strings.HasPrefix(c.Path, indexDir) {
+	b := open(t, dir, WithHook(func(c disk.Change, apply func() error) error {
+		if c.Op == disk.OpRemove && strings.HasPrefix(c.Path, blob.IndexDir) {
 			return syscall.EIO
 		}
 		return apply()
@@ -134,8 +136,8 @@ func TestFailedMergeIsReportedAndFailsNoWriter(t *testing.T) {
 func TestWritersInARowListThePacksOnce(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var listings atomic.Int32
-		b := open(t, create(t), WithHookOnAll(func(c Change, apply func() error) error {
-			if c.Op == OpList && c.Path == packsDir {
+		b := open(t, create(t), WithHookOnAll(func(c disk.Change, apply func() error) error {
+			if c.Op == disk.OpList && c.Path == blob.PacksDir {
 				listings.Add(1)
 			}
 			return apply()

@@ -6,11 +6,16 @@ import (
 	"context"
 
 	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/backend/array"
+	"github.com/casstor/casstor/internal/backend/blob"
+	"github.com/casstor/casstor/internal/backend/dir"
+	"github.com/casstor/casstor/internal/backend/disk"
+	"github.com/casstor/casstor/internal/backend/packed"
 )
 
 type settings struct {
-	hook  Hook
-	sizes sizes
+	hook  disk.Hook
+	sizes packed.Sizes
 }
 
 // An Option changes how a back end writes, for tests.
@@ -18,26 +23,16 @@ type Option func(*settings)
 
 // WithSizes sets how many bytes fill a pack, and how many entries a new run.
 func WithSizes(packBytes, runEntries int) Option {
-	return func(s *settings) { s.sizes = sizes{packBytes: packBytes, runEntries: runEntries} }
+	return func(s *settings) { s.sizes = packed.Sizes{PackBytes: packBytes, RunEntries: runEntries} }
 }
 
 // WithHook shows every change to hook before it is made.
-func WithHook(hook Hook) Option {
-	if hook == nil {
-		return WithHookOnAll(nil)
-	}
-	return WithHookOnAll(func(c Change, apply func() error) error {
-		if c.Op.Changes() {
-			return hook(c, apply)
-		}
-		return apply()
-	})
-}
+func WithHook(hook disk.Hook) Option { return WithHookOnAll(hook.OnChanges()) }
 
 // WithHookOnAll shows reads and locks to hook too.
-func WithHookOnAll(hook Hook) Option { return func(s *settings) { s.hook = hook } }
+func WithHookOnAll(hook disk.Hook) Option { return func(s *settings) { s.hook = hook } }
 
-func packedOver[S blobStorage](options []Option, open func(Hook) (S, error)) (backend.Backend, error) {
+func packedOver[S blob.Storage](options []Option, open func(disk.Hook) (S, error)) (backend.Backend, error) {
 	var s settings
 	for _, option := range options {
 		option(&s)
@@ -46,28 +41,23 @@ func packedOver[S blobStorage](options []Option, open func(Hook) (S, error)) (ba
 	if err != nil {
 		return nil, err
 	}
-	return newPacked(storage, s.sizes), nil
+	return packed.New(storage, s.sizes), nil
 }
 
 // Create prepares a directory for a config.
 func Create(path string, options ...Option) (backend.Backend, error) {
-	return packedOver(options, func(hook Hook) (*oneDisk, error) { return createDir(path, hook) })
+	return packedOver(options, func(hook disk.Hook) (*dir.Store, error) { return dir.Create(path, hook) })
 }
 
 // CreateArray prepares home and others for a config.
 func CreateArray(ctx context.Context, home string, others []string, layout backend.Layout, options ...Option) (backend.Backend, error) {
-	return packedOver(options, func(hook Hook) (*diskSet, error) { return createArray(ctx, home, others, layout, hook) })
+	return packedOver(options, func(hook disk.Hook) (*array.Store, error) { return array.Create(ctx, home, others, layout, hook) })
 }
 
 // Open opens the repository at path, or the array that has a disk there. It writes nothing.
 func Open(ctx context.Context, path string, options ...Option) (backend.Backend, error) {
-	if isArray(path) {
-		return packedOver(options, func(hook Hook) (*diskSet, error) { return openArray(ctx, path, hook) })
+	if array.IsDisk(path) {
+		return packedOver(options, func(hook disk.Hook) (*array.Store, error) { return array.Open(ctx, path, hook) })
 	}
-	return packedOver(options, func(hook Hook) (*oneDisk, error) { return openDir(path, hook) })
+	return packedOver(options, func(hook disk.Hook) (*dir.Store, error) { return dir.Open(path, hook) })
 }
-
-type (
-	Array = *diskSet
-	Dir   = *oneDisk
-)

@@ -13,7 +13,9 @@ import (
 
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/backend/backendtest"
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/backend/blob"
+	"github.com/casstor/casstor/internal/backend/disk"
+	"github.com/casstor/casstor/internal/format/object"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -23,6 +25,24 @@ func must(t *testing.T, err error) {
 	if err != nil {
 		t.Fatal(err)
 	}
+}
+
+// unsynced skips the syncs, which would take most of the time.
+func unsynced(s *settings) {
+	hook := s.hook
+	s.hook = func(c disk.Change, apply func() error) error {
+		switch {
+		case c.Op == disk.OpSync, c.Op == disk.OpSyncDir:
+			return nil
+		case hook == nil:
+			return apply()
+		}
+		return hook(c, apply)
+	}
+}
+
+func slot(s backend.Slot) backend.RecordKey {
+	return backend.RecordKey{Partition: backend.Partition{Table: backend.Versions}, Slot: s}
 }
 
 func create(t *testing.T) string {
@@ -52,8 +72,8 @@ func glob(t *testing.T, dir, pattern string) []string {
 func TestConformance(t *testing.T) {
 	t.Parallel()
 	withoutLinks := func(refusal error, renames bool) Option {
-		return WithHook(func(c Change, apply func() error) error {
-			if c.Op == OpLink || (c.NoReplace && !renames) {
+		return WithHook(func(c disk.Change, apply func() error) error {
+			if c.Op == disk.OpLink || (c.NoReplace && !renames) {
 				return refusal
 			}
 			return apply()
@@ -90,7 +110,7 @@ func TestCreateAndOpenRefuse(t *testing.T) {
 		t.Errorf("creating twice = %v", err)
 	}
 	backendtest.Write(t, open(t, dir), backendtest.Blocks(1, 1))
-	must(t, os.Remove(filepath.Join(dir, configFile)))
+	must(t, os.Remove(filepath.Join(dir, blob.ConfigName)))
 	if _, err := Open(t.Context(), dir); !errors.Is(err, object.ErrMissing) {
 		t.Errorf("opening packs without a config = %v", err)
 	}
@@ -100,8 +120,8 @@ func TestCreateAndOpenRefuse(t *testing.T) {
 }
 
 func TestLinkThatWorkedButFailedIsOurs(t *testing.T) {
-	b := open(t, create(t), WithHook(func(c Change, apply func() error) error {
-		if err := apply(); err != nil || c.Op != OpLink {
+	b := open(t, create(t), WithHook(func(c disk.Change, apply func() error) error {
+		if err := apply(); err != nil || c.Op != disk.OpLink {
 			return err
 		}
 		return fs.ErrExist

@@ -10,7 +10,9 @@ import (
 
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/backend/backendtest"
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/backend/blob"
+	"github.com/casstor/casstor/internal/backend/disk"
+	"github.com/casstor/casstor/internal/format/object"
 )
 
 // eachMedium gives test a plain repository and an array, and a way to delete all their locks.
@@ -18,7 +20,7 @@ func eachMedium(t *testing.T, test func(t *testing.T, open func(...Option) backe
 	deleting := func(dirs ...string) func() {
 		return func() {
 			for _, dir := range dirs {
-				must(t, os.RemoveAll(filepath.Join(dir, lockFile)))
+				must(t, os.RemoveAll(filepath.Join(dir, disk.LockFile)))
 			}
 		}
 	}
@@ -27,8 +29,11 @@ func eachMedium(t *testing.T, test func(t *testing.T, open func(...Option) backe
 		test(t, func(options ...Option) backend.Backend { return open(t, dir, options...) }, deleting(dir))
 	})
 	t.Run("array", func(t *testing.T) {
-		r := newRig(t, 2, 1, 3)
-		test(t, func(options ...Option) backend.Backend { return r.open(t, options...) }, deleting(r...))
+		dirs := []string{t.TempDir(), t.TempDir(), t.TempDir()}
+		b, err := CreateArray(t.Context(), dirs[0], dirs, backend.Layout{Data: 2, Parity: 1})
+		must(t, err)
+		must(t, errors.Join(b.CreateRecord(t.Context(), backend.ConfigKey(), []byte("{}")), b.Close()))
+		test(t, func(options ...Option) backend.Backend { return open(t, dirs[0], options...) }, deleting(dirs...))
 	})
 }
 
@@ -70,13 +75,13 @@ func TestRemovalAndCleanupOnDisksThatTakeNoNewFile(t *testing.T) {
 	t.Parallel()
 	eachMedium(t, func(t *testing.T, open func(...Option) backend.Backend, _ func()) {
 		backendtest.Write(t, open(), backendtest.Blocks(2, 10))
-		full := open(WithHook(func(c Change, apply func() error) error {
-			if c.Op == OpCreate {
+		full := open(WithHook(func(c disk.Change, apply func() error) error {
+			if c.Op == disk.OpCreate {
 				return syscall.ENOSPC
 			}
 			return apply()
 		}))
-		if err := full.CreateRecord(t.Context(), slot("1"), []byte("x")); !isFull(err) {
+		if err := full.CreateRecord(t.Context(), slot("1"), []byte("x")); !blob.IsFull(err) {
 			t.Errorf("a record with bytes = %v", err)
 		}
 		must(t, full.CreateRecord(t.Context(), slot("1d"), nil))

@@ -6,7 +6,7 @@ import (
 	"sync"
 
 	"github.com/casstor/casstor/internal/backend/cassandra/ring"
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 )
 
 // Placement knows which nodes hold a keyspace's partitions. It serves speed

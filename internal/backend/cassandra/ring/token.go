@@ -5,7 +5,7 @@ import (
 	"math"
 	"math/bits"
 
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 )
 
 // Token is a position on the ring.

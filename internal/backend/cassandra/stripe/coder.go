@@ -9,7 +9,7 @@ import (
 	"github.com/klauspost/reedsolomon"
 
 	"github.com/casstor/casstor/internal/backend"
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 )
 
 // Below this, a shard's row and its request cost more than striping saves.

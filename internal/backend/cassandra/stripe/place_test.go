@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/casstor/casstor/internal/backend/cassandra/driver"
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 )
 
 // cluster has so many nodes in each rack.

@@ -10,7 +10,7 @@ import (
 	"slices"
 
 	"github.com/casstor/casstor/internal/backend"
-	"github.com/casstor/casstor/internal/object"
+	"github.com/casstor/casstor/internal/format/object"
 )
 
 const (

@@ -1,0 +1,120 @@
+package array
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/backend/blob"
+	"github.com/casstor/casstor/internal/backend/disk"
+	"github.com/casstor/casstor/internal/format/object"
+	"github.com/casstor/casstor/internal/fs/paths"
+)
+
+// IsDisk reports whether dir is a disk of an array.
+func IsDisk(dir string) bool {
+	d := volumeAt(dir)
+	if info, err := d.Stat("."); err != nil || !info.IsDir() {
+		return false // Open will say what is wrong
+	}
+	if isPlain, err := d.Exists(blob.ConfigName); isPlain || err != nil {
+		return false
+	}
+	s, err := d.look() // openArray will say what is wrong
+	return err != nil || slices.ContainsFunc(s.names, isIdentity) || strings.Contains(string(s.roster), rosterMagic)
+}
+
+func isIdentity(name string) bool {
+	return strings.HasPrefix(name, identityPrefix) && len(name) == len(identityName(blob.ID{}, blob.ID{}))
+}
+
+// Open opens the array that has a disk in dir, however few of the others are there.
+// It writes nothing.
+func Open(ctx context.Context, dir string, hook disk.Hook) (*Store, error) {
+	dir, err := paths.Absolute(dir)
+	if err != nil {
+		return nil, err
+	}
+	home, err := volumeAt(dir).look()
+	if err != nil {
+		return nil, err
+	}
+	var r roster
+	data, err := volumeAt(dir).ReadFile(rosterFile, maxRosterSize)
+	if err == nil {
+		r, err = parseRoster(data)
+	}
+	if blob.IsCorrupt(err) || blob.IsAbsent(err) {
+		return nil, fmt.Errorf("its list of the repository's disks is %w; name another of them, and repair", object.ErrCorrupt)
+	} else if err != nil {
+		return nil, err
+	}
+	set, err := newStore(dir, home.names, r, hook)
+	if err != nil {
+		return nil, err
+	}
+	model, err := volumeAt(dir).Stat(rosterFile)
+	if err != nil {
+		return nil, err
+	}
+	set.access = disk.AccessLike(model)
+	v, err := set.probe(ctx, false)
+	if err == nil {
+		err = set.checkSignpost(r, v.roster)
+	}
+	if err != nil {
+		return nil, errors.Join(err, set.Close())
+	}
+	return set, nil
+}
+
+// Dirs serves backend.Dirs. It includes the places of disks that are away.
+func (s *Store) Dirs() []string {
+	dirs := []string{s.home}
+	for _, m := range s.seen.Load().members {
+		dirs = append(dirs, m.disk.Root)
+	}
+	slices.Sort(dirs)
+	return slices.Compact(dirs)
+}
+
+// DiskStatus is one directory of an array.
+type DiskStatus struct {
+	Dir string
+	// Away says why the disk cannot be used, or is nil.
+	Away    error
+	Leaving bool
+}
+
+// Disks also returns how many more of them can be lost with stores still working.
+func (s *Store) Disks(ctx context.Context) (disks []DiskStatus, spare int, err error) {
+	v, err := s.probe(ctx, true)
+	if err != nil {
+		return nil, 0, err
+	}
+	for _, m := range v.members {
+		disks = append(disks, DiskStatus{m.disk.Root, m.away, m.standing != serving})
+	}
+	writable := slices.DeleteFunc(v.voters(), func(m *member) bool { return m.disk.IsReadOnly() })
+	return disks, len(writable) - v.quorum, nil
+}
+
+// Layout implements backend.Striped.
+func (s *Store) Layout() backend.Layout { return s.code.Layout }
+
+// Shortfall implements backend.Striped.
+func (s *Store) Shortfall() string {
+	if text := s.shortfall.Load(); text != nil {
+		return *text
+	}
+	return ""
+}
+
+// Close ends all waiting for disks.
+func (s *Store) Close() error {
+	s.end()
+	return nil
+}

@@ -1,0 +1,194 @@
+package array
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/backend/array/erasure"
+	"github.com/casstor/casstor/internal/backend/blob"
+)
+
+func unpaced(ctx context.Context, _ int) error { return ctx.Err() }
+
+// margin is how many more shards the file can lose, going by their labels.
+func (f *shardSet) margin() int { return f.intact() - f.Data }
+
+// intact counts the shards that know the file's size, without which none can be read.
+func (f *shardSet) intact() (intact int) {
+	for _, h := range f.chosen {
+		if h != nil && h.intact {
+			intact++
+		}
+	}
+	return intact
+}
+
+// named counts the shards without one of which the file would not be found.
+func (f *shardSet) named() int {
+	return len(slices.DeleteFunc(slices.Clone(f.found), func(h *shard) bool { return !h.named }))
+}
+
+// verify reads all shards.
+func (s *Store) verify(ctx context.Context, f *shardSet, pace erasure.Pace) (erasure.Health, error) {
+	if f.Size == 0 {
+		return erasure.Health{Margin: -f.Data, Flawed: make([]bool, f.Shards())}, nil
+	}
+	health, err := f.Verify(ctx, pace)
+	if err == nil && health.Margin < 0 {
+		var hollow bool
+		if hollow, err = s.isHollow(f.ID); hollow { // its holes are no loss
+			health.Margin = health.Rest
+		}
+	}
+	health.Margin = min(health.Margin, f.intact()-1)
+	return health, err
+}
+
+var errShardNotAsWritten = errors.New("a new shard is not what was written; check its disk")
+
+// readBack fails unless the shards of a file that were written are sound.
+func (s *Store) readBack(ctx context.Context, v *view, rel string, pace erasure.Pace, written func(shard int) bool) error {
+	f, err := s.openShards(ctx, v, rel)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = f.Close() }()
+	health, err := s.verify(ctx, f, pace)
+	for n, h := range f.chosen {
+		if err == nil && written(n) && (h == nil || !h.intact || h.on.standing != serving || health.Flawed[n]) {
+			err = errShardNotAsWritten
+		}
+	}
+	return err
+}
+
+// VerifyShards implements blob.Redundant.
+func (s *Store) VerifyShards(ctx context.Context, id blob.ID) error {
+	return s.readBack(ctx, s.locked.Load(), packPath(id), unpaced, func(int) bool { return true })
+}
+
+func (v *view) packPaths(ctx context.Context) (rels []string, err error) {
+	for id, err := range blob.EachPackFile(func(dir string) ([]string, error) { return v.list(ctx, v.holders(), dir) }, "") {
+		if err != nil {
+			return nil, err
+		}
+		rels = append(rels, packPath(id))
+	}
+	return rels, nil
+}
+
+// AssessPacks implements blob.Redundant.
+func (s *Store) AssessPacks(ctx context.Context, verify bool) (backend.Protection, map[blob.ID]int, error) {
+	v, err := s.probe(ctx, true)
+	if err != nil {
+		return backend.Protection{}, nil, err
+	}
+	voters := len(v.voters())
+	p := backend.Protection{Away: v.awayPlaces(), Margin: min(v.layout.Parity, len(v.holders())-v.layout.Data, voters-v.readQuorum())}
+	if voters < v.readQuorum() {
+		return p, nil, nil
+	}
+	// A record that seems weak may only be on its way to the disks, so it gets a second look.
+	const secondLooks = 1024
+	var doubtful []string
+	err = v.eachRecord(ctx, func(b ballot) error {
+		if b.margin() < p.Margin && len(doubtful) < secondLooks {
+			doubtful = append(doubtful, b.Rel)
+		} else {
+			p.Margin = min(p.Margin, b.margin())
+		}
+		return nil
+	})
+	if err != nil {
+		return p, nil, err
+	}
+	margins, err := s.packMargins(ctx, v, verify, &p)
+	if err != nil {
+		return p, nil, err
+	}
+	if err := s.askForRuns(ctx, v); err != nil {
+		return p, nil, err
+	}
+	for _, rel := range doubtful {
+		b, err := v.readBallot(ctx, rel)
+		if err != nil {
+			return p, nil, err
+		}
+		p.Margin = min(p.Margin, b.margin())
+	}
+	p.Margin = min(p.Margin, v.margin())
+	return p, margins, nil
+}
+
+// margin is how many more disks can be lost with one still opening the array, and enough
+// answering what this view has asked of them.
+func (v *view) margin() int {
+	guides := v.where(func(m *member) bool {
+		r, err := parseRoster(m.seen.roster)
+		return m.away == nil && err == nil && r.array == v.array
+	})
+	answering := slices.DeleteFunc(v.voters(), func(m *member) bool { return m.unheard.Load() })
+	// The survey has got this far, so all can be read now.
+	return max(min(len(guides)-1, len(answering)-v.readQuorum()), 0)
+}
+
+// askForRuns finds the disks that fail when asked. A run that is only lost costs no data.
+func (s *Store) askForRuns(ctx context.Context, v *view) error {
+	names, err := v.list(ctx, v.holders(), blob.IndexDir)
+	for _, name := range names {
+		if id, ok := blob.ParseID(name); ok {
+			if f, err := s.openShards(ctx, v, runPath(id)); err == nil {
+				_ = f.Close()
+			}
+		}
+	}
+	return err
+}
+
+func (b ballot) margin() int {
+	if b.winner.state == copyRuined {
+		return -1
+	}
+	return len(b.agreeing) - 1
+}
+
+func (s *Store) packMargins(ctx context.Context, v *view, verify bool, p *backend.Protection) (map[blob.ID]int, error) {
+	rels, err := v.packPaths(ctx)
+	margins := make(map[blob.ID]int, len(rels))
+	for _, rel := range rels {
+		f, err := s.openShards(ctx, v, rel)
+		if err == nil && !f.isReadable() { // it may only be in the midst of being deleted
+			_ = f.Close()
+			f, err = s.openShards(ctx, v, rel)
+		}
+		if blob.IsAbsent(err) {
+			continue
+		} else if err != nil {
+			return nil, err
+		}
+		for _, h := range f.found {
+			p.RawBytes += h.length
+		}
+		margins[f.ID], err = s.assessPack(ctx, f, verify)
+		if _ = f.Close(); err != nil {
+			return nil, err
+		}
+	}
+	return margins, err
+}
+
+func (s *Store) assessPack(ctx context.Context, f *shardSet, verify bool) (margin int, err error) {
+	health := erasure.Health{Margin: f.margin()}
+	if verify || (health.Margin < 0 && f.isReadable()) { // shards that were cut short may still do
+		health, err = s.verify(ctx, f, unpaced)
+	}
+	// Whoever holds the lock may be naming or deleting it right now.
+	if f.named() <= health.Margin {
+		if writing, cleaning, _ := s.Activity(ctx); !writing && !cleaning {
+			return f.named() - 1, err
+		}
+	}
+	return health.Margin, err
+}

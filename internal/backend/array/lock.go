@@ -1,0 +1,150 @@
+package array
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"slices"
+	"sync"
+
+	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/backend/blob"
+	"github.com/casstor/casstor/internal/backend/disk"
+)
+
+// An array's locks are held on every disk that is there. Those are a write quorum, so any
+// two holders meet on some disk. catalogLockFile is held for the moment of changing a record or the roster.
+const catalogLockFile = "catalog-lock"
+
+// lockEach returns, by disk, the failures that are no other holder's doing.
+func lockEach(members []*member, file string, get disk.Acquire) (unlock func() error, failures map[blob.ID]error, err error) {
+	var held []disk.FileLock
+	unlock = func() (err error) {
+		for _, l := range slices.Backward(held) {
+			err = errors.Join(err, l.Unlock())
+		}
+		return err
+	}
+	failures = map[blob.ID]error{}
+	for _, m := range members {
+		l := m.disk.NewLock(file)
+		switch err := get(l); {
+		case errors.Is(err, backend.ErrBusy), errors.Is(err, context.Canceled), errors.Is(err, context.DeadlineExceeded):
+			return nil, nil, errors.Join(err, unlock())
+		case err != nil:
+			failures[m.id] = unwritable(err)
+		default:
+			held = append(held, l)
+		}
+	}
+	return unlock, failures, nil
+}
+
+// lock returns a view that was taken under the lock, and in which the disks that could
+// not be locked are away. need says whether the others are enough.
+func (s *Store) lock(ctx context.Context, file string, get disk.Acquire, need func(*view) error) (*view, func() error, error) {
+	// Each repeat is for a roster that a repair has just written.
+	for {
+		before, err := s.probe(ctx, true)
+		if err != nil {
+			return nil, nil, err
+		}
+		members := before.holders()
+		slices.SortFunc(members, func(a, b *member) int { return bytes.Compare(a.id[:], b.id[:]) })
+		unlock, failures, err := lockEach(members, file, get)
+		if err != nil {
+			return nil, nil, err
+		}
+		v, err := s.probe(ctx, true)
+		if err == nil && v.generation == before.generation {
+			v.members = slices.Clone(v.members) // readers have these too
+			for i, m := range v.members {
+				if away := errors.Join(before.members[i].away, failures[m.id]); m.away == nil && away != nil {
+					v.members[i] = m.asAway(away)
+				}
+			}
+			if err = need(v); err == nil {
+				return v, unlock, nil
+			}
+		}
+		if err = errors.Join(err, unlock()); err != nil {
+			return nil, nil, err
+		}
+	}
+}
+
+// withCatalog runs change under the catalog's lock.
+func (s *Store) withCatalog(ctx context.Context, need, change func(*view) error) error {
+	v, unlock, err := s.lock(ctx, catalogLockFile, disk.WaitForCatalog(ctx), need)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = unlock() }() // the change is made, or not, whatever this says
+	if err := v.spreadRoster(); err != nil {
+		return err
+	}
+	return change(v)
+}
+
+// spreadRoster makes sure that nothing is written under a roster that could still be lost.
+func (v *view) spreadRoster() error {
+	data := v.encode()
+	behind := v.where(func(m *member) bool { return m.away == nil && !bytes.Equal(m.seen.roster, data) })
+	done, err := onEach(behind, func(m *member) error { return m.disk.Replace(rosterFile, data) })
+	lacks := func(m *member) bool { return slices.Contains(behind, m) && !slices.Contains(done, m) }
+	if len(slices.DeleteFunc(v.voters(), lacks)) < v.quorum {
+		return err
+	}
+	return nil
+}
+
+func (s *Store) lockShared(ctx context.Context) (func() error, error) {
+	v, unlock, err := s.lock(ctx, disk.LockFile, disk.Shared, (*view).needWriteQuorum)
+	if err != nil {
+		return nil, err
+	}
+	s.locked.Store(v)
+	s.writers.Add(1)
+	return sync.OnceValue(func() error {
+		s.writers.Add(-1)
+		return unlock()
+	}), nil
+}
+
+func (s *Store) lockAlone(ctx context.Context) (func() error, error) {
+	v, unlock, err := s.lock(ctx, disk.LockFile, disk.Alone, (*view).needAll)
+	if err != nil {
+		return nil, err
+	}
+	if err := s.withCatalog(ctx, (*view).needAll, (*view).advanceAll); err != nil {
+		return nil, errors.Join(err, unlock())
+	}
+	v.strict = true
+	s.locked.Store(v)
+	s.cleaning.Store(true)
+	return func() error {
+		s.cleaning.Store(false)
+		return unlock()
+	}, nil
+}
+
+// advanceAll comes before deletions, so that no disk from before them is believed.
+func (v *view) advanceAll() error {
+	if err := v.advance(); err != nil {
+		return err
+	}
+	return v.needAll()
+}
+
+// nextEpoch returns a number above all that were used before.
+func (v *view) nextEpoch() (uint64, error) {
+	for _, m := range v.holders() {
+		v.epoch = max(v.epoch, epochIn(m.seen.names...))
+	}
+	v.epoch++
+	done, err := onEach(v.voters(), func(m *member) error { return m.disk.raiseEpoch(v.epoch) })
+	if len(done) < v.quorum {
+		return 0, err
+	}
+	return v.epoch, nil
+}

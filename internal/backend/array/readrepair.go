@@ -1,0 +1,134 @@
+package array
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"path"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/backend/blob"
+	"github.com/casstor/casstor/internal/backend/disk"
+	"github.com/casstor/casstor/internal/format/object"
+)
+
+// settle makes a ballot's winner durable on the voters, and returns how many have it, and
+// why that is not all. The caller holds the catalog's lock.
+func (v *view) settle(ctx context.Context, b ballot) (holding int, failure error) {
+	if len(b.behind) > 0 {
+		if err := v.advance(); err != nil {
+			return 0, err
+		}
+		hasLeft := func(m *member) bool { return !slices.Contains(v.members, m) }
+		b.agreeing, b.behind = slices.DeleteFunc(b.agreeing, hasLeft), slices.DeleteFunc(b.behind, hasLeft)
+	}
+	unheard := v.serving() - len(b.agreeing) - len(b.behind)
+	if unheard > 0 {
+		failure = cmp.Or(v.absence(), errors.New("a disk cannot be read"))
+	}
+	// A disk that was not heard may have another record, which must lose when it returns.
+	if unheard > 0 && len(b.behind) > 0 && len(b.winner.data) > 0 {
+		epoch, err := v.nextEpoch()
+		if err != nil {
+			return 0, err
+		}
+		b.winner.epoch, b.agreeing, b.behind = epoch, nil, slices.Concat(b.agreeing, b.behind)
+	}
+	// Its writer may have died before it synced the name.
+	synced, syncErr := onEach(b.agreeing, func(m *member) error {
+		if err := m.disk.SyncDir(path.Dir(b.Rel)); !blob.IsAbsent(err) {
+			return err
+		}
+		return nil
+	})
+	written, writeErr := writeCopies(ctx, b.behind, v.quorum-len(synced), b)
+	return len(synced) + written, cmp.Or(writeErr, syncErr, failure)
+}
+
+// writeCopies names no copy until enough are written, so that full disks leave no record.
+func writeCopies(ctx context.Context, members []*member, enough int, b ballot) (written int, failure error) {
+	data := b.winner.encode(b.Rel)
+	var mu sync.Mutex
+	drafts := map[*member]*disk.Draft{}
+	defer func() {
+		for _, f := range drafts {
+			f.Discard()
+		}
+	}()
+	ready, failure := onEach(members, func(m *member) error {
+		f, err := m.disk.NewRecordDraft(b.NewDraftPath(disk.ByRename), len(data))
+		if err != nil {
+			return err
+		}
+		mu.Lock()
+		drafts[m] = f
+		mu.Unlock()
+		if _, err := f.Write(data); err != nil {
+			return err
+		}
+		return f.Seal()
+	})
+	if err := ctx.Err(); err != nil || len(ready) < enough {
+		return 0, cmp.Or(err, failure)
+	}
+	if b.confirmAbsent != nil {
+		var err error
+		if ready, err = onEach(ready, func(m *member) error { return b.StopRivals(drafts[m], disk.ByRename) }); len(ready) < enough {
+			return 0, err
+		}
+		failure = cmp.Or(failure, err)
+		if err := cmp.Or(b.confirmAbsent(), b.Confirm(ctx)); err != nil {
+			return 0, err
+		}
+	}
+	var withdrawn atomic.Int32
+	named, err := onEach(ready, func(m *member) error {
+		return m.disk.Name(b.Rel, func(rel string) error {
+			err := drafts[m].Rename(rel)
+			if blob.IsAbsent(err) {
+				withdrawn.Add(1)
+			}
+			return err
+		})
+	})
+	if len(ready) > 0 && int(withdrawn.Load()) == len(ready) {
+		return 0, disk.ErrWithdrawn
+	}
+	return len(named), cmp.Or(failure, err)
+}
+
+// eachRecord visits the whole catalog.
+func (v *view) eachRecord(ctx context.Context, visit func(ballot) error) error {
+	for _, table := range []backend.Table{backend.Config, backend.Keys, backend.Names, backend.Versions} {
+		dir := path.Join(recordsDir, string(table))
+		partitions, err := v.list(ctx, v.voters(), dir)
+		if err != nil {
+			return err
+		}
+		for _, p := range partitions {
+			if _, ok := object.ParseID(p); !ok {
+				continue
+			}
+			slots, err := v.list(ctx, v.voters(), path.Join(dir, p))
+			if err != nil {
+				return err
+			}
+			for _, slot := range slots {
+				if !backend.Slot(slot).Valid() {
+					continue
+				}
+				b, err := v.readBallot(ctx, path.Join(dir, p, slot))
+				if err == nil && b.winner.state != copyAbsent {
+					err = visit(b)
+				}
+				if err != nil {
+					return err
+				}
+			}
+		}
+	}
+	return nil
+}

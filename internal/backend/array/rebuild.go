@@ -1,0 +1,153 @@
+package array
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/backend/array/erasure"
+	"github.com/casstor/casstor/internal/backend/blob"
+	"github.com/casstor/casstor/internal/backend/disk"
+	"github.com/casstor/casstor/internal/backend/fence"
+)
+
+// rebuild holds the lock alone.
+type rebuild struct {
+	set    *Store
+	view   *view
+	claim  *fence.Claim
+	pace   erasure.Pace
+	result backend.Rebuilt
+	// lost counts the packs that have rows beyond repair.
+	lost int
+}
+
+// Rebuild implements backend.Striped. Writers are refused meanwhile.
+func (s *Store) Rebuild(ctx context.Context, wish backend.Rebuild) (backend.Rebuilt, error) {
+	change, err := newReseating(s, wish)
+	if err != nil {
+		return backend.Rebuilt{}, err
+	}
+	locked, unlock, err := s.lock(ctx, disk.LockFile, disk.Alone, change.needQuorum)
+	if err != nil {
+		return backend.Rebuilt{}, s.BlameWriters(ctx, err)
+	}
+	defer func() { _ = unlock() }() // all that was done is durable
+	c, err := fence.ForCleanup(fence.Quorum{Disks: disksOf(locked.voters()), Enough: locked.quorum})
+	if err != nil {
+		return backend.Rebuilt{}, err
+	}
+	defer c.Release()
+	c.Needed = min(c.Needed, locked.readQuorum()) // disks may go meanwhile
+	r := &rebuild{set: s, claim: c, pace: wish.Pace}
+	if r.pace == nil {
+		r.pace = unpaced
+	}
+	err = s.withCatalog(ctx, change.needQuorum, func(v *view) error { return change.apply(ctx, v) })
+	if err == nil { // a disk that has turned read-only is away in this view
+		err = s.withCatalog(ctx, change.needQuorum, func(v *view) error {
+			r.view = v
+			return nil
+		})
+	}
+	if err == nil {
+		err = r.run(ctx)
+	}
+	if err == nil && len(r.view.members) > r.view.serving() {
+		err = s.withCatalog(ctx, change.needQuorum, func(v *view) error { return change.retire(ctx, v, r.lost) })
+	}
+	if err != nil {
+		return r.result, err
+	}
+	after, err := s.probe(ctx, true) // readers must not go by the old disks
+	if err != nil {
+		return r.result, err
+	}
+	for _, m := range after.members {
+		if m.away != nil || slices.ContainsFunc(r.view.absent(), func(missed *member) bool { return missed.id == m.id }) {
+			r.result.Away = append(r.result.Away, backend.Place(m.disk.Root))
+		}
+	}
+	return r.result, nil
+}
+
+// patient is a file that needs mending.
+type patient struct {
+	rel    string
+	margin int
+}
+
+// run mends first what the labels show, since finding corrupt cells takes reading everything.
+func (r *rebuild) run(ctx context.Context) error {
+	if _, err := r.view.litter(r.claim.Confirm); err != nil {
+		return err
+	}
+	rels, err := r.view.packPaths(ctx)
+	if err != nil {
+		return err
+	}
+	runs, err := r.view.list(ctx, r.view.holders(), blob.IndexDir)
+	if err != nil {
+		return err
+	}
+	for _, name := range runs {
+		if id, ok := blob.ParseID(name); ok {
+			rels = append(rels, runPath(id))
+		}
+	}
+	rels, err = r.treat(ctx, rels, func(f *shardSet) (int, bool, error) {
+		isLeaving := func(h *shard) bool { return h.on.standing != serving }
+		return f.margin(), f.margin() < f.Parity || len(f.found) > f.Shards() || slices.ContainsFunc(f.found, isLeaving), nil
+	})
+	if err != nil {
+		return err
+	}
+	_, err = r.treat(ctx, rels, func(f *shardSet) (int, bool, error) {
+		health, err := r.set.verify(ctx, f, r.pace)
+		return health.Margin, health.Margin < f.Parity || slices.Contains(health.Flawed, true), err
+	})
+	return err
+}
+
+// treat mends the files that examine finds ill, the weakest first, and returns the others.
+func (r *rebuild) treat(ctx context.Context, rels []string, examine func(*shardSet) (margin int, ill bool, err error)) (well []string, err error) {
+	var patients []patient
+	for _, rel := range rels {
+		err := r.withShards(ctx, rel, func(f *shardSet) error {
+			margin, ill, err := examine(f)
+			if ill {
+				patients = append(patients, patient{rel, margin})
+			} else {
+				well = append(well, rel)
+			}
+			return err
+		})
+		if err != nil {
+			return nil, err
+		}
+	}
+	slices.SortStableFunc(patients, func(a, b patient) int { return cmp.Compare(a.margin, b.margin) })
+	for _, p := range patients {
+		if err := r.withShards(ctx, p.rel, func(f *shardSet) error { return r.mend(ctx, p.rel, f) }); err != nil {
+			return nil, err
+		}
+	}
+	return well, nil
+}
+
+func (r *rebuild) withShards(ctx context.Context, rel string, use func(*shardSet) error) error {
+	f, err := r.set.openShards(ctx, r.view, rel)
+	if err == nil {
+		// What a disk has must be known before anything is put in its place.
+		if err = cmp.Or(f.unreachable, r.view.confirmAll(), r.claim.Confirm()); err == nil {
+			err = use(f)
+		}
+		_ = f.Close()
+	}
+	if err != nil {
+		return fmt.Errorf("rebuild %s: %w", rel, err)
+	}
+	return nil
+}

@@ -1,0 +1,127 @@
+package array
+
+import (
+	"context"
+	"errors"
+	"io"
+	"slices"
+
+	"github.com/casstor/casstor/internal/backend/array/erasure"
+	"github.com/casstor/casstor/internal/backend/disk"
+)
+
+// mend gives each shard of a file a sound copy on a serving disk of its own, as far as
+// that can be done, and then removes the copies that are left over.
+func (r *rebuild) mend(ctx context.Context, rel string, f *shardSet) error {
+	health, err := r.set.verify(ctx, f, r.pace)
+	if err != nil {
+		return err
+	}
+	if health.Margin < 0 && !isRun(rel) {
+		r.lost++
+	}
+	targets := r.place(f, health)
+	if err := r.writeShards(ctx, rel, f, targets, health.LostRows); err != nil {
+		return err
+	}
+	var spare []*shard
+	for _, h := range f.found {
+		isChosen := h.file != nil && f.chosen[h.Number] == h
+		switch {
+		case slices.Contains(targets, h.on), isChosen && targets[h.Number] == nil && f.Size > 0:
+		case h.file != nil && health.Flawed[h.Number] && targets[h.Number] == nil: // it may have what its twin lacks
+		case health.Margin >= 0, h.on.standing != serving && !isRun(rel):
+			spare = append(spare, h)
+		}
+	}
+	if spare != nil && slices.ContainsFunc(targets, func(m *member) bool { return m != nil }) {
+		if err := r.set.readBack(ctx, r.view, rel, r.pace, func(n int) bool { return targets[n] != nil }); err != nil {
+			return err
+		}
+	}
+	for _, h := range spare {
+		if health.Margin >= 0 {
+			err = h.on.disk.Remove(rel)
+		} else { // a cell that cannot be read now may yet be saved
+			err = h.on.disk.SetAside(f.ID)
+		}
+		if err != nil {
+			return h.on.blame(err)
+		}
+	}
+	return nil
+}
+
+// place returns by number the disk on which a shard is to be written, or nil.
+func (r *rebuild) place(f *shardSet, health erasure.Health) []*member {
+	targets := make([]*member, f.Shards())
+	if f.Size == 0 {
+		return targets
+	}
+	homes := r.view.homes(f.ID)
+	free := slices.DeleteFunc(slices.Clone(homes), func(m *member) bool {
+		// Of a file that is beyond repair, even a shard that seems useless is kept.
+		return m.away != nil || slices.ContainsFunc(f.found, func(h *shard) bool {
+			return h.on == m && (health.Margin < 0 || slices.Contains(f.chosen, h))
+		})
+	})
+	var homeless []int
+	for n, h := range f.chosen {
+		switch at := slices.Index(free, homes[n]); {
+		case h != nil && h.on.standing == serving:
+			if health.Flawed[n] || !h.intact {
+				targets[n] = h.on
+			}
+		case h == nil && (!f.isReadable() || homes[n].away != nil): // it comes back with its disk
+		case at >= 0:
+			targets[n], free = homes[n], slices.Delete(free, at, at+1)
+		default:
+			homeless = append(homeless, n)
+		}
+	}
+	for i, n := range homeless[:min(len(homeless), len(free))] {
+		targets[n] = free[i]
+	}
+	return targets
+}
+
+func (r *rebuild) writeShards(ctx context.Context, rel string, f *shardSet, targets []*member, lostRows int) error {
+	drafts, outs := map[*member]*disk.Draft{}, make([]io.Writer, len(targets))
+	var members []*member
+	for n, m := range targets {
+		if m == nil {
+			continue
+		}
+		d, err := m.disk.NewDraft(disk.UnderLock)
+		if err != nil {
+			return m.blame(err)
+		}
+		defer d.Discard()
+		drafts[m], outs[n], members = d, d, append(members, m)
+	}
+	var err error
+	if len(members) > 0 {
+		if err = f.Mend(ctx, r.pace, outs, lostRows); errors.Is(err, erasure.ErrLost) {
+			err = errors.New("a disk failed to give what it had given a moment before; repair again")
+		}
+	}
+	// Windows neither replaces nor removes a file that is open.
+	if _ = f.Close(); err != nil || len(members) == 0 {
+		return err
+	}
+	hollow, err := r.set.isHollow(f.ID)
+	if err != nil {
+		return err
+	}
+	done, err := onEach(members, func(m *member) error {
+		if hollow {
+			if err := m.disk.Name(hollowPath(f.ID), m.disk.Touch); err != nil {
+				return err
+			}
+		}
+		return drafts[m].Publish(rel)
+	})
+	r.result.Shards += int64(len(done))
+	r.result.Bytes += int64(len(done)) * f.ShardSize()
+	return err
+}

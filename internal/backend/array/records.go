@@ -1,0 +1,146 @@
+package array
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"path"
+	"slices"
+	"syscall"
+
+	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/backend/blob"
+	"github.com/casstor/casstor/internal/backend/disk"
+)
+
+// PutWhile writes a copy of the record to every disk.
+func (s *Store) PutWhile(ctx context.Context, name blob.Name, data []byte, confirm func() error) error {
+	rel := copyPath(name)
+	// A removal must work on full disks.
+	if err := s.settleFrail(ctx, s.frail.all()...); err != nil && (len(data) > 0 || !blob.IsFull(err)) {
+		return err
+	}
+	return disk.UntilDecided(ctx, func() error {
+		return s.withCatalog(ctx, (*view).needWriteQuorum, func(v *view) error { return s.tryCreate(ctx, v, rel, data, confirm) })
+	})
+}
+
+func (s *Store) tryCreate(ctx context.Context, v *view, rel string, data []byte, confirm func() error) error {
+	b, err := v.readBallot(ctx, rel)
+	if err != nil {
+		return err
+	}
+	verdict := backend.ErrExists
+	if b.winner.state == copyAbsent {
+		b.winner, b.agreeing, b.behind, verdict = recordCopy{data: data}, nil, b.agreeing, nil
+		b.ConfirmClaim, b.confirmAbsent = confirm, func() error {
+			now, err := v.readBallot(ctx, rel)
+			if err == nil && now.winner.state != copyAbsent {
+				return disk.ErrWithdrawn
+			}
+			return err
+		}
+	}
+	holding, failure := v.settle(ctx, b)
+	if holding < v.quorum {
+		if errors.Is(failure, backend.ErrBusy) || errors.Is(failure, disk.ErrWithdrawn) {
+			return failure
+		}
+		return fmt.Errorf("a record needs %d disks: %w", v.quorum, failure)
+	}
+	if holding < v.layout.Shards() {
+		s.fallShort(failure)
+	}
+	return verdict
+}
+
+func (s *Store) readRecord(ctx context.Context, rel string) ([]byte, error) {
+	v, err := s.current(ctx)
+	if err != nil {
+		return nil, err
+	}
+	b, err := v.readBallot(ctx, rel)
+	if err == nil && v.strict && len(b.behind) > 0 {
+		b, err = s.settleForCleanup(ctx, rel)
+	} else if err == nil && v.isFrail(b) {
+		// A writer may find its work done, and record nothing.
+		if s.frail.add(rel); s.writers.Load() > 0 {
+			_ = s.settleFrail(ctx, rel) // the next commit tries again, and says why it fails
+		}
+	}
+	if err == nil && b.winner.state == copyAbsent {
+		err = fs.ErrNotExist
+	}
+	if err != nil {
+		return nil, err
+	}
+	return b.winner.data, nil
+}
+
+// settleForCleanup puts on every disk what a cleanup goes by. Otherwise a removal mark
+// that only one disk has could be lost, and bring back a version without its content.
+func (s *Store) settleForCleanup(ctx context.Context, rel string) (b ballot, err error) {
+	err = s.withCatalog(ctx, (*view).needAll, func(v *view) error {
+		v.strict = true
+		if b, err = v.readBallot(ctx, rel); err != nil {
+			return err
+		}
+		if holding, err := v.settle(ctx, b); !blob.IsFull(err) || !v.fullDisksMayLack(b, holding) {
+			return err
+		}
+		return nil
+	})
+	return b, err
+}
+
+// fullDisksMayLack lets a cleanup work on full disks. A record with bytes only keeps
+// content. A mark must outlast any loss, or else be on every disk that has its partition.
+func (v *view) fullDisksMayLack(b ballot, holding int) bool {
+	if b.winner.state == copySound {
+		return !b.contested
+	}
+	return holding >= v.quorum || !slices.ContainsFunc(v.members, func(m *member) bool {
+		_, err := m.disk.Lstat(path.Dir(b.Rel))
+		return !m.disk.SurelyHas(b.Rel) && (!blob.IsAbsent(err) || m.confirm() != nil)
+	})
+}
+
+// deleteRecord needs every disk.
+func (s *Store) deleteRecord(ctx context.Context, rel string) error {
+	return s.withCatalog(ctx, (*view).needAll, func(v *view) error {
+		if !s.cleaning.Load() {
+			if err := v.advanceAll(); err != nil {
+				return err
+			}
+		}
+		return onAll(v.voters(), func(m *member) error {
+			if err := m.disk.Remove(rel); err != nil {
+				return err
+			}
+			if err := m.disk.SyncDir(path.Dir(rel)); !blob.IsAbsent(err) {
+				return err
+			}
+			return m.confirm()
+		})
+	})
+}
+
+// list returns, sorted, the names that any of members has in dir.
+func (v *view) list(ctx context.Context, members []*member, dir string) (names []string, err error) {
+	answers, err := question[[]string]{of: members, ask: func(m *member) ([]string, error) {
+		names, err := m.disk.List(dir)
+		if errors.Is(err, syscall.ENOTDIR) || (err == nil && len(names) == 0) {
+			return nil, m.confirm()
+		}
+		return names, err
+	}}.put(ctx, v)
+	if err != nil {
+		return nil, err
+	}
+	for _, a := range answers {
+		names = append(names, a.Value...)
+	}
+	slices.Sort(names)
+	return slices.Compact(names), nil
+}

@@ -1,0 +1,188 @@
+package array
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"path"
+	"slices"
+
+	"github.com/casstor/casstor/internal/backend/array/erasure"
+	"github.com/casstor/casstor/internal/backend/array/hedge"
+	"github.com/casstor/casstor/internal/backend/blob"
+	"github.com/casstor/casstor/internal/backend/disk"
+)
+
+// A file's shards are all staged in tmp before the first gets its name, and all go back
+// there before the first is deleted. The file exists while any has its name, and then has
+// all its shards, whenever a process dies.
+const stagedPrefix = "shard-"
+
+func packPath(id blob.ID) string   { return string(blob.PackName(id)) }
+func runPath(id blob.ID) string    { return string(blob.IndexName(id)) }
+func hollowPath(id blob.ID) string { return string(blob.MarkName(id)) }
+
+func stagedPath(rel string) string { return path.Join(disk.TmpDir, stagedPrefix+path.Base(rel)) }
+
+func isRun(rel string) bool { return path.Dir(rel) == blob.IndexDir }
+
+// shapeOf gives a run one page to a cell, since that is how it is read.
+func (s *Store) shapeOf(rel string, size int64) erasure.Shape {
+	id, _ := blob.ParseID(path.Base(rel))
+	shape := erasure.Shape{Code: s.code, ID: id, Cell: erasure.MaxCell, Size: size}
+	if isRun(rel) {
+		shape.Cell = blob.IndexPageSize
+	}
+	return shape
+}
+
+// shard is what one disk has of a file.
+type shard struct {
+	on     *member
+	named  bool
+	length int64
+	// file is nil if it cannot be opened or has no label, and failure says why.
+	file    *disk.File
+	failure error
+	erasure.Label
+	// intact means that its last label is sound, and in the right place.
+	intact bool
+}
+
+func (h *shard) close() {
+	if h != nil && h.file != nil {
+		_ = h.file.Close()
+	}
+}
+
+// findShard tries each name that a shard may have, and returns nil if the disk has none.
+func (m *member) findShard(rel string, try func(at string) (*shard, error)) (*shard, error) {
+	// The third look is for one that got its name between the first two.
+	for _, at := range []string{rel, stagedPath(rel), rel} {
+		if h, err := try(at); err == nil {
+			h.on, h.named = m, at == rel
+			return h, nil
+		} else if !blob.IsAbsent(err) {
+			return nil, err
+		}
+	}
+	return nil, m.confirm()
+}
+
+func (m *member) openShard(rel string, shape erasure.Shape) (*shard, error) {
+	return m.findShard(rel, func(at string) (*shard, error) {
+		file, length, err := m.disk.Open(at)
+		if blob.IsCorrupt(err) {
+			return &shard{failure: err}, nil
+		} else if err != nil {
+			return nil, err
+		}
+		h := &shard{length: length}
+		if h.Label, h.failure = shape.ReadLabel(file, length); h.failure != nil {
+			_ = file.Close()
+			return h, nil
+		}
+		shape.Size = h.Size
+		h.file, h.intact = file, h.Size > 0 && shape.ShardSize() == length
+		return h, nil
+	})
+}
+
+// shardSet is an open file of an array.
+type shardSet struct {
+	erasure.Reader
+	view *view
+	// found has all shards, and chosen by number those that are read.
+	found, chosen []*shard
+	// unreachable is why a disk that is there could not be asked.
+	unreachable error
+}
+
+func (f *shardSet) Close() error {
+	for _, h := range f.found {
+		h.close()
+	}
+	return nil
+}
+
+func shardsIn(answers []hedge.Answer[*shard]) (found []*shard) {
+	for _, a := range answers {
+		if a.Value != nil {
+			found = append(found, a.Value)
+		}
+	}
+	return found
+}
+
+func isNamed(h *shard) bool { return h.named }
+
+func (s *Store) assemble(v *view, rel string, found []*shard) *shardSet {
+	f := &shardSet{view: v, found: found, chosen: make([]*shard, v.layout.Shards())}
+	f.Reader = erasure.Reader{Shape: s.shapeOf(rel, 0), Sources: make([]erasure.Source, len(f.chosen)), Buffers: &s.buffers}
+	for _, h := range found {
+		if h.file == nil {
+			continue
+		}
+		// Of two with one number, the better is intact, or else stays where it is.
+		if rival := f.chosen[h.Number]; rival == nil || (h.intact && !rival.intact) || (h.intact == rival.intact && rival.on.standing != serving) {
+			f.chosen[h.Number], f.Sources[h.Number] = h, erasure.Source{File: h.file, Lag: h.on.lag}
+		}
+		if h.intact {
+			f.Size = h.Size
+		}
+	}
+	// A shard that was rebuilt while its disk was away may lack rows that the old one has.
+	f.Twins = map[int][]io.ReaderAt{}
+	for _, h := range found {
+		if h.file != nil && f.chosen[h.Number] != h {
+			f.Twins[h.Number] = append(f.Twins[h.Number], h.file)
+		}
+	}
+	return f
+}
+
+func (f *shardSet) isReadable() bool { return f.Size > 0 && len(f.Present()) >= f.Data }
+
+// openShards fails with fs.ErrNotExist if no shard has its name.
+func (s *Store) openShards(ctx context.Context, v *view, rel string) (*shardSet, error) {
+	shape := s.shapeOf(rel, 0)
+	answers, err := question[*shard]{
+		of:   v.holders(),
+		ask:  func(m *member) (*shard, error) { return m.openShard(rel, shape) },
+		drop: (*shard).close,
+		suffices: func(answers []hedge.Answer[*shard]) bool {
+			found := shardsIn(answers)
+			return len(found) == 0 || (slices.ContainsFunc(found, isNamed) && s.assemble(v, rel, found).isReadable())
+		},
+	}.put(ctx, v)
+	f := s.assemble(v, rel, shardsIn(answers))
+	if err == nil && !slices.ContainsFunc(f.found, isNamed) {
+		err = fmt.Errorf("%s: %w", rel, fs.ErrNotExist)
+	}
+	if err != nil {
+		return nil, errors.Join(err, f.Close())
+	}
+	for _, a := range answers {
+		if a.Err != nil && !errors.Is(a.Err, errNotThere) {
+			f.unreachable = a.Err
+		}
+	}
+	return f, nil
+}
+
+// loss says why the file cannot be read. A disk that is away counts as lost, except to a
+// cleanup, which would act on that.
+func (f *shardSet) loss(err error) error {
+	if f.view.strict {
+		if err := f.view.confirmAll(); err != nil {
+			return err
+		}
+	}
+	if errors.Is(err, erasure.ErrUnreadable) && !blob.IsCorrupt(err) {
+		return err
+	}
+	return cmp.Or(f.unreachable, blob.ErrCorrupt)
+}

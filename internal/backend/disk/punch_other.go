@@ -1,0 +1,13 @@
+//go:build !linux
+
+package disk
+
+import (
+	"errors"
+	"io/fs"
+	"os"
+)
+
+func punch(*os.File, int64, int64) error { return errors.ErrUnsupported }
+
+func allocated(info fs.FileInfo) int64 { return info.Size() }

@@ -1,0 +1,174 @@
+package disk
+
+import (
+	"bytes"
+	"context"
+	"crypto/sha256"
+	"errors"
+	"io/fs"
+	"math/rand/v2"
+	"os"
+	"path"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/casstor/casstor/internal/backend/blob"
+)
+
+// ErrWithdrawn means that a rival or a cleanup has deleted a draft, which is how they stop it.
+var ErrWithdrawn = errors.New("other processes keep getting in the way; try again")
+
+// Contest is the making of a record that others may want to make too. The drafts' names
+// start with a digest of the record's, so that rivals can find them.
+type Contest struct {
+	Rel string
+	// ConfirmClaim is nil unless the record may land only while a claim holds.
+	ConfirmClaim func() error
+}
+
+// A method is how a draft gets a contested name.
+type method byte
+
+const (
+	byLink method = iota
+	// ByRename replaces what is there, and so has to stop all rivals first.
+	ByRename
+)
+
+func (c Contest) digest() []byte {
+	sum := sha256.Sum256([]byte(c.Rel))
+	return sum[:7]
+}
+
+func (c Contest) NewDraftPath(by method) string {
+	id := blob.NewID()
+	id[copy(id[:], c.digest())] = byte(by)
+	if c.ConfirmClaim != nil {
+		return DraftPath(UnderLock, id)
+	}
+	return DraftPath(LockFree, id)
+}
+
+// StopRivals deletes the other drafts that f could replace or be replaced by. Of two rivals
+// one finds the other's draft, or else the record that it has become.
+func (c Contest) StopRivals(f *Draft, by method) error {
+	names, err := f.Disk.List(TmpDir)
+	for _, name := range names {
+		id, ok := blob.ParseID(strings.TrimPrefix(name, LockFree))
+		rest, isRival := bytes.CutPrefix(id[:], c.digest())
+		if err == nil && ok && isRival && name != path.Base(f.path) && (by == ByRename || method(rest[0]) == ByRename) {
+			err = f.Disk.Remove(path.Join(TmpDir, name))
+		}
+	}
+	return err
+}
+
+// Confirm comes between making a draft and naming it. A cleanup that revokes the claim any
+// later also deletes the draft.
+func (c Contest) Confirm(ctx context.Context) error {
+	if err := ctx.Err(); err != nil || c.ConfirmClaim == nil {
+		return err
+	}
+	return c.ConfirmClaim()
+}
+
+// UntilDecided repeats try while its draft is withdrawn.
+func UntilDecided(ctx context.Context, try func() error) error {
+	const maxTries = 30
+	for tries := 1; ; tries++ {
+		if err := try(); !errors.Is(err, ErrWithdrawn) || tries == maxTries {
+			return err
+		}
+		select {
+		case <-time.After(rand.N(time.Millisecond << min(tries, 10))):
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+}
+
+// PutNew makes the record, or fails with fs.ErrExist.
+func (d Disk) PutNew(ctx context.Context, c Contest, data []byte) error {
+	err := UntilDecided(ctx, func() error { return d.tryPut(ctx, c, data, byLink) })
+	if !errors.Is(err, errNoLinks) {
+		return err
+	}
+	// Where it works, the lock keeps rivals from stopping each other in turn.
+	lock := d.NewLock(path.Join(TmpDir, LockFile))
+	if err := WaitForCatalog(ctx)(lock); err != nil {
+		return err
+	}
+	defer func() { _ = lock.Unlock() }()
+	return UntilDecided(ctx, func() error { return d.tryPut(ctx, c, data, ByRename) })
+}
+
+func (d Disk) tryPut(ctx context.Context, c Contest, data []byte, by method) error {
+	f, err := d.NewRecordDraft(c.NewDraftPath(by), len(data))
+	if err != nil {
+		return err
+	}
+	defer f.Discard()
+	if _, err := f.Write(data); err != nil {
+		return err
+	}
+	return f.finish(c.Rel, func(rel string) (err error) {
+		if err := c.StopRivals(f, by); err != nil {
+			return err
+		}
+		if err := c.Confirm(ctx); err != nil {
+			return err
+		}
+		if by == byLink {
+			err = f.link(rel)
+		} else {
+			err = f.renameIfAbsent(rel)
+		}
+		if blob.IsAbsent(err) {
+			return ErrWithdrawn
+		}
+		return err
+	})
+}
+
+var errNoLinks = errors.New("the file system has no hard links")
+
+// link falls back on the rename that is as good, for file systems such as exFAT and SMB.
+func (f *Draft) link(rel string) error {
+	d := f.Disk
+	err := d.link(f.path, rel)
+	if errors.Is(err, fs.ErrExist) {
+		// NFS can fail a repeated call whose first try worked.
+		if isMine, doubt := f.isAt(rel); isMine || doubt != nil {
+			return doubt
+		}
+	}
+	if !isRefusal(err) && !errors.Is(err, syscall.EMLINK) && !errors.Is(err, syscall.EXDEV) {
+		return err
+	}
+	err = d.call(Change{Op: OpRename, Path: rel, From: f.path, NoReplace: true}, func() error {
+		return renameNoReplace(d.abs(f.path), d.abs(rel))
+	})
+	if isRefusal(err) {
+		return errNoLinks
+	}
+	return err
+}
+
+func (f *Draft) isAt(rel string) (bool, error) {
+	mine, err := f.Disk.Stat(f.path)
+	if err != nil {
+		return false, err
+	}
+	there, err := f.Disk.Stat(rel)
+	return err == nil && os.SameFile(mine, there), err
+}
+
+func (f *Draft) renameIfAbsent(rel string) error {
+	if taken, err := f.Disk.Exists(rel); err != nil {
+		return err
+	} else if taken {
+		return fs.ErrExist
+	}
+	return f.Rename(rel)
+}

@@ -1,0 +1,59 @@
+package fence
+
+import (
+	"path"
+	"strings"
+	"time"
+
+	"github.com/casstor/casstor/internal/backend/blob"
+	"github.com/casstor/casstor/internal/backend/disk"
+)
+
+// Tidy helps to implement blob.FileSystem's Leftovers. It calls each with a way to confirm the
+// claim, or nil, and adds what the claim has freed.
+func Tidy(removeUnder blob.Claim, each func(confirm func() error) (int64, error)) (int64, error) {
+	a, ok := removeUnder.(*admission)
+	if !ok {
+		return each(nil)
+	}
+	size, err := each(a.confirm)
+	return size + a.claim.freed, err
+}
+
+// ListLitter confirms a cleanup's claim, if given, so that no name is a later writer's.
+func ListLitter(d disk.Disk, removeUnder func() error) ([]string, error) {
+	names, err := d.List(disk.TmpDir)
+	if err == nil && removeUnder != nil {
+		err = removeUnder()
+	}
+	if err != nil {
+		return nil, err
+	}
+	return names, nil
+}
+
+// Litter returns the size of the drafts whose makers must be dead, and removes them if it can confirm a claim.
+func Litter(d disk.Disk, removeUnder func() error) (size int64, err error) {
+	names, err := ListLitter(d, removeUnder)
+	for _, name := range names {
+		rel := path.Join(disk.TmpDir, name)
+		random, isRecord := strings.CutPrefix(name, disk.LockFree)
+		if _, ok := blob.ParseID(random); !ok {
+			continue
+		}
+		switch info, err := d.Lstat(rel); {
+		case blob.IsAbsent(err), err == nil && isRecord && time.Since(info.ModTime()) < time.Hour:
+			continue
+		case err != nil:
+			return size, err
+		default:
+			size += info.Size()
+		}
+		if removeUnder != nil {
+			if err := d.Remove(rel); err != nil {
+				return size, err
+			}
+		}
+	}
+	return size, err
+}

@@ -1,0 +1,38 @@
+package fence
+
+import (
+	"cmp"
+	"context"
+	"errors"
+
+	"github.com/gofrs/flock"
+
+	"github.com/casstor/casstor/internal/backend/disk"
+)
+
+// queueFile is locked by a cleanup that waits for its turn.
+const queueFile = disk.TmpDir + "/queue"
+
+// Enqueue implements backend.Queue.
+func (f Fence) Enqueue(ctx context.Context) (leave func(), err error) {
+	disks, err := f.On.Present(ctx)
+	for _, d := range disks { // any one will do
+		lock := d.NewLock(queueFile)
+		if err = d.InTmp(func() error { return disk.Alone(lock) }); err == nil {
+			return func() { _ = lock.Unlock() }, nil
+		}
+	}
+	return nil, cmp.Or(err, errors.New("no disk is there"))
+}
+
+// CleanupWaits implements backend.Queue.
+func (f Fence) CleanupWaits(ctx context.Context) (bool, error) {
+	disks, failure := f.On.Present(ctx)
+	for _, d := range disks {
+		free, err := d.IsFree(queueFile, (*flock.Flock).TryRLock)
+		if failure = cmp.Or(failure, err); err == nil && !free {
+			return true, nil
+		}
+	}
+	return false, failure
+}

@@ -1,5 +1,0 @@
-//go:build !linux && !darwin
-
-package local
-
-func mayBeRemote(string) bool { return false }

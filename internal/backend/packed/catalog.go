@@ -1,0 +1,95 @@
+package packed
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"iter"
+	"slices"
+
+	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/backend/blob"
+	"github.com/casstor/casstor/internal/format/object"
+)
+
+func createRecord(ctx context.Context, put func(context.Context, blob.Name, []byte) error, key backend.RecordKey, data []byte) error {
+	if len(data) > backend.MaxRecordSize {
+		return fmt.Errorf("a record of %d bytes is past the limit of %d", len(data), backend.MaxRecordSize)
+	}
+	return put(ctx, blob.RecordName(key), data)
+}
+
+// CreateRecord implements backend.Catalog.
+func (b *Backend) CreateRecord(ctx context.Context, key backend.RecordKey, data []byte) error {
+	return createRecord(ctx, b.storage.PutIfAbsent, key, data)
+}
+
+// ReadRecord implements backend.Catalog.
+func (b *Backend) ReadRecord(ctx context.Context, key backend.RecordKey) (data []byte, err error) {
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	file, size, err := b.storage.Open(ctx, blob.RecordName(key))
+	if err == nil {
+		data, err = blob.ReadAll(file, size, backend.MaxRecordSize)
+	}
+	if blob.IsAbsent(err) {
+		return nil, backend.ErrNoRecord
+	}
+	// A directory that cannot be read fails the same way for slots that were never filled.
+	if blob.IsCorrupt(err) {
+		if filled, _ := b.storage.Exists(ctx, blob.RecordName(key)); filled {
+			return nil, nil
+		}
+	}
+	return data, err
+}
+
+// Records implements backend.Catalog.
+func (b *Backend) Records(ctx context.Context, p backend.Partition) iter.Seq2[backend.Record, error] {
+	return func(yield func(backend.Record, error) bool) {
+		names, err := b.storage.List(ctx, blob.PartitionName(p))
+		if err != nil {
+			yield(backend.Record{}, err)
+			return
+		}
+		slices.Sort(names)
+		for _, name := range slices.Backward(names) {
+			slot := backend.Slot(name)
+			if !slot.Valid() {
+				continue // such as a file manager's litter
+			}
+			data, err := b.ReadRecord(ctx, backend.RecordKey{Partition: p, Slot: slot})
+			if errors.Is(err, backend.ErrNoRecord) {
+				continue
+			}
+			if !yield(backend.Record{Slot: slot, Data: data}, err) || err != nil {
+				return
+			}
+		}
+	}
+}
+
+// DeleteRecord implements backend.Catalog.
+func (b *Backend) DeleteRecord(ctx context.Context, key backend.RecordKey) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	return b.storage.Delete(ctx, blob.RecordName(key))
+}
+
+// Partitions implements backend.Upkeep.
+func (b *Backend) Partitions(ctx context.Context, table backend.Table) iter.Seq2[backend.Partition, error] {
+	return func(yield func(backend.Partition, error) bool) {
+		names, err := b.storage.List(ctx, blob.Name(table))
+		if err != nil {
+			yield(backend.Partition{}, err)
+			return
+		}
+		for _, name := range names {
+			if id, ok := object.ParseID(name); ok && !yield(backend.Partition{Table: table, ID: id}, nil) {
+				return
+			}
+		}
+	}
+}

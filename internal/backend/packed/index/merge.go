@@ -1,0 +1,135 @@
+package index
+
+import (
+	"context"
+	"io"
+	"slices"
+
+	"github.com/casstor/casstor/internal/backend/blob"
+	"github.com/casstor/casstor/internal/backend/packed/pack"
+)
+
+const (
+	minMerged = 4
+	maxMerged = 32
+)
+
+// Add indexes packs that are durable.
+func (x *Index) Add(ctx context.Context, batch *Batch) error {
+	x.upkeep.Lock()
+	defer x.upkeep.Unlock()
+	return x.addAndMerge(ctx, batch)
+}
+
+// addAndMerge indexes batch, and merges runs that have piled up. The caller
+// holds upkeep.
+func (x *Index) addAndMerge(ctx context.Context, batch *Batch) error {
+	if err := x.addRun(context.WithoutCancel(ctx), batch.writeTo); err != nil {
+		return err
+	}
+	// Merging only speeds up lookups, so a disk too full for it fails no backup.
+	if err := x.merge(ctx); err != nil && ctx.Err() == nil && !blob.IsAbsent(err) {
+		x.lastMergeFailure.Store(&err)
+	}
+	return nil
+}
+
+func (x *Index) merge(ctx context.Context) error {
+	if err := x.refresh(ctx); err != nil {
+		return err
+	}
+	return x.rewrite(ctx, mergeable(x.runs))
+}
+
+// rewrite replaces sources by one run, without the packs that are gone. The caller
+// holds upkeep.
+func (x *Index) rewrite(ctx context.Context, sources []*run) error {
+	if len(sources) == 0 {
+		return nil
+	}
+	if err := x.addRun(ctx, func(out io.Writer) error {
+		return mergeRuns(ctx, out, sources, func(p blob.Pack) bool { return x.files.HasPack(ctx, p.ID) })
+	}); err != nil {
+		return err
+	}
+	x.replace(sources, nil)
+	for _, r := range sources {
+		if err := x.files.Delete(ctx, blob.IndexName(r.id)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Prune rewrites the runs that speak of packs that are gone.
+func (x *Index) Prune(ctx context.Context) error {
+	if err := x.CatchUp(ctx, pack.Writing); err != nil {
+		return err
+	}
+	x.upkeep.Lock()
+	defer x.upkeep.Unlock()
+	for _, r := range x.runs {
+		if r.private || !slices.ContainsFunc(r.packs, func(p blob.Pack) bool { return !x.files.HasPack(ctx, p.ID) }) {
+			continue
+		}
+		if err := x.rewrite(ctx, []*run{r}); err != nil {
+			return err
+		}
+	}
+	err := x.merge(ctx)
+	if err == nil {
+		x.lastMergeFailure.Store(nil)
+	}
+	return err
+}
+
+// mergeable picks the smallest runs, as many as possible while none of them is
+// more than half the total. An entry is then rewritten only when its run doubles.
+func mergeable(largestFirst []*run) (picked []*run) {
+	var candidates []*run
+	var entries int64
+	var packs int
+	for _, r := range slices.Backward(largestFirst) {
+		if r.private {
+			continue
+		}
+		if packs += len(r.packs); packs > maxRunPacks || len(candidates) == maxMerged {
+			break
+		}
+		if candidates = append(candidates, r); len(candidates) >= minMerged && r.entries <= entries {
+			picked = candidates
+		}
+		entries += r.entries
+	}
+	return picked
+}
+
+func mergeRuns(ctx context.Context, out io.Writer, sources []*run, wanted func(blob.Pack) bool) error {
+	var packs []blob.Pack
+	positions := map[blob.Pack]int{}
+	for _, r := range sources {
+		for _, p := range r.packs {
+			if _, known := positions[p]; !known {
+				if positions[p] = -1; wanted(p) {
+					positions[p], packs = len(packs), append(packs, p)
+				}
+			}
+		}
+	}
+	w := runWriter{out: out}
+	_, err := scanRuns(ctx, sources, func(copies []Located) error {
+		for _, c := range copies {
+			if position := positions[c.In]; position >= 0 {
+				c.Pack = uint32(position)
+				if err := w.add(c.Entry); err != nil {
+					return err
+				}
+			}
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	return w.finish(packs)
+}

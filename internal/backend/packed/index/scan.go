@@ -1,0 +1,102 @@
+package index
+
+import (
+	"context"
+	"slices"
+
+	"github.com/casstor/casstor/internal/backend/blob"
+	"github.com/casstor/casstor/internal/backend/packed/pack"
+)
+
+// Located is an entry with its pack spelled out.
+type Located struct {
+	pack.Entry
+	In blob.Pack
+}
+
+func (l Located) Place() Place { return Place{Pack: l.In, Offset: l.Offset, Length: l.Length} }
+
+// Scan gives visit the places of each id in turn. If a run proves damaged it calls
+// restart, and begins again.
+func (x *Index) Scan(ctx context.Context, restart func(), visit func([]Located) error) error {
+	if err := x.CatchUp(ctx, pack.Reading); err != nil {
+		return err
+	}
+	return x.healing(ctx, pack.Reading, func() (*run, error) {
+		x.mu.RLock()
+		defer x.mu.RUnlock()
+		restart()
+		return scanRuns(ctx, x.runs, visit)
+	})
+}
+
+// scanRuns drops repeated entries, which come of two processes indexing one pack.
+// With an error in reading it returns the run at fault.
+func scanRuns(ctx context.Context, runs []*run, visit func([]Located) error) (*run, error) {
+	var cursors []*runCursor
+	for _, r := range runs {
+		c := &runCursor{run: r}
+		if more, err := c.advance(ctx); err != nil {
+			return r, err
+		} else if more {
+			cursors = append(cursors, c)
+		}
+	}
+	var copies []Located
+	for len(cursors) > 0 {
+		least := 0
+		for i, c := range cursors[1:] {
+			if c.head.ID.Compare(cursors[least].head.ID) < 0 {
+				least = i + 1
+			}
+		}
+		c := cursors[least]
+		if len(copies) == maxCopies || (len(copies) > 0 && copies[0].ID != c.head.ID) {
+			if err := visit(copies); err != nil {
+				return nil, err
+			}
+			copies = copies[:0]
+		}
+		if !slices.Contains(copies, c.head) {
+			copies = append(copies, c.head)
+		}
+		if more, err := c.advance(ctx); err != nil {
+			return c.run, err
+		} else if !more {
+			cursors = slices.Delete(cursors, least, least+1)
+		}
+	}
+	if len(copies) == 0 {
+		return nil, nil
+	}
+	return nil, visit(copies)
+}
+
+// runCursor reads a run from start to end.
+type runCursor struct {
+	run    *run
+	buffer pageBuffer
+	page   page
+	next   int64
+	head   Located
+}
+
+func (c *runCursor) advance(ctx context.Context) (more bool, err error) {
+	if c.next == c.run.entries {
+		return false, nil
+	}
+	if c.next%pageEntries == 0 {
+		if err := ctx.Err(); err != nil {
+			return false, err
+		}
+		if c.page, err = c.run.readPage(c.next/pageEntries, &c.buffer); err != nil {
+			return false, err
+		}
+	}
+	if c.head.Entry, err = c.run.checked(c.page, int(c.next%pageEntries)); err != nil {
+		return false, err
+	}
+	c.head.In, c.head.Pack = c.run.packs[c.head.Pack], 0
+	c.next++
+	return true, nil
+}

@@ -1,0 +1,110 @@
+package index
+
+import (
+	"encoding/binary"
+	"math/bits"
+	"sort"
+
+	"github.com/casstor/casstor/internal/backend/blob"
+	"github.com/casstor/casstor/internal/format/object"
+)
+
+// searcher looks ids up in one run.
+type searcher struct {
+	*run
+	*searchBuffers
+	// held is the last sheet used, which the next guess mostly wants again.
+	held       *sheet
+	heldNumber int64
+}
+
+// searchBuffers take what a run does not cache.
+type searchBuffers struct {
+	pageBuffer  pageBuffer
+	sheetBuffer sheet
+}
+
+// find offers each of id's places until accept returns true, and says if it did.
+func (s *searcher) find(id object.ID, accept func(Place) bool) (bool, error) {
+	n, p, err := s.firstPageWith(id)
+	for ; p != nil && err == nil; p, err = s.page(n, &s.pageBuffer) {
+		for i := sort.Search(p.len(), func(i int) bool { return p.id(i).Compare(id) >= 0 }); i < p.len(); i++ {
+			e, err := s.checked(p, i)
+			if err != nil || e.ID != id {
+				return false, err
+			}
+			if accept(Place{Pack: s.packs[e.Pack], Offset: e.Offset, Length: e.Length}) {
+				return true, nil
+			}
+		}
+		if n++; n == s.pages() {
+			break
+		}
+	}
+	return false, err
+}
+
+// firstPageWith returns a nil page if none can hold id. Ids are spread evenly, so
+// guessing from their value takes two or three steps in a run of any size.
+func (s *searcher) firstPageWith(id object.ID) (int64, page, error) {
+	const guesses = 6
+	key, lowKey, highKey := keyOf(id[:]), uint64(0), uint64(1<<63)
+	for low, high, step := int64(0), s.pages()-1, 0; low <= high; step++ {
+		n := (low + high) / 2
+		if step < guesses && lowKey <= key && key < highKey {
+			upper, lower := bits.Mul64(key-lowKey, uint64(high-low+1))
+			share, _ := bits.Div64(upper, lower, highKey-lowKey)
+			n = low + int64(share)
+		}
+		switch sketch, err := s.sketchOf(n); {
+		case err != nil:
+			return 0, nil, err
+		case sketch == nil:
+		case key < sketch.first():
+			high, highKey = n-1, sketch.first()
+			continue
+		case key > sketch.last():
+			low, lowKey = n+1, sketch.last()
+			continue
+		case sketch.rulesOut(id):
+			return 0, nil, nil
+		}
+		p, err := s.page(n, &s.pageBuffer)
+		if err != nil {
+			return 0, nil, err
+		}
+		switch first, last := p.id(0), p.id(p.len()-1); {
+		case id.Compare(first) < 0:
+			high, highKey = n-1, keyOf(first[:])
+		case id.Compare(last) > 0:
+			low, lowKey = n+1, keyOf(last[:])
+		case id == first && n > low:
+			high, highKey, step = n, key, guesses // the page before may end with it
+		default:
+			return n, p, nil
+		}
+	}
+	return 0, nil, nil
+}
+
+// keyOf is as much of an id as guessing needs, and keeps the ids' order.
+func keyOf(idStart []byte) uint64 { return binary.BigEndian.Uint64(idStart) >> 1 }
+
+// sketchOf returns nil after the last sheet, and once one has proved damaged. The pages can do
+// without them, and they may be all that knows what a damaged pack holds.
+func (s *searcher) sketchOf(n int64) (_ *sketch, err error) {
+	number := n / sheetPages
+	if number >= s.sheets() || s.sheetsRuined.Load() {
+		return nil, nil
+	}
+	if s.held == nil || s.heldNumber != number {
+		if s.held, err = s.sheet(number, &s.sheetBuffer); blob.IsCorrupt(err) {
+			s.sheetsRuined.Store(true)
+			return nil, nil
+		} else if err != nil {
+			return nil, err
+		}
+		s.heldNumber = number
+	}
+	return s.held.sketchOf(n), nil
+}

@@ -1,0 +1,92 @@
+package index
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/binary"
+	"io"
+	"slices"
+
+	"github.com/casstor/casstor/internal/backend/blob"
+	"github.com/casstor/casstor/internal/backend/packed/pack"
+)
+
+// runWriter encodes entries that arrive sorted by id.
+type runWriter struct {
+	out     io.Writer
+	page    []byte
+	sheet   sheet
+	entries int64
+}
+
+func (w *runWriter) add(e pack.Entry) error {
+	w.page = append(w.page, e.ID[:]...)
+	for _, n := range [...]uint32{e.Pack, e.Offset, e.Length, e.Class} {
+		w.page = binary.LittleEndian.AppendUint32(w.page, n)
+	}
+	if w.entries++; w.entries%pageEntries == 0 {
+		return w.endPage()
+	}
+	return nil
+}
+
+func (w *runWriter) endPage() error {
+	if len(w.page) == 0 {
+		return nil
+	}
+	number := (w.entries - 1) / pageEntries
+	w.sheet.sketchOf(number).draw(w.page)
+	w.page = binary.LittleEndian.AppendUint32(w.page, blob.Checksum(uint32(number), w.page))
+	_, err := w.out.Write(w.page)
+	w.page = w.page[:0]
+	if err == nil && w.entries%sheetEntries == 0 {
+		w.sheet.seal(number / sheetPages)
+		_, err = w.out.Write(w.sheet[:])
+	}
+	return err
+}
+
+func (w *runWriter) finish(packs []blob.Pack) error {
+	if err := w.endPage(); err != nil {
+		return err
+	}
+	var tail []byte
+	for _, p := range packs {
+		tail = binary.LittleEndian.AppendUint32(append(tail, p.ID[:]...), p.Size)
+	}
+	tail = binary.LittleEndian.AppendUint64(tail, uint64(w.entries))
+	tail = binary.LittleEndian.AppendUint32(tail, uint32(len(packs)))
+	tail = binary.LittleEndian.AppendUint32(tail, blob.Checksum(0, tail))
+	_, err := w.out.Write(append(tail, runMagic...))
+	return err
+}
+
+// Batch gathers the tables of durable packs for a new run.
+type Batch struct {
+	Packs   []blob.Pack
+	Entries []pack.Entry
+}
+
+func (b *Batch) Add(p blob.Pack, entries []pack.Entry) {
+	for _, e := range entries {
+		e.Pack = uint32(len(b.Packs))
+		b.Entries = append(b.Entries, e)
+	}
+	b.Packs = append(b.Packs, p)
+}
+
+func (b *Batch) writeTo(out io.Writer) error {
+	slices.SortFunc(b.Entries, func(x, y pack.Entry) int {
+		if order := cmp.Compare(binary.BigEndian.Uint64(x.ID[:]), binary.BigEndian.Uint64(y.ID[:])); order != 0 {
+			return order
+		}
+		return bytes.Compare(x.ID[:], y.ID[:])
+	})
+	w := runWriter{out: out}
+	for _, e := range b.Entries {
+		if err := w.add(e); err != nil {
+			return err
+		}
+	}
+	return w.finish(b.Packs)
+}

@@ -1,0 +1,50 @@
+package pack
+
+import (
+	"context"
+
+	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/backend/blob"
+)
+
+// Writer is a pack that is being filled.
+type Writer struct {
+	Id      blob.ID
+	draft   blob.Upload
+	Entries []Entry
+	Size    int
+}
+
+func (s Dir) NewWriter(ctx context.Context) (*Writer, error) {
+	id := blob.NewID()
+	f, err := s.Put(ctx, blob.PackName(id))
+	if err != nil {
+		return nil, err
+	}
+	return &Writer{Id: id, draft: f}, nil
+}
+
+// The draft keeps a failed write's error, so such a pack is never published.
+func (p *Writer) Add(o backend.Stored, data []byte) error {
+	class := uint32(o.Size)*2 + uint32(o.Kind)
+	p.Entries = append(p.Entries, Entry{ID: o.ID, Offset: uint32(p.Size), Length: uint32(len(data)), Class: class})
+	p.Size += len(data)
+	_, err := p.draft.Write(data)
+	return err
+}
+
+func (p *Writer) IsFull(fullSize int) bool {
+	return p.Size >= fullSize || len(p.Entries) == MaxObjects
+}
+
+// Publish makes the pack durable, or leaves nothing of it.
+func (p *Writer) Publish() (blob.Pack, error) {
+	defer p.Discard()
+	trailer := encodeTrailer(p.Entries)
+	if _, err := p.draft.Write(trailer); err != nil {
+		return blob.Pack{}, err
+	}
+	return blob.Pack{ID: p.Id, Size: uint32(p.Size + len(trailer))}, p.draft.Commit()
+}
+
+func (p *Writer) Discard() { p.draft.Close() }

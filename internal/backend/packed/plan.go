@@ -1,0 +1,233 @@
+package packed
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"slices"
+
+	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/backend/blob"
+	"github.com/casstor/casstor/internal/backend/packed/index"
+	"github.com/casstor/casstor/internal/backend/packed/pack"
+	"github.com/casstor/casstor/internal/format/object"
+)
+
+const (
+	// Rewriting always pays for a pack that is this dead, or has this little to copy.
+	worthwhileShare = 0.25
+	cheapToCopy     = 1 << 20
+	// maxSpares bounds the spare copies that one sweep keeps track of.
+	maxSpares = 256 << 10
+	// A pack is small below this share of a full one. More than maxSmallPacks are merged.
+	smallPackShare = 8
+	maxSmallPacks  = 8
+)
+
+// tally is how much of a pack is dead.
+type tally struct {
+	blob.Pack
+	objects    int
+	live, dead int64
+	// meta is the part of all its objects that is listings and segments.
+	meta             int64
+	blocks, segments int64
+	// condemned marks a pack with objects that are not kept, and not only spare copies.
+	condemned, hollow, dropped bool
+	// heirs are the packs that have the kept objects which this one can do without.
+	heirs map[blob.Pack]bool
+}
+
+func (t *tally) bequeath(heirs ...blob.Pack) {
+	if t.heirs == nil {
+		t.heirs = map[blob.Pack]bool{}
+	}
+	for _, p := range heirs {
+		t.heirs[p] = true
+	}
+}
+
+func (t *tally) isWasteful() bool { return t.dead > 0 || t.hollow }
+func (t *tally) isMeta() bool     { return t.meta > (t.live+t.dead)/2 }
+
+func (t *tally) kill(e pack.Entry) {
+	t.live, t.dead = t.live-int64(e.Length), t.dead+int64(e.Length)
+	if e.Stored().Kind == object.Segment {
+		t.segments++
+	} else {
+		t.blocks++
+	}
+}
+
+func (t *tally) share() float64 { return float64(t.dead) / float64(max(t.live+t.dead, 1)) }
+
+// plan decides what a sweep removes.
+type plan struct {
+	b *Backend
+	backend.Sweep
+	result backend.Swept
+
+	tallies map[blob.Pack]*tally
+	// spares are copies of kept objects that have a sound one elsewhere.
+	spares map[index.Place]bool
+	// unfinished means that the next sweep has more to do.
+	unfinished bool
+}
+
+func (p *plan) isMeta(e pack.Entry) bool {
+	return e.Stored().Kind == object.Segment || (p.IsListing != nil && p.IsListing(e.ID))
+}
+
+// isSound is false of a copy that cannot be read, which then replaces no other.
+func (p *plan) isSound(ctx context.Context, e pack.Entry, at index.Place) bool {
+	data, err := p.b.readPlace(ctx, at)
+	return err == nil && p.Sound(e.Stored(), data)
+}
+
+func (p *plan) stays(in blob.Pack, e pack.Entry) bool {
+	return p.Keep(e.ID) && !p.spares[index.Located{Entry: e, In: in}.Place()]
+}
+
+func (p *plan) count(t *tally) {
+	p.result.Blocks += t.blocks
+	p.result.Segments += t.segments
+	p.result.Bytes += t.dead
+}
+
+// survey hands over each pack that is all dead at once, since that needs no room and
+// no further thought.
+func (p *plan) survey(ctx context.Context, allDead func(context.Context, *tally) error) error {
+	p.tallies = map[blob.Pack]*tally{}
+	ruined, err := p.b.files.EachPack(ctx, func(in blob.Pack, entries []pack.Entry) (err error) {
+		t := &tally{Pack: in, objects: len(entries)}
+		if t.hollow, err = p.b.files.IsMarked(ctx, in.ID); err != nil {
+			return err
+		}
+		for _, e := range entries {
+			if p.isMeta(e) {
+				t.meta += int64(e.Length)
+			}
+			if t.live += int64(e.Length); !p.Keep(e.ID) {
+				t.kill(e)
+				t.condemned = true
+			}
+		}
+		if t.blocks+t.segments == int64(len(entries)) {
+			// There may be room for its mark once others have gone.
+			if err := allDead(ctx, t); !blob.IsFull(err) {
+				return err
+			}
+		}
+		p.tallies[in] = t
+		return nil
+	})
+	if p.unfinished = len(ruined) > 0; err != nil {
+		return err
+	}
+	return p.findSpares(ctx)
+}
+
+// findSpares looks for what racing writers, or a sweep that died, stored twice.
+func (p *plan) findSpares(ctx context.Context) error {
+	var spares []index.Located
+	lacking := map[blob.Pack]int{}
+	lacks := func(in blob.Pack) int {
+		if _, known := lacking[in]; !known {
+			lacking[in] = p.b.files.ShardsLacking(ctx, in)
+		}
+		return lacking[in]
+	}
+	err := p.b.index.Scan(ctx, func() { spares = nil }, func(copies []index.Located) error {
+		if len(copies) == 1 || !p.Keep(copies[0].ID) {
+			return nil
+		}
+		if copies = slices.DeleteFunc(copies, func(c index.Located) bool { return p.tallies[c.In] == nil }); len(copies) < 2 {
+			return nil
+		}
+		if len(spares) >= maxSpares {
+			p.unfinished = true
+			return nil
+		}
+		// The safest copy stays. The same packs win every time, so that the others can go whole.
+		slices.SortFunc(copies, func(a, b index.Located) int {
+			return cmp.Or(cmp.Compare(lacks(a.In), lacks(b.In)), cmp.Compare(p.tallies[a.In].share(), p.tallies[b.In].share()),
+				bytes.Compare(a.In.ID[:], b.In.ID[:]), cmp.Compare(a.Offset, b.Offset))
+		})
+		for i, c := range copies {
+			// A cleanup that is frozen may be about to delete a hollow pack.
+			if !p.tallies[c.In].hollow && p.isSound(ctx, c.Entry, c.Place()) {
+				for _, spare := range slices.Concat(copies[:i], copies[i+1:]) {
+					p.tallies[spare.In].bequeath(c.In)
+					spares = append(spares, spare)
+				}
+				break
+			}
+		}
+		return nil
+	})
+	p.spares = make(map[index.Place]bool, len(spares))
+	for _, c := range spares {
+		p.spares[c.Place()] = true
+		p.tallies[c.In].kill(c.Entry)
+	}
+	return err
+}
+
+// toRewrite returns the packs that are worth it, the most dead first. Listings come after
+// files' blocks, so that the new packs of each fill up.
+func (p *plan) toRewrite() (chosen []*tally) {
+	var wasteful []*tally
+	var total, waste int64
+	for _, t := range p.tallies {
+		if total, waste = total+t.live+t.dead, waste+t.dead; t.isWasteful() {
+			wasteful = append(wasteful, t)
+		}
+	}
+	slices.SortFunc(wasteful, func(a, b *tally) int { return cmp.Compare(b.share(), a.share()) })
+	for _, t := range wasteful {
+		if t.hollow || t.share() >= worthwhileShare || t.live <= cheapToCopy || float64(waste) > p.Waste*float64(total) {
+			chosen, total, waste = append(chosen, t), total-t.dead, waste-t.dead
+		}
+	}
+	var data, meta []*tally
+	for _, t := range append(chosen, p.toMerge()...) {
+		if t.isMeta() {
+			meta = append(meta, t)
+		} else {
+			data = append(data, t)
+		}
+	}
+	return append(data, meta...)
+}
+
+// toMerge returns the small packs that have no waste, once they have piled up.
+func (p *plan) toMerge() (small []*tally) {
+	for _, t := range p.tallies {
+		if !t.isWasteful() && int(t.Size) < p.b.sizes.PackBytes/smallPackShare && t.objects < pack.MaxObjects/smallPackShare {
+			small = append(small, t)
+		}
+	}
+	if len(small) <= maxSmallPacks || p.IsListing == nil {
+		return nil
+	}
+	return small
+}
+
+// Estimate implements backend.Upkeep.
+func (b *Backend) Estimate(ctx context.Context, s backend.Sweep) (backend.Swept, error) {
+	p := &plan{b: b, Sweep: s}
+	err := p.survey(ctx, func(_ context.Context, t *tally) error {
+		p.count(t)
+		return nil
+	})
+	if err != nil {
+		return backend.Swept{}, err
+	}
+	for _, t := range p.toRewrite() {
+		p.count(t)
+	}
+	p.result.Freed, p.result.Complete = p.result.Bytes, !p.unfinished
+	litter, err := b.files.Leftovers(ctx, nil)
+	p.result.Freed += litter
+	return p.result, err
+}

@@ -1,0 +1,65 @@
+package packed
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"syscall"
+
+	"github.com/casstor/casstor/internal/backend/blob"
+)
+
+// hollow punches holes where the packs' dead objects lie. It is for a disk with no room at all
+// for the copy that must come before a deletion.
+func (s *sweep) hollow(ctx context.Context, packs []*tally) error {
+	for _, t := range packs {
+		if err := s.cleaner.Confirm(ctx); err != nil {
+			return err
+		}
+		before := s.b.files.Usage(ctx, t.Pack, t.hollow)
+		err := s.hollowPack(context.WithoutCancel(ctx), t)
+		if s.result.Freed += before - s.b.files.Usage(ctx, t.Pack, t.hollow); errors.Is(err, errors.ErrUnsupported) {
+			return fmt.Errorf("%w, and this file system cannot free part of a file; make room for one pack", syscall.ENOSPC)
+		} else if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *sweep) hollowPack(ctx context.Context, t *tally) error {
+	_, entries, err := s.b.files.ReadPack(ctx, t.ID)
+	if err != nil {
+		return err
+	}
+	var dead []blob.Span
+	for i := 0; i < len(entries); i++ {
+		next := blob.Span{Start: int64(entries[i].Offset)}
+		for ; i < len(entries) && !s.stays(t.Pack, entries[i]); i++ {
+			next.Length += int64(entries[i].Length)
+		}
+		if next.Length > 0 {
+			dead = append(dead, next)
+		}
+	}
+	if err := s.confirmHeirs(ctx, t); err != nil {
+		return err
+	}
+	err = s.b.files.Punch(ctx, t.Pack, dead, func() error { return s.cleaner.claim.Confirm(ctx) })
+	marked, doubt := s.b.files.IsMarked(ctx, t.ID)
+	t.hollow = marked || doubt != nil
+	return err
+}
+
+// forgetStrayMarks is for cleanups that died between removing a pack and its mark.
+func (s *sweep) forgetStrayMarks(ctx context.Context) error {
+	for id, err := range s.b.files.Marks(ctx) {
+		if err == nil && !s.b.files.HasPack(ctx, id) {
+			err = s.b.files.Unmark(ctx, id, true)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}

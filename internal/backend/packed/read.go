@@ -1,0 +1,143 @@
+package packed
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"slices"
+
+	"github.com/casstor/casstor/internal/backend/blob"
+	"github.com/casstor/casstor/internal/backend/packed/index"
+	"github.com/casstor/casstor/internal/backend/packed/pack"
+	"github.com/casstor/casstor/internal/format/object"
+)
+
+const (
+	// Neighbours this close are read in one call, up to maxSpan bytes.
+	maxGap  = 8 << 10
+	maxSpan = 1 << 20
+)
+
+// Has implements backend.Objects.
+func (b *Backend) Has(ctx context.Context, ids []object.ID) ([]bool, error) {
+	if err := b.index.CatchUp(ctx, pack.Reading); err != nil {
+		return nil, err
+	}
+	has := make([]bool, len(ids))
+	return has, b.markStored(ctx, pack.Reading, &packCheck{}, ids, has)
+}
+
+// request is a place, and the position among Get's refs that asked for it.
+type request struct {
+	index.Place
+	index int
+}
+
+// Get implements backend.Objects.
+func (b *Backend) Get(ctx context.Context, refs []object.Ref, found func(int, []byte)) error {
+	if err := b.index.Load(ctx); err != nil {
+		return err
+	}
+	ids := make([]object.ID, len(refs))
+	for i, ref := range refs {
+		ids[i] = ref.ID
+	}
+	requests, present := make([]request, 0, len(refs)), map[blob.Pack]bool{}
+	err := b.index.Search(ctx, pack.Reading, ids, func(i int, p index.Place) bool {
+		// Until a cleanup has pruned the index, it also names where objects used to be.
+		if _, known := present[p.Pack]; !known {
+			present[p.Pack] = b.files.HasPack(ctx, p.Pack.ID)
+		}
+		if present[p.Pack] {
+			requests = append(requests, request{p, i})
+		}
+		return present[p.Pack]
+	})
+	if err != nil {
+		return err
+	}
+	slices.SortFunc(requests, func(x, y request) int {
+		return cmp.Or(bytes.Compare(x.Pack.ID[:], y.Pack.ID[:]), cmp.Compare(x.Offset, y.Offset))
+	})
+	for len(requests) > 0 {
+		n := 1
+		for n < len(requests) && requests[n].Pack == requests[0].Pack {
+			n++
+		}
+		b.getFromPack(ctx, requests[:n], found)
+		requests = requests[n:]
+	}
+	return nil
+}
+
+// getFromPack passes over every failure. Copies will say what it was.
+func (b *Backend) getFromPack(ctx context.Context, requests []request, found func(int, []byte)) {
+	file, _, err := b.files.Open(ctx, blob.PackName(requests[0].Pack.ID))
+	if err != nil {
+		return
+	}
+	defer func() { _ = file.Close() }()
+	buffer, _ := b.spans.Get().(*[]byte)
+	if buffer == nil {
+		buffer = new([]byte)
+	}
+	defer b.spans.Put(buffer)
+	for len(requests) > 0 {
+		start, n := int64(requests[0].Offset), 1
+		for ; n < len(requests) && requests[n].End()-start <= maxSpan; n++ {
+			// A repeat gets a read of its own, since found may change the bytes.
+			if gap := int64(requests[n].Offset) - requests[n-1].End(); gap < 0 || gap > maxGap {
+				break
+			}
+		}
+		size := int(requests[n-1].End() - start)
+		*buffer = slices.Grow((*buffer)[:0], size)[:size]
+		if blob.ReadAt(file, *buffer, start) == nil {
+			for _, r := range requests[:n] {
+				found(r.index, (*buffer)[int64(r.Offset)-start:][:r.Length:r.Length])
+			}
+		}
+		requests = requests[n:]
+	}
+}
+
+// Copies implements backend.Objects. It looks again for as long as the index
+// names new places, since a cleanup may be moving the object.
+func (b *Backend) Copies(ctx context.Context, ref object.Ref, accept func([]byte) bool) error {
+	var places []index.Place
+	var unreachable error
+	for tried := 0; ; {
+		if err := b.index.CatchUp(ctx, pack.Reading); err != nil {
+			return err
+		}
+		var err error
+		if places, err = b.index.PlacesOf(ctx, ref.ID, places); err != nil {
+			return err
+		}
+		if tried == len(places) {
+			return cmp.Or(unreachable, ctx.Err())
+		}
+		for ; tried < len(places); tried++ {
+			switch stored, err := b.readPlace(ctx, places[tried]); {
+			case blob.IsAbsent(err):
+			case err != nil && !blob.IsCorrupt(err):
+				unreachable = err
+			case accept(stored):
+				return nil
+			}
+		}
+	}
+}
+
+func (b *Backend) readPlace(ctx context.Context, p index.Place) ([]byte, error) {
+	file, _, err := b.files.Open(ctx, blob.PackName(p.Pack.ID))
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = file.Close() }()
+	stored := make([]byte, p.Length)
+	if err := blob.ReadAt(file, stored, int64(p.Offset)); err != nil {
+		return nil, err
+	}
+	return stored, nil
+}

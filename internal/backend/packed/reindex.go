@@ -1,0 +1,67 @@
+package packed
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/backend/blob"
+	"github.com/casstor/casstor/internal/backend/packed/index"
+	"github.com/casstor/casstor/internal/backend/packed/pack"
+)
+
+// salvagedAtOnce bounds the entries in memory.
+const salvagedAtOnce = 16
+
+func (c *cleaner) Reindex(ctx context.Context, sound backend.Sound) error {
+	return c.explain(ctx, c.reindex(ctx, sound))
+}
+
+func (c *cleaner) reindex(ctx context.Context, sound backend.Sound) error {
+	ruined, err := c.b.files.EachPack(ctx, func(blob.Pack, []pack.Entry) error { return nil })
+	if err != nil {
+		return err
+	}
+	// The old index goes last: it alone knows what a pack without a table holds.
+	for packs := range slices.Chunk(ruined, salvagedAtOnce) {
+		if err := c.salvage(ctx, packs, sound); err != nil {
+			return err
+		}
+	}
+	if err := c.b.index.Erase(ctx); err != nil {
+		return err
+	}
+	return c.b.index.CatchUp(ctx, pack.Writing)
+}
+
+func (c *cleaner) salvage(ctx context.Context, packs []blob.ID, sound backend.Sound) error {
+	entries := map[blob.ID][]pack.Entry{}
+	err := c.b.index.Scan(ctx, func() { clear(entries) }, func(copies []index.Located) error {
+		for _, l := range copies {
+			if slices.Contains(packs, l.In.ID) && len(entries[l.In.ID]) < pack.MaxObjects {
+				entries[l.In.ID] = append(entries[l.In.ID], l.Entry)
+			}
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	out := &repacker{cleaner: c, sound: sound}
+	defer out.discard()
+	for _, id := range packs {
+		slices.SortFunc(entries[id], func(a, b pack.Entry) int { return cmp.Compare(a.Offset, b.Offset) })
+		// What cannot be copied is kept with the pack.
+		if err := out.copy(ctx, blob.Pack{ID: id}, entries[id], func(pack.Entry, error) error { return nil }); err != nil && !blob.IsCorrupt(err) {
+			return err
+		}
+		if _, err := out.commit(ctx); err != nil {
+			return err
+		}
+		if err := c.setAside(ctx, id); err != nil {
+			return err
+		}
+	}
+	return nil
+}

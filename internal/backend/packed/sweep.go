@@ -1,0 +1,189 @@
+package packed
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/backend/blob"
+	"github.com/casstor/casstor/internal/backend/packed/index"
+	"github.com/casstor/casstor/internal/backend/packed/pack"
+)
+
+// sweep carries out a plan. A pack goes only once all that it must pass on is sound in
+// another that is durable, indexed and still there, so stopping anywhere loses nothing.
+type sweep struct {
+	plan
+	cleaner *cleaner
+	// unsound is about the first pack that had to stay.
+	unsound error
+}
+
+func (c *cleaner) Sweep(outer context.Context, wish backend.Sweep) (backend.Swept, error) {
+	ctx := outer
+	if !wish.Deadline.IsZero() {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithDeadline(outer, wish.Deadline)
+		defer cancel()
+	}
+	s := &sweep{plan: plan{b: c.b, Sweep: wish}, cleaner: c}
+	err := c.explain(ctx, s.run(ctx))
+	s.result.Complete = err == nil && s.unsound == nil && !s.unfinished
+	if errors.Is(err, context.DeadlineExceeded) && outer.Err() == nil {
+		err = nil
+	}
+	// Having made room is success, even if it was not enough to finish.
+	if blob.IsFull(err) && s.result.Freed > 0 {
+		err = nil
+	}
+	return s.result, cmp.Or(err, s.unsound)
+}
+
+func (s *sweep) run(ctx context.Context) error {
+	d := s.b.files
+	litter, err := d.Leftovers(ctx, s.cleaner.claim)
+	if s.result.Freed += litter; err != nil {
+		return err
+	}
+	if err := s.survey(ctx, s.drop); err != nil {
+		return err
+	}
+	// The copy that stays may be in a pack whose writer died before syncing its name.
+	if len(s.spares) > 0 {
+		if err := d.Sync(ctx, slices.Collect(maps.Keys(s.tallies))); err != nil {
+			return err
+		}
+	}
+	left, err := s.rewrite(ctx, s.toRewrite(), s.IsListing == nil)
+	if blob.IsFull(err) && !s.SetAside {
+		// Small packs can wait for more room.
+		wasteful := slices.DeleteFunc(slices.Clone(left), func(t *tally) bool { return !t.isWasteful() })
+		s.unfinished = s.unfinished || len(wasteful) < len(left)
+		if err = s.hollow(ctx, wasteful); err == nil {
+			_, err = s.rewrite(ctx, wasteful, true)
+		}
+	}
+	if err != nil {
+		return err
+	}
+	if err := s.forgetStrayMarks(ctx); err != nil {
+		return err
+	}
+	return s.b.index.Prune(ctx)
+}
+
+// drop goes on past the deadline, so that every sweep gets further.
+func (s *sweep) drop(ctx context.Context, t *tally) (err error) {
+	ctx = context.WithoutCancel(ctx)
+	if err := s.confirmHeirs(ctx, t); err != nil {
+		return err
+	}
+	var room int64
+	if s.SetAside && t.condemned {
+		err = s.cleaner.setAside(ctx, t.ID)
+	} else {
+		room = s.b.files.Usage(ctx, t.Pack, t.hollow)
+		err = s.cleaner.deletePack(ctx, t.ID, t.hollow)
+	}
+	if err == nil {
+		s.count(t)
+		s.result.Freed, t.dropped = s.result.Freed+room, true
+	}
+	return err
+}
+
+// confirmHeirs sees that the packs which have t's kept objects are still there.
+func (s *sweep) confirmHeirs(ctx context.Context, t *tally) error {
+	for heir := range t.heirs {
+		// One that this sweep has dropped had its own heirs confirmed.
+		if passedOn := s.tallies[heir]; passedOn != nil && passedOn.dropped {
+			continue
+		}
+		if there, err := s.b.files.HasAllOf(ctx, pack.Reading, heir); err != nil {
+			return err
+		} else if !there {
+			return cmp.Or(s.cleaner.claim.Confirm(ctx),
+				fmt.Errorf("%s has vanished, so %s stays; run check", blob.PackName(heir.ID), blob.PackName(t.ID)))
+		}
+	}
+	return nil
+}
+
+// rewrite returns the packs that it did not get to drop. With oneByOne, it finishes with
+// each pack before it starts the next.
+func (s *sweep) rewrite(ctx context.Context, packs []*tally, oneByOne bool) (left []*tally, err error) {
+	out := &repacker{cleaner: s.cleaner, sound: s.Sound}
+	if s.IsListing != nil {
+		out.isMeta = s.isMeta
+	}
+	defer func() {
+		out.discard()
+		s.result.Freed -= out.written
+	}()
+	var copied []*tally
+	for i, t := range packs {
+		err := s.copyOut(context.WithoutCancel(ctx), t, out)
+		if _, unsound := errors.AsType[unsoundError](err); unsound {
+			s.unsound, err = cmp.Or(s.unsound, err), nil
+		} else {
+			copied = append(copied, t)
+		}
+		if err == nil && (oneByOne || ctx.Err() != nil || i == len(packs)-1 || out.pending >= s.b.sizes.PackBytes*3/4) {
+			copied, err = s.replace(ctx, copied, out)
+		}
+		if err == nil && len(copied) == 0 {
+			err = ctx.Err()
+		}
+		if err != nil {
+			return append(copied, packs[i+1:]...), err
+		}
+	}
+	return nil, nil
+}
+
+// replace drops packs for what was copied out of them, and returns those that it did not get to.
+func (s *sweep) replace(ctx context.Context, packs []*tally, out *repacker) (left []*tally, err error) {
+	heirs, err := out.commit(ctx)
+	for err == nil && len(packs) > 0 {
+		packs[0].bequeath(heirs...)
+		// What is left undropped is all spare or dead, and goes next time.
+		if err = s.drop(ctx, packs[0]); err == nil {
+			if packs = packs[1:]; len(packs) > 0 {
+				err = ctx.Err()
+			}
+		}
+	}
+	return packs, err
+}
+
+func (s *sweep) copyOut(ctx context.Context, t *tally, out *repacker) error {
+	_, entries, err := s.b.files.ReadPack(ctx, t.ID)
+	if err != nil {
+		return fmt.Errorf("read %s: %w", blob.PackName(t.ID), err)
+	}
+	kept := slices.DeleteFunc(entries, func(e pack.Entry) bool { return !s.stays(t.Pack, e) })
+	return out.copy(ctx, t.Pack, kept, func(e pack.Entry, cause error) error {
+		heir, found, err := s.findOtherCopy(ctx, index.Located{Entry: e, In: t.Pack})
+		if err != nil || !found {
+			return cmp.Or[error](err, unsoundError{t.Pack, e.Stored().Ref(), cause})
+		}
+		t.bequeath(heir)
+		return s.b.files.Sync(ctx, []blob.Pack{heir})
+	})
+}
+
+// findOtherCopy looks for a sound copy that stays.
+func (s *sweep) findOtherCopy(ctx context.Context, of index.Located) (in blob.Pack, found bool, err error) {
+	places, err := s.b.index.PlacesOf(ctx, of.ID, nil)
+	for _, p := range places {
+		isHollow := s.tallies[p.Pack] != nil && s.tallies[p.Pack].hollow
+		if p != of.Place() && !s.spares[p] && !isHollow && s.isSound(ctx, of.Entry, p) {
+			return p.Pack, true, nil
+		}
+	}
+	return blob.Pack{}, false, err
+}

@@ -1,0 +1,192 @@
+package packed
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/backend/blob"
+	"github.com/casstor/casstor/internal/backend/packed/index"
+	"github.com/casstor/casstor/internal/backend/packed/pack"
+	"github.com/casstor/casstor/internal/format/object"
+)
+
+// syncingPacks is how many full packs may be on their way to the disk.
+const syncingPacks = 2
+
+// writer fills one pack with files' blocks and one with metadata.
+type writer struct {
+	fence
+	check packCheck
+	// closing ends a merge that would hold up Close.
+	closing context.Context
+	stop    context.CancelFunc
+
+	fillMu     sync.Mutex
+	data, meta *pack.Writer
+	syncing    errgroup.Group
+
+	mu sync.Mutex
+	// unindexed holds what was put and is in no run yet.
+	unindexed map[object.ID]struct{}
+	durable   index.Batch
+	failure   error
+}
+
+// Begin implements backend.Backend.
+func (b *Backend) Begin(ctx context.Context) (backend.Writer, error) {
+	claim, err := b.storage.AdmitWriter(ctx)
+	if err != nil {
+		return nil, err
+	}
+	w := &writer{fence: fence{b, claim}, unindexed: map[object.ID]struct{}{}}
+	if err := b.index.CatchUpToWrite(ctx); err != nil {
+		return nil, errors.Join(w.explain(ctx, err), claim.Release())
+	}
+	w.closing, w.stop = context.WithCancel(ctx)
+	w.syncing.SetLimit(syncingPacks)
+	return w, nil
+}
+
+func (w *writer) Has(ctx context.Context, ids []object.ID) ([]bool, error) {
+	has := make([]bool, len(ids))
+	// Ids leave unindexed only after they enter the index, so this order misses none.
+	w.mu.Lock()
+	for i, id := range ids {
+		_, has[i] = w.unindexed[id]
+	}
+	w.mu.Unlock()
+	return has, w.b.markStored(ctx, pack.Writing, &w.check, ids, has)
+}
+
+func (w *writer) Put(ctx context.Context, objects []backend.Object) error {
+	if err := w.record(ctx.Err()); err != nil {
+		return err
+	}
+	w.fillMu.Lock()
+	defer w.fillMu.Unlock()
+	for _, o := range objects {
+		if err := w.put(ctx, o); err != nil {
+			return w.record(err)
+		}
+	}
+	return nil
+}
+
+func (w *writer) put(ctx context.Context, o backend.Object) (err error) {
+	if len(o.Data) > object.MaxStoredSize || o.Size > object.MaxBlockSize {
+		return fmt.Errorf("a %s of %d bytes is past the limit", o.Kind, max(o.Size, len(o.Data)))
+	}
+	slot := &w.data
+	if o.Meta {
+		slot = &w.meta
+	}
+	if *slot == nil {
+		if *slot, err = w.b.files.NewWriter(context.WithoutCancel(ctx)); err != nil {
+			return err
+		}
+	}
+	p := *slot
+	if err := p.Add(backend.Stored{ID: o.ID, Kind: o.Kind, Size: o.Size}, o.Data); err != nil {
+		return err
+	}
+	w.mu.Lock()
+	w.unindexed[o.ID] = struct{}{}
+	w.mu.Unlock()
+	if p.IsFull(w.b.sizes.PackBytes) {
+		w.seal(slot)
+	}
+	return nil
+}
+
+// record keeps the writer's first failure, and returns it.
+func (w *writer) record(err error) error {
+	err = w.explain(w.closing, err)
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.failure == nil {
+		w.failure = err
+	}
+	return w.failure
+}
+
+// seal sends the pack in slot to the disk while the next one fills.
+func (w *writer) seal(slot **pack.Writer) {
+	if p := *slot; p != nil {
+		*slot = nil
+		w.syncing.Go(func() error { return w.record(w.publish(p)) })
+	}
+}
+
+func (w *writer) publish(p *pack.Writer) error {
+	published, err := p.Publish()
+	if err != nil {
+		return err
+	}
+	w.check.remember(published, true)
+	w.mu.Lock()
+	w.durable.Add(published, p.Entries)
+	w.mu.Unlock()
+	return w.indexDurable(w.b.sizes.RunEntries)
+}
+
+// indexDurable writes a run once there are at least atLeast entries for it.
+func (w *writer) indexDurable(atLeast int) error {
+	w.mu.Lock()
+	batch := w.durable
+	if len(batch.Entries) < atLeast {
+		w.mu.Unlock()
+		return nil
+	}
+	w.durable = index.Batch{}
+	w.mu.Unlock()
+
+	if err := w.b.index.Add(w.closing, &batch); err != nil {
+		return err
+	}
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	for _, e := range batch.Entries {
+		delete(w.unindexed, e.ID)
+	}
+	return nil
+}
+
+func (w *writer) syncPacks() error {
+	w.fillMu.Lock()
+	defer w.fillMu.Unlock()
+	w.seal(&w.data)
+	w.seal(&w.meta)
+	return w.record(w.syncing.Wait())
+}
+
+func (w *writer) Pin(ctx context.Context, _ []byte) error {
+	if err := w.syncPacks(); err != nil {
+		return err
+	}
+	if err := w.record(w.indexDurable(1)); err != nil {
+		return err
+	}
+	// A cleanup by a release that makes no claims shows only in what it has taken.
+	if lost, found := w.check.findLost(ctx, w.b.files); found {
+		return cmp.Or(w.Confirm(ctx), fmt.Errorf("%w: %s was deleted while this writer relied on it; nothing was recorded", backend.ErrBusy, blob.PackName(lost.ID)))
+	}
+	return w.Confirm(ctx)
+}
+
+// Close leaves unpinned packs for the next writer to index.
+func (w *writer) Close() error {
+	w.stop()
+	_ = w.syncPacks() // what fails here is written again next time
+	w.mu.Lock()
+	if len(w.unindexed) > 0 {
+		w.b.index.Unpinned.Store(true)
+	}
+	w.mu.Unlock()
+	return w.claim.Release()
+}

@@ -1,0 +1,147 @@
+package seal
+
+import (
+	"fmt"
+	"math/bits"
+	"runtime"
+	"slices"
+
+	"github.com/klauspost/compress/zstd"
+
+	"github.com/casstor/casstor/internal/format/object"
+)
+
+// The first byte of a stored block says how to read the rest.
+const (
+	codecRaw  = 0
+	codecZstd = 1
+)
+
+// Slack is the spare capacity that lets Decode take its fast path.
+const Slack = 64
+
+// Each compressor and decompressor keeps tables, so not every core of a large machine gets one.
+const (
+	textEncoderBytes  = 50 << 20
+	otherEncoderBytes = 26 << 20
+	maxDecoders       = 32
+)
+
+// Compression is how hard a Codec tries.
+type Compression string
+
+// The values are stored.
+const (
+	Off     Compression = "off"
+	Fast    Compression = "fast"
+	Default Compression = "default"
+	Best    Compression = "best"
+)
+
+// A Codec is safe for concurrent use.
+type Codec struct {
+	keys *Keys
+	// text and other are nil when compression is off.
+	text, other *zstd.Encoder
+	decoder     *zstd.Decoder
+}
+
+// NewCodec returns a Codec that writes blocks of up to maxBlock bytes, and reads any.
+func NewCodec(keys *Keys, compression Compression, maxBlock int) (*Codec, error) {
+	decoder, err := zstd.NewReader(nil, zstd.WithDecoderConcurrency(min(runtime.GOMAXPROCS(0), maxDecoders)), zstd.WithDecodeAllCapLimit(true),
+		zstd.WithDecoderMaxWindow(object.MaxBlockSize), zstd.WithDecoderMaxMemory(object.MaxBlockSize))
+	if err != nil {
+		return nil, err
+	}
+	c := &Codec{keys: keys, decoder: decoder}
+	if compression == Off {
+		return c, nil
+	}
+	// Trying harder makes text 5% smaller, and databases and programs hardly at all.
+	levels, known := map[Compression][2]zstd.EncoderLevel{
+		Fast:    {zstd.SpeedFastest, zstd.SpeedFastest},
+		Default: {zstd.SpeedBetterCompression, zstd.SpeedDefault},
+		Best:    {zstd.SpeedBestCompression, zstd.SpeedBestCompression},
+	}[compression]
+	if !known {
+		return nil, fmt.Errorf("compression %q is not one of off, fast, default and best", compression)
+	}
+	if levels[0] == levels[1] {
+		c.text, err = newEncoder(levels[0], maxBlock, textEncoderBytes+otherEncoderBytes)
+		c.other = c.text
+		return c, err
+	}
+	if c.text, err = newEncoder(levels[0], maxBlock, textEncoderBytes); err != nil {
+		return nil, err
+	}
+	c.other, err = newEncoder(levels[1], maxBlock, otherEncoderBytes)
+	return c, err
+}
+
+// newEncoder compresses as many blocks at once as fit in memory bytes, and two at least.
+func newEncoder(level zstd.EncoderLevel, maxBlock, memory int) (*zstd.Encoder, error) {
+	const scratch = 640 << 10
+	tables := map[zstd.EncoderLevel]int{
+		zstd.SpeedFastest: 256 << 10, zstd.SpeedDefault: 1280 << 10, zstd.SpeedBetterCompression: 4160 << 10, zstd.SpeedBestCompression: 34 << 20,
+	}[level]
+	window := 1 << bits.Len(uint(maxBlock-1))
+	atOnce := min(runtime.GOMAXPROCS(0), max(memory/(tables+window+scratch), 2))
+	// The id checks the content, so frames need no checksum of their own.
+	return zstd.NewWriter(nil, zstd.WithEncoderLevel(level), zstd.WithEncoderCRC(false),
+		zstd.WithWindowSize(window), zstd.WithLowerEncoderMem(true), zstd.WithEncoderConcurrency(atOnce))
+}
+
+// encoderFor takes a block for text if its middle has none of the lowest control characters.
+func (c *Codec) encoderFor(block []byte) *zstd.Encoder {
+	const sample = 1024
+	middle := block[max(len(block)-sample, 0)/2:]
+	if slices.ContainsFunc(middle[:min(len(middle), sample)], func(b byte) bool { return b < '\t' }) {
+		return c.other
+	}
+	return c.text
+}
+
+// Append appends the stored form of block to dst.
+func (c *Codec) Append(dst []byte, id object.ID, block []byte) []byte {
+	start := len(dst)
+	if c.keys.aead != nil {
+		dst = append(dst, make([]byte, nonceSize)...)
+	}
+	body := len(dst)
+	encoder := c.encoderFor(block)
+	if encoder != nil {
+		dst = encoder.EncodeAll(block, append(dst, codecZstd))
+	}
+	if encoder == nil || len(dst)-body > len(block) {
+		dst = append(append(dst[:body], codecRaw), block...)
+	}
+	if c.keys.aead != nil {
+		dst = encrypt(c.keys.aead, dst, start, id[:])
+	}
+	return dst
+}
+
+// Decode fills block, which has the length that its reference gives, and
+// reports whether it could. It overwrites stored and block's spare capacity,
+// and does not check the id.
+func (c *Codec) Decode(block []byte, id object.ID, stored []byte) bool {
+	if c.keys.aead != nil {
+		stored, _ = decrypt(c.keys.aead, stored, id[:])
+	}
+	switch {
+	case len(stored) == 0:
+		return false
+	case stored[0] == codecRaw:
+		return len(stored)-1 == len(block) && copy(block, stored[1:]) > 0
+	case stored[0] != codecZstd:
+		return false
+	}
+	out, err := c.decoder.DecodeAll(stored[1:], block[:0])
+	if err != nil || len(out) != len(block) || len(out) == 0 {
+		return false
+	}
+	if &out[0] != &block[0] { // the decoder wanted room to spare
+		copy(block, out)
+	}
+	return true
+}

@@ -1,0 +1,98 @@
+package repository
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"slices"
+
+	"github.com/casstor/casstor/chunking"
+	"github.com/casstor/casstor/internal/format/blake"
+	"github.com/casstor/casstor/internal/format/object"
+	"github.com/casstor/casstor/internal/format/seal"
+)
+
+// Format is the version of the stored format that this code writes.
+const Format = 1
+
+// Settings are fixed when a repository is made.
+type Settings struct {
+	Chunking    chunking.Params
+	Compression seal.Compression
+}
+
+type storedSettings struct {
+	// A polynomial has 54 bits, which JSON's numbers do not carry everywhere.
+	Polynomial  chunking.Polynomial `json:"polynomial,string"`
+	MinBlock    int                 `json:"min_block"`
+	MaxBlock    int                 `json:"max_block"`
+	MaskBits    int                 `json:"mask_bits"`
+	Compression seal.Compression    `json:"compression"`
+}
+
+// config is the record that makes a location a repository. It has either
+// Settings or Sealed.
+type config struct {
+	Format   int             `json:"format"`
+	ID       string          `json:"id"`
+	Settings json.RawMessage `json:"settings,omitempty"`
+	Sealed   []byte          `json:"sealed,omitempty"`
+	Checksum string          `json:"checksum"`
+}
+
+var errConfigCorrupt = fmt.Errorf("its config is %w", object.ErrCorrupt)
+
+func (c config) encrypted() bool { return len(c.Sealed) > 0 }
+func (c config) label() string   { return "config/" + c.ID }
+
+func (c config) checksum() string {
+	var settings bytes.Buffer
+	_ = json.Compact(&settings, c.Settings) // fails only when there are none
+	return blake.New(nil).Sum(slices.Concat([]byte(c.ID), settings.Bytes(), c.Sealed)).String()
+}
+
+func encodeConfig(id object.ID, s Settings, master *seal.MasterKey) ([]byte, error) {
+	p := s.Chunking
+	settings, err := json.Marshal(storedSettings{p.Polynomial, p.Min, p.Max, p.Bits, s.Compression})
+	if err != nil {
+		return nil, err
+	}
+	c := config{Format: Format, ID: id.String(), Settings: settings}
+	if master != nil {
+		c.Settings, c.Sealed = nil, seal.NewKeys(master).SealRecord(c.label(), settings)
+	}
+	c.Checksum = c.checksum()
+	data, err := json.MarshalIndent(c, "", "  ")
+	return append(data, '\n'), err
+}
+
+func parseConfig(data []byte) (c config, id object.ID, err error) {
+	// The number is read alone, as a newer format may give other fields new types.
+	var head struct{ Format int }
+	if json.Unmarshal(data, &head) == nil && head.Format > Format {
+		return c, id, fmt.Errorf("it has format %d, and this casstor reads up to format %d; upgrade casstor", head.Format, Format)
+	}
+	if json.Unmarshal(data, &c) != nil || c.Format != Format || c.Checksum != c.checksum() {
+		return c, id, errConfigCorrupt
+	}
+	id, ok := object.ParseID(c.ID)
+	if !ok {
+		return c, id, errConfigCorrupt
+	}
+	return c, id, nil
+}
+
+func (c config) settings(master *seal.MasterKey) (Settings, error) {
+	data := []byte(c.Settings)
+	if c.encrypted() {
+		data, _ = seal.NewKeys(master).OpenRecord(c.label(), c.Sealed)
+	}
+	var s storedSettings
+	if json.Unmarshal(data, &s) != nil {
+		return Settings{}, errConfigCorrupt
+	}
+	return Settings{
+		Chunking:    chunking.Params{Polynomial: s.Polynomial, Min: s.MinBlock, Max: s.MaxBlock, Bits: s.MaskBits},
+		Compression: s.Compression,
+	}, nil
+}

@@ -1,0 +1,134 @@
+// Package repository is an open repository: a back end with the keys and settings
+// that give its bytes meaning. All that is read from storage is verified here.
+package repository
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+
+	"github.com/casstor/casstor/chunking"
+	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/backend/cache"
+	"github.com/casstor/casstor/internal/format/object"
+	"github.com/casstor/casstor/internal/format/seal"
+	"github.com/casstor/casstor/internal/growable"
+)
+
+// ErrPassword is wrapped when a password is wrong, absent or not wanted.
+var ErrPassword = errors.New("password")
+
+// Vault exports no fields, because repo.Repository is defined as this type.
+type Vault struct {
+	_ growable.Mark
+
+	backend backend.Backend
+	id      object.ID
+	keys    *seal.Keys
+	codec   *seal.Codec
+	cutter  *chunking.Cutter
+	cache   *cache.View // nil but in what Cached returns
+
+	master *seal.MasterKey // nil in a plain repository
+	slot   backend.Slot    // the key that opened it
+}
+
+// Unlock says how to come by the password.
+type Unlock struct {
+	Password string
+	// Ask is called if the repository is encrypted and Password is empty.
+	Ask func(context.Context) (string, error)
+}
+
+// Validate says what is wrong with s, if anything.
+func (s Settings) Validate() error { return new(Vault).apply(s) }
+
+func (v *Vault) apply(s Settings) (err error) {
+	if v.cutter, err = chunking.New(s.Chunking); err != nil {
+		return err
+	}
+	v.keys = seal.NewKeys(v.master)
+	v.codec, err = seal.NewCodec(v.keys, s.Compression, s.Chunking.Max)
+	return err
+}
+
+// Create makes a repository, encrypted unless password is empty. It fails with
+// backend.ErrExists if b holds one.
+func Create(ctx context.Context, b backend.Backend, s Settings, password string) (*Vault, error) {
+	v := &Vault{backend: b}
+	_, _ = rand.Read(v.id[:]) // never fails
+	if password != "" {
+		v.master = seal.NewMasterKey()
+	}
+	if err := v.apply(s); err != nil {
+		return nil, err
+	}
+	data, err := encodeConfig(v.id, s, v.master)
+	if err != nil {
+		return nil, err
+	}
+	// The key goes first, so that no config is ever without one.
+	if v.master != nil {
+		if _, err := b.ReadRecord(ctx, backend.ConfigKey()); !errors.Is(err, backend.ErrNoRecord) {
+			return nil, cmp.Or(err, backend.ErrExists)
+		}
+		if v.slot, err = v.AddKey(ctx, password); err != nil {
+			return nil, err
+		}
+	}
+	if err := b.CreateRecord(ctx, backend.ConfigKey(), data); err != nil {
+		return nil, err
+	}
+	return v, nil
+}
+
+// Open opens the repository in b.
+func Open(ctx context.Context, b backend.Backend, unlock Unlock) (*Vault, error) {
+	data, err := b.ReadRecord(ctx, backend.ConfigKey())
+	if errors.Is(err, backend.ErrNoRecord) {
+		return nil, backend.ErrNoRepository
+	} else if err != nil {
+		return nil, err
+	}
+	c, id, err := parseConfig(data)
+	if err != nil {
+		return nil, err
+	}
+	v := &Vault{backend: b, id: id}
+	if c.encrypted() {
+		if err := v.unlock(ctx, unlock); err != nil {
+			return nil, err
+		}
+	} else if unlock.Password != "" {
+		// Whoever can swap the config could otherwise turn encryption off.
+		return nil, fmt.Errorf("a %w was given, but the repository is not encrypted", ErrPassword)
+	}
+	s, err := c.settings(v.master)
+	if err != nil {
+		return nil, err
+	}
+	if err := v.apply(s); err != nil {
+		return nil, fmt.Errorf("%w: %w", errConfigCorrupt, err)
+	}
+	return v, nil
+}
+
+// Backend returns the storage.
+func (v *Vault) Backend() backend.Backend { return v.backend }
+
+// Keys returns the repository's hashes.
+func (v *Vault) Keys() *seal.Keys { return v.keys }
+
+// Codec returns what turns blocks into their stored form.
+func (v *Vault) Codec() *seal.Codec { return v.codec }
+
+// Cutter returns what cuts content for this repository.
+func (v *Vault) Cutter() *chunking.Cutter { return v.cutter }
+
+// Encrypted reports whether the repository has a master key.
+func (v *Vault) Encrypted() bool { return v.master != nil }
+
+// Dirs returns the directories on this machine that belong to the repository.
+func (v *Vault) Dirs() []string { return backend.Dirs(v.backend) }

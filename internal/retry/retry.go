@@ -1,0 +1,39 @@
+// Package retry waits for writers and cleanups to get out of each other's way.
+package retry
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/casstor/casstor/internal/backend"
+)
+
+const pause = 250 * time.Millisecond
+
+// Retry repeats try while it fails with backend.ErrBusy, for up to wait. It says so once.
+func Retry[T any](ctx context.Context, wait time.Duration, notef func(string, ...any), try func(context.Context) (T, error)) (T, error) {
+	deadline := time.Now().Add(wait)
+	for first := true; ; first = false {
+		value, err := try(ctx)
+		left := time.Until(deadline)
+		if !errors.Is(err, backend.ErrBusy) || left <= 0 {
+			return value, err
+		}
+		if first {
+			notef("%v; waiting for up to %s", err, wait)
+		}
+		if err := sleep(ctx, min(pause, left)); err != nil {
+			return value, err
+		}
+	}
+}
+
+func sleep(ctx context.Context, span time.Duration) error {
+	select {
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-time.After(span):
+		return nil
+	}
+}

@@ -1,0 +1,136 @@
+//go:build linux
+
+package main
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"strconv"
+	"time"
+
+	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/catalog"
+	"github.com/casstor/casstor/internal/content"
+	"github.com/casstor/casstor/internal/format/object"
+	"github.com/casstor/casstor/internal/repository"
+	"github.com/casstor/casstor/internal/tree"
+	"github.com/casstor/casstor/repo"
+)
+
+// blocks shows how commands scale with the number of blocks. The blocks are tiny, so
+// that ten million fit on the disk, and a tenth as many again are dead among them.
+func (b *bench) blocks() error {
+	t := b.self()
+	var homes []string
+	var rows [][]string
+	for _, count := range []int{0, 1e6, 10e6} {
+		home, err := b.newHome(t)
+		if err != nil {
+			return err
+		}
+		// A child's peak memory is at least its parent's, so another process does this.
+		if err := execute(os.Args[0], fillCommand, filepath.Join(home, "repo"), strconv.Itoa(count)); err != nil {
+			return err
+		}
+		homes, rows = append(homes, home), append(rows, []string{fmt.Sprintf("%d million blocks", count/1e6)})
+	}
+	for _, size := range []int64{1e3, 1e9} {
+		samples, err := b.storeInTurns(homes, size)
+		if err != nil {
+			return err
+		}
+		for i := range rows {
+			rows[i] = append(rows[i], timeAndMemory(samples[i]))
+		}
+	}
+	printHeader("Seconds (peak MiB)", "store 1 kB", "store 1 GB", "check", "gc", "stats")
+	for i, row := range rows {
+		for _, command := range []string{"check", "gc", "stats"} {
+			s, err := measure(t.command(homes[i], command))
+			if err != nil {
+				return err
+			}
+			row = append(row, timeAndMemory([]sample{s}))
+		}
+		printRow(row...)
+	}
+	return nil
+}
+
+// storeInTurns stores the same new file in each repository, and returns the samples of each.
+// They take turns at going first, since the cost of filling the page cache drifts by more
+// than they differ.
+func (b *bench) storeInTurns(homes []string, size int64) ([][]sample, error) {
+	samples := make([][]sample, len(homes))
+	source := filepath.Join(b.scratch, "data")
+	for run := range b.runs {
+		if err := writeNoise(source, byte(run), size); err != nil {
+			return nil, err
+		}
+		for turn := range homes {
+			i := (run + turn) % len(homes)
+			s, err := measure(b.self().command(homes[i], "store", source))
+			if err != nil {
+				return nil, err
+			}
+			samples[i] = append(samples[i], s)
+		}
+	}
+	return samples, nil
+}
+
+func writeNoise(path string, seed byte, size int64) error {
+	file, err := os.Create(path)
+	if err != nil {
+		return err
+	}
+	_, err = io.Copy(file, noise(seed, size))
+	return errors.Join(err, file.Close())
+}
+
+const fillCommand = "fill"
+
+// fill adds a version of count blocks.
+func fill(ctx context.Context, dir string, count int) error {
+	r, err := repo.Open(ctx, dir, repo.Options{Password: password})
+	if err != nil {
+		return err
+	}
+	defer func() { _ = r.Close() }()
+	v := (*repository.Vault)(r)
+	w, err := v.Backend().Begin(ctx)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = w.Close() }()
+	var batch []backend.Object
+	file := content.NewBuilder(func(segment []byte) object.ID {
+		id := v.Keys().Segments.Sum(segment)
+		batch = append(batch, backend.Object{ID: id, Kind: object.Segment, Size: len(segment), Data: segment, Meta: true})
+		return id
+	})
+	for i := range count + count/10 {
+		block := binary.LittleEndian.AppendUint64(nil, uint64(i))
+		id := v.Keys().Blocks.Sum(block)
+		batch = append(batch, backend.Object{ID: id, Size: len(block), Data: v.Codec().Append(nil, id, block)})
+		if i%11 != 0 {
+			file.Add(id, int64(len(block)))
+		}
+		if len(batch) >= 1000 {
+			if err := w.Put(ctx, batch); err != nil {
+				return err
+			}
+			batch = batch[:0]
+		}
+	}
+	version := catalog.Version{Name: "filler", Time: time.Now(), Root: tree.Entry{Type: tree.File, Content: file.Finish()}}
+	if err := w.Put(ctx, batch); err != nil {
+		return err
+	}
+	return catalog.Of(v).Commit(ctx, w, &version)
+}
