@@ -19,8 +19,8 @@ import (
 // audit marks what versions refer to, and ticks that off against the storage's
 // inventory. Only if something is amiss does it walk again, to say which files suffer.
 type audit struct {
-	vault  *repository.Vault
-	report *report.Reporter
+	repository *repository.Repository
+	report     *report.Reporter
 	// reader, if set, verifies the content of files' blocks.
 	reader *reader
 
@@ -42,12 +42,12 @@ type audit struct {
 	other error
 }
 
-func newAudit(v *repository.Vault, r *report.Reporter) *audit {
-	return &audit{vault: v, report: r, live: reach.NewSet(), listings: reach.NewSet()}
+func newAudit(v *repository.Repository, r *report.Reporter) *audit {
+	return &audit{repository: v, report: r, live: reach.NewSet(), listings: reach.NewSet()}
 }
 
 // liveVersions returns them oldest first, with the damaged ones and without folders.
-func liveVersions(ctx context.Context, v *repository.Vault) (versions []catalog.Item, err error) {
+func liveVersions(ctx context.Context, v *repository.Repository) (versions []catalog.Item, err error) {
 	for item, err := range catalog.Of(v).All(ctx) {
 		if err != nil {
 			return nil, err
@@ -85,7 +85,7 @@ func (a *audit) run(ctx context.Context, pins readPins) (err error) {
 	} else if err != nil {
 		return err
 	}
-	err = catalog.Of(a.vault).LostLogs(ctx, func(name catalog.Name, damage error) error {
+	err = catalog.Of(a.repository).LostLogs(ctx, func(name catalog.Name, damage error) error {
 		a.report.Problem(string(name), damage)
 		a.other = errors.New("whole names have lost their versions; put the records back from a copy, or let repair give them up")
 		return nil
@@ -101,13 +101,13 @@ func (a *audit) run(ctx context.Context, pins readPins) (err error) {
 
 func (a *audit) tickStored(ctx context.Context) error {
 	// Content must be there, and in the index, which a repair takes corrupt content out of.
-	if indexed, ok := backend.Find[backend.Indexed](a.vault.Backend()); ok {
+	if indexed, ok := backend.Find[backend.Indexed](a.repository.Backend()); ok {
 		if err := indexed.Contents(ctx, func(id object.ID) { a.live.Tick(id) }); err != nil {
 			return err
 		}
 		a.live.Recount()
 	}
-	return a.vault.Backend().Inventory(ctx, func(o backend.Stored) { a.live.Tick(o.ID) })
+	return a.repository.Backend().Inventory(ctx, func(o backend.Stored) { a.live.Tick(o.ID) })
 }
 
 // markAll reads the pins and the catalog, and marks what they reach.
@@ -118,7 +118,7 @@ func (a *audit) markAll(ctx context.Context, pins readPins) (err error) {
 			return err
 		}
 	}
-	if a.versions, err = liveVersions(ctx, a.vault); err != nil {
+	if a.versions, err = liveVersions(ctx, a.repository); err != nil {
 		return err
 	}
 	return a.mark(ctx)
@@ -128,7 +128,7 @@ func (a *audit) addPins(ctx context.Context, read readPins) error {
 	pins, err := read(ctx)
 	for i := 0; i < len(pins) && err == nil; i++ {
 		var roots []tree.Entry
-		roots, err = catalog.Of(a.vault).OpenPin(pins[i])
+		roots, err = catalog.Of(a.repository).OpenPin(pins[i])
 		a.pinned, a.pins = append(a.pinned, roots...), a.pins+1
 	}
 	return err
@@ -144,7 +144,7 @@ func (a *audit) note(ref object.Ref, ofFile bool) bool {
 
 func (a *audit) mark(ctx context.Context) error {
 	w := &a.marker
-	w.Source = a.vault
+	w.Source = a.repository
 	w.Object = func(ref object.Ref, ofFile bool) error {
 		if !a.note(ref, ofFile) || !ofFile || ref.Kind() != object.Block {
 			return nil

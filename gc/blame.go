@@ -21,18 +21,18 @@ func (a *audit) blame(ctx context.Context) error {
 	var item *catalog.Item
 	var named *catalog.Item
 	w := reach.Walker{
-		Source: a.vault,
+		Source: a.repository,
 		Object: func(ref object.Ref, ofFile bool) (err error) {
 			// What a passing failure hid from the first walk is marked now.
 			a.note(ref, ofFile)
 			if ref.Kind() == object.Block && (!a.live.IsTicked(ref.ID) || (a.reader != nil && a.reader.failed.Has(ref.ID))) {
-				_, err = a.vault.ReadBlock(ctx, ref)
+				_, err = a.repository.ReadBlock(ctx, ref)
 			}
 			return err
 		},
 		Damage: func(inside string, damage error) error {
 			if named != item {
-				if live, err := catalog.Of(a.vault).StillLive(ctx, item); err != nil || !live {
+				if live, err := catalog.Of(a.repository).StillLive(ctx, item); err != nil || !live {
 					return cmp.Or(err, errRemoved)
 				}
 				named = item

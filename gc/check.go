@@ -44,10 +44,10 @@ func Check(ctx context.Context, r *repo.Repository, options CheckOptions) (Check
 	}
 	reporter := report.Start(options.Events)
 	defer reporter.Stop()
-	return check(ctx, (*repository.Vault)(r), reporter, options.ReadData, nil, adviseRepair)
+	return check(ctx, (*repository.Repository)(r), reporter, options.ReadData, nil, adviseRepair)
 }
 
-func check(ctx context.Context, v *repository.Vault, reporter *report.Reporter, readData float64, missed []backend.Place, next advice) (CheckResult, error) {
+func check(ctx context.Context, v *repository.Repository, reporter *report.Reporter, readData float64, missed []backend.Place, next advice) (CheckResult, error) {
 	a := newAudit(v, reporter)
 	if readData > 0 {
 		a.reader = newReader(ctx, v, reporter, readData)
@@ -72,7 +72,7 @@ func check(ctx context.Context, v *repository.Vault, reporter *report.Reporter, 
 }
 
 // checkRecords covers the folders and the keys.
-func checkRecords(ctx context.Context, v *repository.Vault, reporter *report.Reporter) error {
+func checkRecords(ctx context.Context, v *repository.Repository, reporter *report.Reporter) error {
 	unlisted, err := catalog.Of(v).Unlisted(ctx)
 	for _, name := range unlisted {
 		reporter.Problem(string(name), fmt.Errorf("its entry in its folder is %w, so listings leave out it and all below it", repo.ErrMissing))

@@ -123,7 +123,7 @@ func TestCleanupDoesNotGoByTheFolders(t *testing.T) {
 	wantFiles(t, r, "hosts/x", f)
 }
 
-func TestTheSoundCopyIsTheOneThatStays(t *testing.T) {
+func TestTheIntactCopyIsTheOneThatStays(t *testing.T) {
 	f := files{"a": testkit.Bytes(1, 100)}
 	for _, twin := range []string{"00/00000000000000000000000000000000", "ff/ffffffffffffffffffffffffffffffff"} {
 		r, dir := testkit.NewRepo(t)

@@ -97,7 +97,7 @@ func TestUnreadPunchedPackKeepsItsBlocks(t *testing.T) {
 	}
 }
 
-func TestPackWithAnUnsoundBlockIsNotRewritten(t *testing.T) {
+func TestPackWithAnCorruptBlockIsNotRewritten(t *testing.T) {
 	r, dir := testkit.NewRepo(t)
 	live := files{"hit": testkit.Bytes(1, 100), "spared": testkit.Bytes(2, 100)}
 	storeFiles(t, r, "x", files{"hit": live["hit"], "spared": live["spared"], "dead": testkit.Bytes(3, 100)})

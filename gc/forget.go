@@ -37,7 +37,7 @@ func Forget(ctx context.Context, r *repo.Repository, name string, options Forget
 	if err := options.validate(); err != nil {
 		return nil, usage.Mark(err)
 	}
-	c := catalog.Of((*repository.Vault)(r))
+	c := catalog.Of((*repository.Repository)(r))
 	place, err := c.Locate(ctx, name)
 	if err != nil {
 		return nil, err

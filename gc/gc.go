@@ -58,7 +58,7 @@ func Run(outer context.Context, r *repo.Repository, options Options) (Result, er
 	if options.Window < 0 {
 		return Result{}, usage.Errorf("the window is negative")
 	}
-	c := &cleanup{vault: (*repository.Vault)(r), options: options, report: report.Start(options.Events)}
+	c := &cleanup{repository: (*repository.Repository)(r), options: options, report: report.Start(options.Events)}
 	defer c.report.Stop()
 	timed := outer
 	if options.Window > 0 {
@@ -81,10 +81,10 @@ func Run(outer context.Context, r *repo.Repository, options Options) (Result, er
 }
 
 type cleanup struct {
-	vault    *repository.Vault
-	options  Options
-	report   *report.Reporter
-	deadline time.Time
+	repository *repository.Repository
+	options    Options
+	report     *report.Reporter
+	deadline   time.Time
 }
 
 func (c *cleanup) run(ctx, timed context.Context) (backend.Swept, error) {
@@ -93,13 +93,13 @@ func (c *cleanup) run(ctx, timed context.Context) (backend.Swept, error) {
 		if err != nil {
 			return backend.Swept{}, err
 		}
-		return c.vault.Backend().Estimate(timed, sweep)
+		return c.repository.Backend().Estimate(timed, sweep)
 	}
 	wait := c.options.Wait
 	if c.options.Window > 0 {
 		wait = min(wait, time.Until(c.deadline))
 	}
-	cleaner, err := retry.InTurn(ctx, c.vault.Backend(), wait, c.report.Notef, c.vault.Backend().Clean)
+	cleaner, err := retry.InTurn(ctx, c.repository.Backend(), wait, c.report.Notef, c.repository.Backend().Clean)
 	if err != nil {
 		return backend.Swept{}, err
 	}
@@ -111,7 +111,7 @@ func (c *cleanup) run(ctx, timed context.Context) (backend.Swept, error) {
 	}
 	purged := true
 	if !pinned {
-		if purged, err = catalog.Of(c.vault).Through(cleaner).Purge(ctx, func() bool { return timed.Err() == nil }); err != nil {
+		if purged, err = catalog.Of(c.repository).Through(cleaner).Purge(ctx, func() bool { return timed.Err() == nil }); err != nil {
 			return backend.Swept{}, err
 		}
 	}
@@ -122,14 +122,14 @@ func (c *cleanup) run(ctx, timed context.Context) (backend.Swept, error) {
 
 // mark also says whether any writer may still commit.
 func (c *cleanup) mark(ctx context.Context, pins readPins) (sweep backend.Sweep, pinned bool, err error) {
-	a := newAudit(c.vault, c.report)
+	a := newAudit(c.repository, c.report)
 	if err := a.run(ctx, pins); err != nil {
 		return sweep, false, err
 	}
 	if err := a.verdict(adviseRepair); err != nil {
 		return sweep, false, fmt.Errorf("nothing was deleted, because %w", err)
 	}
-	sweep = backend.Sweep{Keep: a.live.Has, Sound: c.vault.IsSound, IsListing: a.listings.Has, Deadline: c.deadline, Waste: defaultWaste}
+	sweep = backend.Sweep{Keep: a.live.Has, Intact: c.repository.IsIntact, IsListing: a.listings.Has, Deadline: c.deadline, Waste: defaultWaste}
 	if c.options.Thorough {
 		sweep.Waste = 0
 	}

@@ -41,7 +41,7 @@ type meter struct {
 // Measure counts the versions at path: one, a name's, or those below a folder. "" is
 // the whole repository. It is in nobody's way.
 func Measure(ctx context.Context, r *repo.Repository, path string) (Stats, error) {
-	v := (*repository.Vault)(r)
+	v := (*repository.Repository)(r)
 	isChosen, err := scope(ctx, catalog.Of(v), path)
 	if err != nil {
 		return Stats{}, err
@@ -93,7 +93,7 @@ func (m *meter) merge(old, added reach.Claim) reach.Claim {
 	return old | added&chosen
 }
 
-func (m *meter) claimAll(ctx context.Context, v *repository.Vault, isChosen func(*catalog.Item) bool) error {
+func (m *meter) claimAll(ctx context.Context, v *repository.Repository, isChosen func(*catalog.Item) bool) error {
 	errRemoved := errors.New("removed meanwhile")
 	var item *catalog.Item
 	var claim reach.Claim

@@ -20,7 +20,7 @@ import (
 // assess surveys the shards of what the audit has marked. It returns nil without parity.
 // The places in missed count as away, even if they are back.
 func (a *audit) assess(ctx context.Context, verify bool, missed []backend.Place) (*repo.Protection, error) {
-	striped, ok := backend.Stripes(a.vault.Backend())
+	striped, ok := backend.Stripes(a.repository.Backend())
 	if !ok {
 		return nil, nil
 	}
@@ -53,8 +53,8 @@ func (a *audit) survey(ctx context.Context, striped backend.Striped, verify bool
 		if err != nil || found.Weak == 0 || a.damagedVersions > 0 || surveys == maxSurveys {
 			return found, err
 		}
-		now := newAudit(a.vault, a.report)
-		if now.versions, err = liveVersions(ctx, a.vault); err != nil || hasAllRoots(now.versions, marked.versions) {
+		now := newAudit(a.repository, a.report)
+		if now.versions, err = liveVersions(ctx, a.repository); err != nil || hasAllRoots(now.versions, marked.versions) {
 			return found, err
 		}
 		if err := now.mark(ctx); err != nil {
@@ -80,7 +80,7 @@ func asPlaces(names []string) (places []backend.Place) {
 }
 
 // rebuildShards does nothing without parity.
-func rebuildShards(ctx context.Context, v *repository.Vault, reporter *report.Reporter, options RepairOptions) (backend.Rebuilt, error) {
+func rebuildShards(ctx context.Context, v *repository.Repository, reporter *report.Reporter, options RepairOptions) (backend.Rebuilt, error) {
 	striped, ok := backend.Stripes(v.Backend())
 	if !ok {
 		if len(options.Evict)+len(options.Replacements) > 0 {
@@ -116,7 +116,7 @@ func unfinished(rebuilt backend.Rebuilt, after *repo.Protection) error {
 	return nil
 }
 
-func (s *Stats) addShards(ctx context.Context, v *repository.Vault) error {
+func (s *Stats) addShards(ctx context.Context, v *repository.Repository) error {
 	striped, ok := backend.Stripes(v.Backend())
 	if !ok {
 		return nil

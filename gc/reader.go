@@ -31,7 +31,7 @@ type reader struct {
 	failed *reach.Set
 }
 
-func newReader(ctx context.Context, v *repository.Vault, report *report.Reporter, share float64) *reader {
+func newReader(ctx context.Context, v *repository.Repository, report *report.Reporter, share float64) *reader {
 	r := &reader{
 		fetcher: fetch.New(v, v.Backend().Parallelism()), report: report, batch: &fetch.Batch{},
 		share: share, due: rand.Float64(), failed: reach.NewSet(),

@@ -30,7 +30,7 @@ type RepairOptions struct {
 
 // RepairResult says what a repair did, and what a check found after it.
 type RepairResult struct {
-	// DroppedBlocks counts the blocks and segments that had no sound copy.
+	// DroppedBlocks counts the blocks and segments that had no intact copy.
 	DroppedBlocks int64
 	// RebuiltShards were written anew, and have RebuiltBytes.
 	RebuiltShards, RebuiltBytes int64
@@ -46,14 +46,14 @@ type RepairResult struct {
 // limits. If a disk or node was away for any of that, it does no more. Then, and whenever
 // blocks still lack shards, the result comes with an error that wraps repo.ErrIncomplete.
 func Repair(ctx context.Context, r *repo.Repository, options RepairOptions) (RepairResult, error) {
-	v, reporter := (*repository.Vault)(r), report.Start(options.Events)
+	v, reporter := (*repository.Repository)(r), report.Start(options.Events)
 	defer reporter.Stop()
 	rebuilt, err := rebuildShards(ctx, v, reporter, options)
 	if err != nil {
 		return RepairResult{}, fmt.Errorf("repair: %w", err)
 	}
 	result := RepairResult{RebuiltShards: rebuilt.Shards, RebuiltBytes: rebuilt.Bytes}
-	// What cannot be read now may be sound on a place that is away.
+	// What cannot be read now may be intact on a place that is away.
 	if len(rebuilt.Away) > 0 {
 		result.CheckResult, err = check(ctx, v, reporter, 0, rebuilt.Away, adviseStoring)
 		return result, cmp.Or(err, unfinished(rebuilt, result.Protection))
@@ -69,7 +69,7 @@ func Repair(ctx context.Context, r *repo.Repository, options RepairOptions) (Rep
 	err = catalog.Of(v).LostLogs(ctx, func(name catalog.Name, damage error) error {
 		reporter.Problem(string(name), damage)
 		givenUp = fmt.Errorf("%w: the next gc frees what only the lost versions needed, unless their records are put back first", repo.ErrDamaged)
-		return catalog.Of(v).Anchor(ctx, name)
+		return catalog.Of(v).AddSentinel(ctx, name)
 	})
 	if err != nil {
 		return RepairResult{}, fmt.Errorf("repair: %w", err)
@@ -95,13 +95,13 @@ func relist(ctx context.Context, c catalog.Catalog, reporter *report.Reporter) e
 	return err
 }
 
-func dropCorrupt(ctx context.Context, v *repository.Vault, reporter *report.Reporter, wait time.Duration) (dropped int, read *reader, err error) {
+func dropCorrupt(ctx context.Context, v *repository.Repository, reporter *report.Reporter, wait time.Duration) (dropped int, read *reader, err error) {
 	cleaner, err := retry.InTurn(ctx, v.Backend(), wait, reporter.Notef, v.Backend().Clean)
 	if err != nil {
 		return 0, nil, err
 	}
 	defer func() { _ = cleaner.Close() }() // a window that fails to close expires
-	if err := cleaner.Reindex(ctx, v.IsSound); err != nil {
+	if err := cleaner.Reindex(ctx, v.IsIntact); err != nil {
 		return 0, nil, err
 	}
 	read = newReader(ctx, v, reporter, 1)
@@ -123,8 +123,8 @@ func dropCorrupt(ctx context.Context, v *repository.Vault, reporter *report.Repo
 		if (isBulk(o) && !read.failed.Has(o.ID)) || len(corrupt) == maxDropped {
 			return nil
 		}
-		sound, err := v.HasSoundCopy(ctx, o)
-		if !sound {
+		intact, err := v.HasIntactCopy(ctx, o)
+		if !intact {
 			corrupt[o.ID] = true
 		}
 		return err
@@ -132,12 +132,12 @@ func dropCorrupt(ctx context.Context, v *repository.Vault, reporter *report.Repo
 	if err != nil {
 		return 0, nil, err
 	}
-	_, err = cleaner.Sweep(ctx, backend.Sweep{Keep: func(id object.ID) bool { return !corrupt[id] }, Sound: v.IsSound, SetAside: true})
+	_, err = cleaner.Sweep(ctx, backend.Sweep{Keep: func(id object.ID) bool { return !corrupt[id] }, Intact: v.IsIntact, SetAside: true})
 	return len(corrupt), read, err
 }
 
 // eachStored is an inventory that stops at visit's first error.
-func eachStored(ctx context.Context, v *repository.Vault, visit func(backend.Stored) error) error {
+func eachStored(ctx context.Context, v *repository.Repository, visit func(backend.Stored) error) error {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 	var failure error

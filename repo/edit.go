@@ -11,7 +11,7 @@ import (
 )
 
 func (r *Repository) editor(wait time.Duration) edit.Editor {
-	return edit.Editor{Vault: r.inner(), Wait: wait}
+	return edit.Editor{Repository: r.inner(), Wait: wait}
 }
 
 // MkdirOptions say what Mkdir puts up with.

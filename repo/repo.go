@@ -23,10 +23,10 @@ import (
 
 // Repository is an open repository. It is safe for concurrent use, and any number
 // of processes may have the same one open.
-type Repository repository.Vault
+type Repository repository.Repository
 
-func (r *Repository) inner() *repository.Vault { return (*repository.Vault)(r) }
-func (r *Repository) catalog() catalog.Catalog { return catalog.Of(r.inner()) }
+func (r *Repository) inner() *repository.Repository { return (*repository.Repository)(r) }
+func (r *Repository) catalog() catalog.Catalog      { return catalog.Of(r.inner()) }
 
 // Options say how to open a repository.
 type Options struct {
@@ -111,7 +111,7 @@ func Init(ctx context.Context, location string, options InitOptions) (*Repositor
 	if err != nil {
 		return nil, err
 	}
-	var v *repository.Vault
+	var v *repository.Repository
 	b, err := p.create(ctx, options)
 	if err == nil {
 		if v, err = repository.Create(ctx, b, settings, options.Password); err != nil {
@@ -139,7 +139,7 @@ func Open(ctx context.Context, location string, options Options) (*Repository, e
 	if err := options.checkCache(); err != nil {
 		return nil, err
 	}
-	var v *repository.Vault
+	var v *repository.Repository
 	b, err := p.open(ctx)
 	if err == nil {
 		b = p.withCache(limit.Wrap(b, options.LimitUpload, options.LimitDownload), options)

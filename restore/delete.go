@@ -41,7 +41,7 @@ func (x *selection) deleteExtras(ctx context.Context, dir *fsys.Dir, ref object.
 		} else if !x.options.Delete {
 			return
 		}
-		r := remover{selection: x, extras: true, rehearse: x.options.DryRun}
+		r := remover{selection: x, extras: true, dryRun: x.options.DryRun}
 		if _, err := r.remove(ctx, dir, child.Name, inherited); err != nil {
 			x.fail(ctx, dir.Path(child.Name), err)
 		}
@@ -61,7 +61,7 @@ func stopAtPartial(child fsys.Child) error {
 
 // eachExtra visits a name only once the listing has been read past it.
 func (x *selection) eachExtra(ctx context.Context, dir sorted.Dir, ref object.Ref, visit func(fsys.Child)) error {
-	listing := tree.OpenPeeker(x.vault, ref)
+	listing := tree.OpenPeeker(x.repository, ref)
 	return eachChild(ctx, dir, func(child fsys.Child) error {
 		stored, err := listing.Find(ctx, child.Name)
 		if stored == nil && err == nil {

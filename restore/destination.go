@@ -118,7 +118,7 @@ func (s *session) walkVersion(ctx context.Context, visit pathVisitor) error {
 		}
 		return ctx.Err()
 	}
-	return ignoring(look(tree.Open(s.vault, s.target.Entry.Content)), fs.SkipAll)
+	return ignoring(look(tree.Open(s.repository, s.target.Entry.Content)), fs.SkipAll)
 }
 
 func ignoring(err error, harmless ...error) error {

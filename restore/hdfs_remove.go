@@ -17,7 +17,7 @@ type hdfsRemover struct {
 	hand hdfsHand
 	*selection
 	// extras means that it removes what the version lacks, and may leave some.
-	extras, rehearse bool
+	extras, dryRun bool
 }
 
 // deleteExtrasIn removes from the directory where x stands what its listing lacks.
@@ -25,7 +25,7 @@ func (h hdfsHand) deleteExtrasIn(ctx context.Context, x *selection, listing obje
 	if !h.options.Delete {
 		return
 	}
-	r := hdfsRemover{hand: h, selection: x, extras: true, rehearse: h.options.DryRun}
+	r := hdfsRemover{hand: h, selection: x, extras: true, dryRun: h.options.DryRun}
 	err := x.eachExtra(ctx, h.dir(x.path.String()), listing, func(child fsys.Child) {
 		x.path.Push(child.Name)
 		defer x.path.Pop()
@@ -49,12 +49,12 @@ func (h hdfsHand) clearAway(ctx context.Context, inside string) error {
 	return h.tryClearAway(ctx, inside, false)
 }
 
-func (h hdfsHand) tryClearAway(ctx context.Context, inside string, rehearse bool) error {
+func (h hdfsHand) tryClearAway(ctx context.Context, inside string, dryRun bool) error {
 	x := &selection{session: h.session}
 	for name := range strings.SplitSeq(inside, "/") {
 		x.path.Push(name)
 	}
-	if gone, err := (hdfsRemover{hand: h, selection: x, rehearse: rehearse}).remove(ctx, tree.Dir, true); err != nil || !gone {
+	if gone, err := (hdfsRemover{hand: h, selection: x, dryRun: dryRun}).remove(ctx, tree.Dir, true); err != nil || !gone {
 		return cmp.Or(err, errProtected)
 	}
 	return nil
@@ -71,7 +71,7 @@ func (r hdfsRemover) remove(ctx context.Context, t tree.Type, inherited bool) (g
 			return false, err
 		}
 	}
-	if inside := r.path.String(); !r.rehearse {
+	if inside := r.path.String(); !r.dryRun {
 		err = r.hand.conn.Remove(r.hand.pathOf(inside))
 	} else if r.extras {
 		r.report.Notef("would delete %s", r.hand.url(inside))
@@ -84,7 +84,7 @@ func (r hdfsRemover) remove(ctx context.Context, t tree.Type, inherited bool) (g
 
 func (r hdfsRemover) empty(ctx context.Context, included bool) (emptied bool, err error) {
 	inside := r.path.String()
-	if info, err := r.hand.lookAt(inside); err == nil && included && !r.rehearse && r.hand.openUp(inside, info) {
+	if info, err := r.hand.lookAt(inside); err == nil && included && !r.dryRun && r.hand.openUp(inside, info) {
 		defer func() { _ = r.hand.conn.Chmod(r.hand.pathOf(inside), info.Mode) }() // it may stay, for what is spared in it
 	}
 	emptied = true

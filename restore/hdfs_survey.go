@@ -34,7 +34,7 @@ func (h hdfsHand) surveyRoot(ctx context.Context, old hdfs.Info) error {
 	}
 	v := h.newSurvey()
 	root, occupied := &h.target.Entry, old.Type == tree.Dir && !old.Empty && v.looks()
-	hdfsSurvey{v, h}.walk(ctx, root, tree.Open(h.vault, root.Content), occupied, nil, h.include.Empty())
+	hdfsSurvey{v, h}.walk(ctx, root, tree.Open(h.repository, root.Content), occupied, nil, h.include.Empty())
 	return v.verdict(ctx)
 }
 

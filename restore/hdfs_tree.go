@@ -32,7 +32,7 @@ func (h hdfsHand) restoreDirectory(ctx context.Context, old hdfs.Info) error {
 		return err
 	}
 	// A listing that is lost is no reason to touch the destination.
-	listing := tree.Open(h.vault, h.target.Entry.Content)
+	listing := tree.Open(h.repository, h.target.Entry.Content)
 	if err := checkReadable(ctx, listing); err != nil {
 		return err
 	}

@@ -53,7 +53,7 @@ func (s *session) checkLikeness(ctx context.Context, dest destination) error {
 
 func (s *session) compareTops(ctx context.Context, dest destination) (l likeness, err error) {
 	x := selection{session: s}
-	listing := tree.OpenPeeker(s.vault, s.target.Entry.Content)
+	listing := tree.OpenPeeker(s.repository, s.target.Entry.Content)
 	err = eachChild(ctx, dest.top, func(child fsys.Child) error {
 		x.path.Push(child.Name)
 		defer x.path.Pop()

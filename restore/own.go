@@ -14,7 +14,7 @@ import (
 
 // protectOwn finds the repository's directories, and refuses a destination inside one.
 func (s *session) protectOwn(dest string) error {
-	for _, dir := range s.vault.Dirs() {
+	for _, dir := range s.repository.Dirs() {
 		id, err := fsys.Identify(dir)
 		if err == nil {
 			s.own = append(s.own, id)

@@ -45,8 +45,8 @@ func (s *session) removeTree(ctx context.Context, parent *fsys.Dir, name string)
 	return s.tryRemoveTree(ctx, parent, name, false)
 }
 
-func (s *session) tryRemoveTree(ctx context.Context, parent *fsys.Dir, name string, rehearse bool) error {
-	if gone, err := (remover{selection: s.selectionIn(parent), rehearse: rehearse}).remove(ctx, parent, name, true); err != nil || !gone {
+func (s *session) tryRemoveTree(ctx context.Context, parent *fsys.Dir, name string, dryRun bool) error {
+	if gone, err := (remover{selection: s.selectionIn(parent), dryRun: dryRun}).remove(ctx, parent, name, true); err != nil || !gone {
 		return cmp.Or(err, errProtected)
 	}
 	return nil
@@ -56,8 +56,8 @@ func (s *session) tryRemoveTree(ctx context.Context, parent *fsys.Dir, name stri
 type remover struct {
 	*selection
 	// extras means that it removes what the version lacks, and may leave some.
-	extras   bool
-	rehearse bool
+	extras bool
+	dryRun bool
 }
 
 func (r remover) remove(ctx context.Context, parent *fsys.Dir, name string, inherited bool) (gone bool, err error) {
@@ -118,7 +118,7 @@ func (r remover) spare(parent *fsys.Dir, name string, why error) error {
 }
 
 func (r remover) unlink(parent *fsys.Dir, name string, remove func(name string) error) (err error) {
-	if !r.rehearse {
+	if !r.dryRun {
 		err = remove(name)
 	} else if r.extras {
 		r.report.Notef("would delete %s", parent.Path(name))

@@ -65,7 +65,7 @@ func (s *session) holdsContent(ctx context.Context, old *fsys.File, at spot) boo
 // file as a store would, once, when the first block is not in its place.
 func (s *session) moved(ctx context.Context, old *fsys.File, size int64) *fetch.Old {
 	offsets := sync.OnceValue(func() map[uint64]int64 {
-		room := max(2<<20, 2*s.vault.Cutter().Params().Max)
+		room := max(2<<20, 2*s.repository.Cutter().Params().Max)
 		if s.indexing.Acquire(ctx, int64(room)) != nil {
 			return nil
 		}
@@ -91,7 +91,7 @@ func (s *session) moved(ctx context.Context, old *fsys.File, size int64) *fetch.
 func (s *session) indexBlocks(index map[uint64]int64, data []byte, start int64, isLast bool) (cut int64) {
 	var blocks [][]byte
 	for len(data) > 0 {
-		size := s.vault.Cutter().Cut(data)
+		size := s.repository.Cutter().Cut(data)
 		if size == 0 && !isLast {
 			break
 		} else if size == 0 {
@@ -100,7 +100,7 @@ func (s *session) indexBlocks(index map[uint64]int64, data []byte, start int64, 
 		blocks, data = append(blocks, data[:size]), data[size:]
 	}
 	ids := make([]object.ID, len(blocks))
-	s.vault.Keys().Blocks.SumAll(ids, blocks)
+	s.repository.Keys().Blocks.SumAll(ids, blocks)
 	for i, id := range ids {
 		index[binary.LittleEndian.Uint64(id[:])] = start + cut
 		cut += int64(len(blocks[i]))

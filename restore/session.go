@@ -27,7 +27,7 @@ import (
 
 // session is one restore.
 type session struct {
-	vault            *repository.Vault
+	repository       *repository.Repository
 	options          Options
 	include, exclude pattern.Set
 	// path is the target as the user wrote it.
@@ -69,7 +69,7 @@ type session struct {
 }
 
 func run(outer context.Context, r *repo.Repository, path string, options Options, work func(context.Context, *session) error) (Result, error) {
-	s, err := newSession((*repository.Vault)(r).Cached(), options)
+	s, err := newSession((*repository.Repository)(r).Cached(), options)
 	if err != nil {
 		return Result{}, usage.Mark(err)
 	}
@@ -87,14 +87,14 @@ func run(outer context.Context, r *repo.Repository, path string, options Options
 	return s.conclude()
 }
 
-func newSession(v *repository.Vault, options Options) (s *session, err error) {
+func newSession(v *repository.Repository, options Options) (s *session, err error) {
 	if options.Delete && !options.Overwrite {
 		return nil, errors.New("deleting what the version lacks needs the overwrite option too")
 	}
 	if options.KeepExcluded && !options.Delete {
 		return nil, errors.New("keeping what the store excluded needs the delete option too")
 	}
-	s = &session{vault: v, options: options, uid: os.Geteuid(), gid: os.Getegid()}
+	s = &session{repository: v, options: options, uid: os.Geteuid(), gid: os.Getegid()}
 	s.indexing = semaphore.NewWeighted(indexingBytes)
 	if s.include, err = pattern.New(options.Include); err != nil {
 		return nil, err
@@ -110,13 +110,13 @@ func newSession(v *repository.Vault, options Options) (s *session, err error) {
 func (s *session) resolve(ctx context.Context, path string) (err error) {
 	s.path = path
 	t := &s.target
-	if *t, err = catalog.Of(s.vault).Resolve(ctx, path); err != nil {
+	if *t, err = catalog.Of(s.repository).Resolve(ctx, path); err != nil {
 		return err
 	}
 	if t.Folder {
 		return fmt.Errorf("/%s is a folder; restore one of the names in it", t.Name)
 	}
-	s.fetcher = fetch.New(s.vault.CachedOnce(s.knownSize()), s.vault.Backend().Parallelism())
+	s.fetcher = fetch.New(s.repository.CachedOnce(s.knownSize()), s.repository.Backend().Parallelism())
 	s.gaps = t.Gaps().Subtree(t.Inside)
 	s.warnOfGaps()
 	return s.loadExclusions()

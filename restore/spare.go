@@ -89,7 +89,7 @@ func (s *session) versionHas(ctx context.Context, inside string) (found bool, er
 		if e.Type != tree.Dir {
 			return false, nil
 		}
-		if e, found, err = tree.Find(ctx, s.vault, e.Content, name); errors.Is(err, repo.ErrDamaged) {
+		if e, found, err = tree.Find(ctx, s.repository, e.Content, name); errors.Is(err, repo.ErrDamaged) {
 			return true, nil
 		} else if !found {
 			return false, err

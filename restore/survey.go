@@ -56,7 +56,7 @@ func (s *session) surveyDisk(ctx context.Context, dest string, existing *fsys.Di
 	if existing != nil && s.options.DryRun {
 		v.deleteExtras(ctx, existing, s.target.Entry.Content, s.include.Empty())
 	}
-	v.directory(ctx, tree.Open(s.vault, s.target.Entry.Content), existing, nil, s.include.Empty())
+	v.directory(ctx, tree.Open(s.repository, s.target.Entry.Content), existing, nil, s.include.Empty())
 	return v.verdict(ctx)
 }
 

@@ -36,7 +36,7 @@ func (s *session) restoreTree(ctx context.Context, dest string) error {
 		return err
 	}
 	// A listing that is lost is no reason to touch the destination.
-	listing := tree.Open(s.vault, s.target.Entry.Content)
+	listing := tree.Open(s.repository, s.target.Entry.Content)
 	if err := checkReadable(ctx, listing); err != nil {
 		return err
 	}

@@ -38,7 +38,7 @@ func Append(ctx context.Context, r *repo.Repository, source io.Reader, path stri
 	}
 	a := appending{path: path, source: source, label: "append " + options.Source, tags: tags, report: report.Start(options.Events)}
 	defer a.report.Stop()
-	editor := edit.Editor{Vault: (*repository.Vault)(r), Wait: options.Wait, Notef: a.report.Notef}
+	editor := edit.Editor{Repository: (*repository.Repository)(r), Wait: options.Wait, Notef: a.report.Notef}
 	if err := editor.Run(ctx, a.try); err != nil {
 		return Result{}, fmt.Errorf("append to %s: %w", path, err)
 	}
@@ -57,7 +57,7 @@ type appending struct {
 }
 
 func (a *appending) try(ctx context.Context, j *edit.Job) error {
-	at, err := catalog.Of(j.Vault).FindSpot(ctx, a.path)
+	at, err := catalog.Of(j.Repository).FindSpot(ctx, a.path)
 	if err != nil {
 		return err
 	}
@@ -93,7 +93,7 @@ func (a *appending) extend(ctx context.Context, j *edit.Job, entry *tree.Entry) 
 	}
 	var added io.Reader = &stream{ctx: ctx, source: a.report.Count(a.source)}
 	if a.first != nil {
-		again := fetch.New(j.Vault, j.Vault.Backend().Parallelism()).NewReader(ctx, a.first.Content, a.first.Content.Size-a.result.Bytes)
+		again := fetch.New(j.Repository, j.Repository.Backend().Parallelism()).NewReader(ctx, a.first.Content, a.first.Content.Size-a.result.Bytes)
 		defer again.Close()
 		added = again
 	}

@@ -41,9 +41,9 @@ func newScene(t *testing.T) scene {
 	return s
 }
 
-// wantSound checks what must hold after any failure, and reports whether the new
+// wantIntact checks what must hold after any failure, and reports whether the new
 // version is there.
-func (s scene) wantSound(t *testing.T, dir string) (committed bool) {
+func (s scene) wantIntact(t *testing.T, dir string) (committed bool) {
 	t.Helper()
 	r := testkit.Open(t, dir)
 	wantTree(t, r, "first", s.before)
@@ -72,9 +72,9 @@ func TestCrashAtEveryWrite(t *testing.T) {
 		t.Fatalf("the store left %d distinct wrecks, and merged = %v", len(crashes.Wrecks), merged)
 	}
 	for _, wreck := range crashes.Wrecks {
-		t.Run(wreck.Name, func(t *testing.T) { s.wantSound(t, wreck.Lay(t)) })
+		t.Run(wreck.Name, func(t *testing.T) { s.wantIntact(t, wreck.Lay(t)) })
 	}
-	if !s.wantSound(t, crashes.PowerCut().Lay(t)) {
+	if !s.wantIntact(t, crashes.PowerCut().Lay(t)) {
 		t.Error("a power cut after the store had succeeded lost its version")
 	}
 }
@@ -104,7 +104,7 @@ func TestDiskFullAtEveryWrite(t *testing.T) {
 			if drafts, _ := os.ReadDir(filepath.Join(dir, "tmp")); len(drafts) > 0 {
 				t.Errorf("the store left %v", drafts)
 			}
-			if committed := s.wantSound(t, dir); committed != (err == nil) {
+			if committed := s.wantIntact(t, dir); committed != (err == nil) {
 				t.Errorf("the store gave %v, and committed = %v", err, committed)
 			}
 		})

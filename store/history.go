@@ -16,7 +16,7 @@ type history struct {
 // rootHistory is that of the source itself.
 func (s *session) rootHistory() history {
 	if p := s.previous; p != nil && p.Root.Type == tree.Dir {
-		return history{s, tree.OpenPeeker(s.vault, p.Root.Content)}
+		return history{s, tree.OpenPeeker(s.repository, p.Root.Content)}
 	}
 	return history{s, &tree.Peeker{}}
 }

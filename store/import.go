@@ -45,7 +45,7 @@ func Import(ctx context.Context, r, from *repo.Repository, paths []string, optio
 	if len(paths) == 0 {
 		paths = []string{""}
 	}
-	m := mirror.New((*repository.Vault)(from), edit.Editor{Vault: (*repository.Vault)(r), Wait: options.Wait, Notef: reporter.Notef}, reporter)
+	m := mirror.New((*repository.Repository)(from), edit.Editor{Repository: (*repository.Repository)(r), Wait: options.Wait, Notef: reporter.Notef}, reporter)
 	if err := m.Copy(ctx, paths); err != nil {
 		return ImportResult{}, fmt.Errorf("copy: %w", err)
 	}

@@ -20,7 +20,7 @@ func (s *session) lookBack(ctx context.Context, wanted func(*catalog.Version) bo
 	} else if wanted(s.previous) {
 		return []*catalog.Version{s.previous}, true, nil
 	}
-	for item, err := range catalog.Of(s.vault).Log(ctx, s.version.Name) {
+	for item, err := range catalog.Of(s.repository).Log(ctx, s.version.Name) {
 		if err != nil || item.Folder || len(log) == maxLookBack {
 			return log, false, err
 		}

@@ -21,10 +21,10 @@ import (
 
 // session is the making of one version.
 type session struct {
-	vault   *repository.Vault
-	options Options
-	exclude pattern.Set
-	version catalog.Version
+	repository *repository.Repository
+	options    Options
+	exclude    pattern.Set
+	version    catalog.Version
 	// previous is the last version, if there is one.
 	previous *catalog.Version
 	// isInside means that the name is a path inside a stored tree. Previous then has what
@@ -55,13 +55,13 @@ type session struct {
 type readSource func(context.Context, *session) error
 
 func run(ctx context.Context, r *repo.Repository, name string, options Options, read readSource) (Result, error) {
-	s, err := newSession((*repository.Vault)(r), options)
+	s, err := newSession((*repository.Repository)(r), options)
 	if err != nil {
 		return Result{}, usage.Mark(err)
 	}
 	if s.version.Name, err = catalog.ParseName(name); err != nil {
 		// A path inside a tree may hold what a name cannot, such as icon@2.
-		if at, spotErr := catalog.Of(s.vault).FindSpot(ctx, name); spotErr != nil || len(at.Inside) == 0 {
+		if at, spotErr := catalog.Of(s.repository).FindSpot(ctx, name); spotErr != nil || len(at.Inside) == 0 {
 			return Result{}, usage.Mark(err)
 		}
 		s.version.Name, s.isInside = catalog.Name(name), true
@@ -69,7 +69,7 @@ func run(ctx context.Context, r *repo.Repository, name string, options Options, 
 	s.report = report.Start(options.Events)
 	defer s.report.Stop()
 	if options.DryRun {
-		s.sink = &rehearsal{stored: s.vault.Backend()}
+		s.sink = &dryRun{stored: s.repository.Backend()}
 		err = s.ingest(ctx, read)
 	} else {
 		err = s.ingestAndCommit(ctx, read)
@@ -85,8 +85,8 @@ func run(ctx context.Context, r *repo.Repository, name string, options Options, 
 	}, s.gapsError()
 }
 
-func newSession(v *repository.Vault, options Options) (s *session, err error) {
-	s = &session{vault: v, options: options}
+func newSession(v *repository.Repository, options Options) (s *session, err error) {
+	s = &session{repository: v, options: options}
 	if s.version.Tags, err = catalog.CleanTags(options.Tags); err != nil {
 		return nil, err
 	}
@@ -97,7 +97,7 @@ func newSession(v *repository.Vault, options Options) (s *session, err error) {
 }
 
 func (s *session) ingestAndCommit(ctx context.Context, read readSource) error {
-	writer, err := retry.Begin(ctx, s.vault.Backend(), s.options.Wait, s.report.Notef)
+	writer, err := retry.Begin(ctx, s.repository.Backend(), s.options.Wait, s.report.Notef)
 	if err != nil {
 		return err
 	}
@@ -108,9 +108,9 @@ func (s *session) ingestAndCommit(ctx context.Context, read readSource) error {
 		return err
 	}
 	if s.isInside {
-		return s.graft(ctx, writer)
+		return s.insertSubtree(ctx, writer)
 	}
-	return catalog.Of(s.vault).Commit(ctx, writer, &s.version)
+	return catalog.Of(s.repository).Commit(ctx, writer, &s.version)
 }
 
 func (s *session) ingest(outer context.Context, read readSource) (err error) {
@@ -120,7 +120,7 @@ func (s *session) ingest(outer context.Context, read readSource) (err error) {
 	}
 	ctx, abort := context.WithCancelCause(outer)
 	defer abort(nil)
-	s.abort, s.pool = abort, ingest.NewPool(ctx, abort, s.vault, s.sink)
+	s.abort, s.pool = abort, ingest.NewPool(ctx, abort, s.repository, s.sink)
 	if err := read(ctx, s); err != nil {
 		abort(err)
 	}

@@ -138,7 +138,7 @@ func Stream(ctx context.Context, r *repo.Repository, source io.Reader, name stri
 // whose limit is another.
 func checkDepth(ctx context.Context, r *repo.Repository, path string) error {
 	if strings.Count(path, "/") > tree.MaxDepth {
-		if _, err := catalog.Of((*repository.Vault)(r)).Locate(ctx, path); errors.Is(err, catalog.ErrTooDeep) {
+		if _, err := catalog.Of((*repository.Repository)(r)).Locate(ctx, path); errors.Is(err, catalog.ErrTooDeep) {
 			return fmt.Errorf("store: %w", err)
 		}
 	}

@@ -38,7 +38,7 @@ func (s *session) readTree(ctx context.Context, path string) error {
 	}
 	s.rootDevice = info.Device
 	checkRoot := watchRoot(root, path)
-	f := filter{s: s, own: append(fsys.Identities(s.vault.Dirs()), fsys.OwnMounts()...)}
+	f := filter{s: s, own: append(fsys.Identities(s.repository.Dirs()), fsys.OwnMounts()...)}
 	if slices.Contains(f.own, info.Identity) {
 		return fmt.Errorf("%s is the repository itself, or the cache", path)
 	}

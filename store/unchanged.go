@@ -46,7 +46,7 @@ type existence struct {
 
 func (x *existence) add(ctx context.Context, it *item) error {
 	const batchIDs = 512
-	for cursor := content.NewCursor(x.s.vault, it.entry.Content, 0); !it.pending; {
+	for cursor := content.NewCursor(x.s.repository, it.entry.Content, 0); !it.pending; {
 		switch e, err := cursor.Step(ctx); {
 		case errors.Is(err, content.ErrEnd):
 			return nil

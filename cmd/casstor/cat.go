@@ -52,7 +52,7 @@ func (p *program) cat(ctx context.Context, r *repo.Repository, paths []string, p
 		return err
 	}
 	fsys.WidenPipe(p.stdout)
-	browser, failed := browse.New((*repository.Vault)(r)), int64(0)
+	browser, failed := browse.New((*repository.Repository)(r)), int64(0)
 	for _, path := range paths {
 		file, err := browser.FindFile(ctx, path)
 		if err == nil {

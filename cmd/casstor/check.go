@@ -89,7 +89,7 @@ func (f *findings) events(p *program, verb string, showProgress bool) repo.Event
 }
 
 type checkJSON struct {
-	Sound           bool         `json:"sound"`
+	Intact          bool         `json:"sound"`
 	Versions        int64        `json:"versions"`
 	Blocks          int64        `json:"blocks"`
 	ReadBlocks      int64        `json:"read_blocks"`

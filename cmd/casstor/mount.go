@@ -42,7 +42,7 @@ func (p *program) mount(ctx context.Context, r *repo.Repository, dir string) err
 	// To die of a closed pipe would leave a dead mount behind.
 	signal.Ignore(syscall.SIGPIPE)
 	problems := &mountProblems{console: p.console}
-	err := mount.Serve(ctx, (*repository.Vault)(r), dir, mount.Events{
+	err := mount.Serve(ctx, (*repository.Repository)(r), dir, mount.Events{
 		Ready:   func() { p.console.note("mounted on " + dir + "; Ctrl-C unmounts it") },
 		Problem: problems.report,
 	})

@@ -11,7 +11,7 @@ import (
 
 // move asks before it joins the histories of two names, which retention then thins as one.
 func (p *program) move(r *repo.Repository, ctx context.Context, from, to string, options repo.EditOptions) ([]repo.Version, error) {
-	if source, target := joinedNames(ctx, catalog.Of((*repository.Vault)(r)), from, to); target != "" {
+	if source, target := joinedNames(ctx, catalog.Of((*repository.Repository)(r)), from, to); target != "" {
 		p.console.warn(fmt.Sprintf("%s has versions already; those of %s go on top of them, and become its latest", target, source))
 		if err := p.confirm(ctx, "Join the two?"); err != nil {
 			return nil, err

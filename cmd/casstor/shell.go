@@ -187,4 +187,4 @@ func (s *shell) destination(ctx context.Context, source, to string) (string, err
 	return path.Join(to, path.Base(filepath.ToSlash(source))), err
 }
 
-func (s *shell) catalog() catalog.Catalog { return catalog.Of((*repository.Vault)(s.opened)) }
+func (s *shell) catalog() catalog.Catalog { return catalog.Of((*repository.Repository)(s.opened)) }

@@ -38,7 +38,7 @@ type Striped interface {
 type Assess struct {
 	// Counts, if set, tells the objects whose safety matters.
 	Counts func(object.ID) bool
-	// Verify reads every shard. Otherwise one that is there counts as sound.
+	// Verify reads every shard. Otherwise one that is there counts as intact.
 	Verify bool
 }
 

@@ -81,7 +81,7 @@ type Cleaner interface {
 
 	// Reindex rebuilds what Has and Inventory answer from, out of what is really
 	// stored, and salvages the objects in parts that Inventory finds unreadable.
-	Reindex(ctx context.Context, sound Sound) error
+	Reindex(ctx context.Context, intact Intact) error
 
 	// Sweep removes objects, and whatever writers and sweeps that died have left
 	// behind. It is the last call before Close, and may itself close the window.
@@ -91,15 +91,15 @@ type Cleaner interface {
 	Close() error
 }
 
-// Sound reports whether data, which it may change, is a good copy of the object.
-type Sound func(o Stored, data []byte) bool
+// Intact reports whether data, which it may change, is a good copy of the object.
+type Intact func(o Stored, data []byte) bool
 
 // Sweep says what to remove. Its functions are safe for concurrent use.
 type Sweep struct {
 	// Keep tells the objects that must stay.
 	Keep func(object.ID) bool
-	// Sound must have passed one copy of a kept object before another is removed.
-	Sound Sound
+	// Intact must have passed one copy of a kept object before another is removed.
+	Intact Intact
 	// IsListing, if set, tells the blocks that are stored with the segments, and not with
 	// files' blocks. Without it, what was stored apart is not brought together.
 	IsListing func(object.ID) bool

@@ -48,7 +48,7 @@ func (f *File) fetchAhead(position, horizon int64) {
 	}
 	if !a.streaming {
 		a.streaming, a.source = true, f.browser.memory
-		a.source.vault = a.source.vault.CachedOnce(f.ref.Size)
+		a.source.repository = a.source.repository.CachedOnce(f.ref.Size)
 		f.browser.streams.Add(1)
 	}
 	window := min(horizon-position, aheadPerFile, max(aheadBytes/f.browser.streams.Load(), minRun))

@@ -35,10 +35,10 @@ type Browser struct {
 }
 
 // New returns a Browser that has read nothing yet.
-func New(v *repository.Vault) *Browser {
+func New(v *repository.Repository) *Browser {
 	return &Browser{
 		memory: memory{
-			vault: v.Cached(), blocks: newMemo[[]byte](blockMemory), segments: newMemo[[]object.Ref](segmentMemory),
+			repository: v.Cached(), blocks: newMemo[[]byte](blockMemory), segments: newMemo[[]object.Ref](segmentMemory),
 			loading: semaphore.NewWeighted(loadingMemory),
 		},
 		indexes: newMemo[*index](indexMemory),
@@ -48,14 +48,14 @@ func New(v *repository.Vault) *Browser {
 
 // memory is a tree.Source whose results are shared, and must not be changed.
 type memory struct {
-	vault    *repository.Vault
-	blocks   *memo[[]byte]
-	segments *memo[[]object.Ref]
-	loading  *semaphore.Weighted
+	repository *repository.Repository
+	blocks     *memo[[]byte]
+	segments   *memo[[]object.Ref]
+	loading    *semaphore.Weighted
 }
 
 func (m memory) ReadSegment(ctx context.Context, ref object.Ref) ([]object.Ref, error) {
-	return m.segments.get(ctx, ref, segmentWeight, func() ([]object.Ref, error) { return m.vault.ReadSegment(ctx, ref) })
+	return m.segments.get(ctx, ref, segmentWeight, func() ([]object.Ref, error) { return m.repository.ReadSegment(ctx, ref) })
 }
 
 func (m memory) ReadBlock(ctx context.Context, ref object.Ref) ([]byte, error) {
@@ -67,7 +67,7 @@ func (m memory) ReadBlock(ctx context.Context, ref object.Ref) ([]byte, error) {
 }
 
 func (m memory) ReadBlocks(ctx context.Context, blocks []repository.Block) error {
-	return m.vault.ReadBlocks(ctx, blocks)
+	return m.repository.ReadBlocks(ctx, blocks)
 }
 
 // fetch gives blocks their buffers once there is room, and fills them.
@@ -88,7 +88,7 @@ func (m memory) fetch(ctx context.Context, blocks []repository.Block) error {
 	for i, b := range blocks {
 		blocks[i].Data = make([]byte, b.Ref.Size, b.Ref.Size+seal.Slack)
 	}
-	return m.vault.ReadBlocks(ctx, blocks)
+	return m.repository.ReadBlocks(ctx, blocks)
 }
 
 // load fetches in one request those of refs that nobody has or is fetching. It

@@ -20,7 +20,7 @@ type Range struct{ Offset, Length int64 }
 
 // FindFile resolves a path to a file. It follows symbolic links within the version.
 func (b *Browser) FindFile(ctx context.Context, path string) (tree.Entry, error) {
-	names := catalog.Of(b.vault)
+	names := catalog.Of(b.repository)
 	place, err := names.Locate(ctx, path)
 	if err != nil {
 		return tree.Entry{}, err
@@ -45,6 +45,6 @@ func (b *Browser) FindFile(ctx context.Context, path string) (tree.Entry, error)
 // Copy writes a range of a file to dest. It knows how far to read ahead, so unlike a
 // File it fetches nothing past the range.
 func (b *Browser) Copy(ctx context.Context, dest io.Writer, file *tree.Entry, r Range) error {
-	fetcher := fetch.New(b.vault.CachedOnce(min(r.Length, file.Content.Size-r.Offset)), b.vault.Backend().Parallelism())
+	fetcher := fetch.New(b.repository.CachedOnce(min(r.Length, file.Content.Size-r.Offset)), b.repository.Backend().Parallelism())
 	return fetcher.Copy(ctx, dest, file.Content, r.Offset, r.Length, func(int64) {})
 }

@@ -18,7 +18,7 @@ func (c Catalog) Besides(ctx context.Context, known iter.Seq[Name]) iter.Seq2[Na
 		for name := range known {
 			isKnown[c.partition(backend.Versions, name)] = true
 		}
-		for log, err := range c.vault.Backend().Partitions(ctx, backend.Versions) {
+		for log, err := range c.repository.Backend().Partitions(ctx, backend.Versions) {
 			if err != nil {
 				yield("", fmt.Errorf("list the names: %w", err))
 				return

@@ -21,19 +21,19 @@ var ErrNotFound = errors.New("not found")
 
 // Catalog reads and extends a repository's names.
 type Catalog struct {
-	vault *repository.Vault
+	repository *repository.Repository
 	// fence is nil in a catalog that records no versions.
 	fence backend.Fence
 }
 
 // Of returns v's catalog.
-func Of(v *repository.Vault) Catalog { return Catalog{vault: v} }
+func Of(v *repository.Repository) Catalog { return Catalog{repository: v} }
 
 // Through returns the catalog as a writer or a cleanup must use it to change versions.
-func (c Catalog) Through(fence backend.Fence) Catalog { return Catalog{c.vault, fence} }
+func (c Catalog) Through(fence backend.Fence) Catalog { return Catalog{c.repository, fence} }
 
 func (c Catalog) partition(table backend.Table, name Name) backend.Partition {
-	return backend.Partition{Table: table, ID: c.vault.Keys().Names.Sum([]byte(name))}
+	return backend.Partition{Table: table, ID: c.repository.Keys().Names.Sum([]byte(name))}
 }
 
 // childKey addresses the record that lists name in its folder.
@@ -85,7 +85,7 @@ func (c Catalog) Children(ctx context.Context, folder Name) ([]Item, error) {
 		children = append(children, *child)
 	}
 	readers, reading := errgroup.WithContext(ctx)
-	readers.SetLimit(2 * c.vault.Backend().Parallelism())
+	readers.SetLimit(2 * c.repository.Backend().Parallelism())
 	for i := range children {
 		if child := &children[i]; child.Damage == nil {
 			readers.Go(func() error {
@@ -112,7 +112,7 @@ func nameOnly(_ context.Context, name Name) (*Item, error) {
 // children yields what look finds for each name that was ever in folder, unless nil.
 func (c Catalog) children(ctx context.Context, folder Name, look func(context.Context, Name) (*Item, error)) iter.Seq2[*Item, error] {
 	return func(yield func(*Item, error) bool) {
-		for record, err := range c.vault.Records(ctx, c.partition(backend.Names, folder)) {
+		for record, err := range c.repository.Records(ctx, c.partition(backend.Names, folder)) {
 			var name Name
 			if err == nil {
 				name, err = c.childName(ctx, folder, record)

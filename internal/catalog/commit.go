@@ -17,7 +17,7 @@ var (
 	ErrOvertaken = errors.New("another writer changed it meanwhile")
 )
 
-// Previous returns the newest sound version of name, or nil. It fails if name
+// Previous returns the newest intact version of name, or nil. It fails if name
 // cannot take a version, so that a store learns that before it reads anything.
 func (c Catalog) Previous(ctx context.Context, name Name) (*Version, error) {
 	for n := name; n != ""; n = n.Parent() {
@@ -130,12 +130,12 @@ func (c Catalog) extendLog(ctx context.Context, v *Version, data []byte, conditi
 func (c Catalog) createRecord(ctx context.Context, v *Version, slot backend.Slot, data []byte) error {
 	key := c.logKey(v.Name, slot)
 	if v.Folder {
-		return c.vault.CreateRecord(ctx, key, data)
+		return c.repository.CreateRecord(ctx, key, data)
 	}
 	if c.fence == nil {
 		return errors.New("only a writer can record a version")
 	}
-	err := c.fence.CreateRecord(ctx, key, c.vault.SealRecord(key, data))
+	err := c.fence.CreateRecord(ctx, key, c.repository.SealRecord(key, data))
 	if err == nil {
 		c.addReceipt(ctx, key.Partition, v.Number)
 	}
@@ -176,13 +176,13 @@ func (c Catalog) list(ctx context.Context, name Name) error {
 
 // Enter makes name's folder list it.
 func (c Catalog) Enter(ctx context.Context, name Name) error {
-	_, err := c.vault.Backend().ReadRecord(ctx, c.childKey(name))
+	_, err := c.repository.Backend().ReadRecord(ctx, c.childKey(name))
 	if errors.Is(err, backend.ErrNoRecord) {
-		err = c.Anchor(ctx, name)
+		err = c.AddSentinel(ctx, name)
 	}
 	// Even one that was read may not be durable yet, and this sees to that.
 	if err == nil {
-		err = c.vault.CreateRecord(ctx, c.childKey(name), []byte(name.Base()))
+		err = c.repository.CreateRecord(ctx, c.childKey(name), []byte(name.Base()))
 	}
 	if errors.Is(err, backend.ErrExists) {
 		return nil

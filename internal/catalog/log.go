@@ -91,7 +91,7 @@ func (c Catalog) slots(ctx context.Context, log backend.Partition, name Name) it
 			}
 			return whole.Number == 0 || yield(whole, nil)
 		}
-		for record, err := range c.vault.Records(ctx, log) {
+		for record, err := range c.repository.Records(ctx, log) {
 			if err == nil && len(item.records)+len(item.marks) > maxSlotsPerNumber {
 				err = fmt.Errorf("version %d is %w", item.Number, object.ErrCorrupt)
 			}
@@ -134,7 +134,7 @@ func (c Catalog) Log(ctx context.Context, name Name) iter.Seq2[Item, error] {
 func (c Catalog) All(ctx context.Context) iter.Seq2[Item, error] {
 	return func(yield func(Item, error) bool) {
 		names := sync.OnceValue(func() map[backend.Partition]Name { return c.namesByLog(ctx) })
-		for log, err := range c.vault.Backend().Partitions(ctx, backend.Versions) {
+		for log, err := range c.repository.Backend().Partitions(ctx, backend.Versions) {
 			if err != nil {
 				yield(Item{}, fmt.Errorf("list the names: %w", err))
 				return
@@ -167,7 +167,7 @@ func (c Catalog) namesByLog(ctx context.Context) map[backend.Partition]Name {
 // nor rewritten since.
 func (c Catalog) StillLive(ctx context.Context, it *Item) (bool, error) {
 	// A purge deletes the mark last, so this order cannot miss both.
-	_, err := c.vault.ReadRecord(ctx, backend.RecordKey{Partition: it.log, Slot: it.shown + markSuffix})
+	_, err := c.repository.ReadRecord(ctx, backend.RecordKey{Partition: it.log, Slot: it.shown + markSuffix})
 	if !errors.Is(err, backend.ErrNoRecord) {
 		return false, err
 	}
@@ -175,7 +175,7 @@ func (c Catalog) StillLive(ctx context.Context, it *Item) (bool, error) {
 	if it.lost {
 		key.Slot = receiptSlot(it.Number)
 	}
-	record, err := c.vault.ReadRecord(ctx, key)
+	record, err := c.repository.ReadRecord(ctx, key)
 	switch {
 	case errors.Is(err, backend.ErrNoRecord):
 		return false, nil

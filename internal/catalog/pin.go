@@ -24,12 +24,12 @@ func (c Catalog) Pin(ctx context.Context, w backend.Writer, roots ...tree.Entry)
 		bare := tree.Entry{Type: root.Type, Content: root.Content}
 		r.Bytes(fieldPinned, bare.Encode(nil))
 	}
-	return w.Pin(ctx, c.vault.Keys().SealRecord(pinLabel, r))
+	return w.Pin(ctx, c.repository.Keys().SealRecord(pinLabel, r))
 }
 
 // OpenPin returns the roots that a writer has pinned.
 func (c Catalog) OpenPin(pin []byte) (roots []tree.Entry, err error) {
-	data, err := c.vault.Keys().OpenRecord(pinLabel, pin)
+	data, err := c.repository.Keys().OpenRecord(pinLabel, pin)
 	if err == nil {
 		roots, err = parsePin(data)
 	}

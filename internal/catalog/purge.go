@@ -25,7 +25,7 @@ func (c Catalog) Purge(ctx context.Context, more func() bool) (finished bool, er
 			// A writer that was admitted since has not seen the log without this item.
 			err := c.fence.Confirm(ctx)
 			if err == nil {
-				err = c.vault.Backend().DeleteRecord(ctx, backend.RecordKey{Partition: item.log, Slot: slot})
+				err = c.repository.Backend().DeleteRecord(ctx, backend.RecordKey{Partition: item.log, Slot: slot})
 			}
 			if err != nil {
 				return false, fmt.Errorf("purge a removed version: %w", err)

@@ -17,7 +17,7 @@ func receiptSlot(n Number) backend.Slot {
 }
 
 func (c Catalog) wantsReceipts() bool {
-	_, single := backend.Find[backend.SingleCopy](c.vault.Backend())
+	_, single := backend.Find[backend.SingleCopy](c.repository.Backend())
 	return single
 }
 

@@ -44,7 +44,7 @@ func (c Catalog) markRewrites(ctx context.Context, it *Item) (err error) {
 			err = c.mark(ctx, it.log, slot)
 		}
 		if err == nil {
-			_, err = c.vault.Backend().ReadRecord(ctx, backend.RecordKey{Partition: it.log, Slot: slot})
+			_, err = c.repository.Backend().ReadRecord(ctx, backend.RecordKey{Partition: it.log, Slot: slot})
 		}
 	}
 	if errors.Is(err, backend.ErrNoRecord) {
@@ -58,7 +58,7 @@ func (c Catalog) mark(ctx context.Context, log backend.Partition, record backend
 }
 
 func (c Catalog) ensureEmptyRecord(ctx context.Context, key backend.RecordKey) error {
-	if err := c.vault.Backend().CreateRecord(ctx, key, nil); !errors.Is(err, backend.ErrExists) {
+	if err := c.repository.Backend().CreateRecord(ctx, key, nil); !errors.Is(err, backend.ErrExists) {
 		return err
 	}
 	return nil

@@ -88,7 +88,7 @@ func (c Catalog) Resolve(ctx context.Context, text string) (Target, error) {
 		if t.Entry.Type != tree.Dir {
 			return t, fmt.Errorf("%s is a %s, so %s was %w in it", &t, t.Entry.Type, element, ErrNotFound)
 		}
-		e, found, err := tree.Find(ctx, c.vault, t.Entry.Content, element)
+		e, found, err := tree.Find(ctx, c.repository, t.Entry.Content, element)
 		if err != nil {
 			return t, fmt.Errorf("read %s: %w", &t, err)
 		} else if !found {

@@ -82,7 +82,7 @@ func (c Catalog) Step(ctx context.Context, s Spot, element string) (Spot, error)
 	case !parent.IsDir():
 		return Spot{}, fmt.Errorf("%s %w", parent, ErrNotDirectory)
 	default:
-		e, found, err := tree.Find(ctx, c.vault, parent.Entry.Content, element)
+		e, found, err := tree.Find(ctx, c.repository, parent.Entry.Content, element)
 		if err != nil {
 			return Spot{}, fmt.Errorf("read %s: %w", parent, err)
 		} else if found {

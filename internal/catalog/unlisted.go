@@ -14,7 +14,7 @@ import (
 // have lost. Enter puts one back.
 func (c Catalog) Unlisted(ctx context.Context) (lost []Name, err error) {
 	seen := map[Name]bool{"": true}
-	for log, err := range c.vault.Backend().Partitions(ctx, backend.Versions) {
+	for log, err := range c.repository.Backend().Partitions(ctx, backend.Versions) {
 		var name Name
 		if err == nil {
 			name, err = c.liveName(ctx, log)
@@ -24,7 +24,7 @@ func (c Catalog) Unlisted(ctx context.Context) (lost []Name, err error) {
 		}
 		for ; err == nil && !seen[name]; name = name.Parent() {
 			seen[name] = true
-			if _, err = c.vault.Backend().ReadRecord(ctx, c.childKey(name)); errors.Is(err, backend.ErrNoRecord) {
+			if _, err = c.repository.Backend().ReadRecord(ctx, c.childKey(name)); errors.Is(err, backend.ErrNoRecord) {
 				lost, err = append(lost, name), nil
 			}
 		}

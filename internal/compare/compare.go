@@ -40,14 +40,14 @@ type node struct {
 }
 
 type comparison struct {
-	vault *repository.Vault
-	visit Visit
-	path  tree.Path
-	links links
+	repository *repository.Repository
+	visit      Visit
+	path       tree.Path
+	links      links
 }
 
 // Paths calls visit for each difference, in the order of the names.
-func Paths(ctx context.Context, v *repository.Vault, before, after string, visit Visit) error {
+func Paths(ctx context.Context, v *repository.Repository, before, after string, visit Visit) error {
 	var nodes [2]*node
 	for i, path := range []string{before, after} {
 		t, err := catalog.Of(v).Resolve(ctx, path)
@@ -58,7 +58,7 @@ func Paths(ctx context.Context, v *repository.Vault, before, after string, visit
 			nodes[i] = folderNode(t.Name)
 		}
 	}
-	c := comparison{vault: v, visit: visit}
+	c := comparison{repository: v, visit: visit}
 	defer c.links.close()
 	return c.nodes(ctx, nodes[0], nodes[1])
 }
@@ -105,7 +105,7 @@ func (c *comparison) classify(ctx context.Context, a, b *node) (Kind, error) {
 	same := x.Target == y.Target && x.Major == y.Major && x.Minor == y.Minor
 	if x.Type == tree.File {
 		var err error
-		if same, err = sameBytes(ctx, c.vault, x.Content, y.Content); err != nil {
+		if same, err = sameBytes(ctx, c.repository, x.Content, y.Content); err != nil {
 			return 0, err
 		}
 	}
@@ -169,7 +169,7 @@ func (c *comparison) children(ctx context.Context, n *node) children {
 		listing = n.parent.Enter(ctx, &n.entry)
 		n.entry.Shrink() // or a deep tree would keep too much
 	default:
-		listing = tree.OpenPeeker(c.vault, n.entry.Content)
+		listing = tree.OpenPeeker(c.repository, n.entry.Content)
 	}
 	return func() (*node, error) {
 		if e, err := listing.Peek(ctx); e == nil {
@@ -180,7 +180,7 @@ func (c *comparison) children(ctx context.Context, n *node) children {
 }
 
 func (c *comparison) names(ctx context.Context, folder catalog.Name) children {
-	items, err := catalog.Of(c.vault).Children(ctx, folder)
+	items, err := catalog.Of(c.repository).Children(ctx, folder)
 	return func() (*node, error) {
 		if len(items) == 0 || err != nil {
 			return nil, err

@@ -103,7 +103,7 @@ func CheckReplaces(old, with *tree.Entry, path string) error {
 }
 
 func (d *Draft) merge(ctx context.Context, old, with *tree.Entry, depth int) (*tree.Entry, error) {
-	added := tree.OpenPeeker(d.job.Vault, with.Content)
+	added := tree.OpenPeeker(d.job.Repository, with.Content)
 	next := func() (string, bool, error) {
 		e, err := added.Peek(ctx)
 		if e == nil {
@@ -121,7 +121,7 @@ func (d *Draft) merge(ctx context.Context, old, with *tree.Entry, depth int) (*t
 func (d *Draft) rewrite(ctx context.Context, dir tree.Entry, next func() (name string, more bool, err error),
 	change func(*tree.Entry) (*tree.Entry, error),
 ) (*tree.Entry, error) {
-	old, listing := tree.OpenPeeker(d.job.Vault, dir.Content), d.job.Feeder.NewListing()
+	old, listing := tree.OpenPeeker(d.job.Repository, dir.Content), d.job.Feeder.NewListing()
 	for {
 		name, more, err := next()
 		if err != nil {

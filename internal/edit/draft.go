@@ -77,7 +77,7 @@ func (j *Job) measure(ctx context.Context, e *tree.Entry, open func() *tree.List
 
 // count adds an entry that will stand depth levels below the root.
 func (d *Draft) count(ctx context.Context, e *tree.Entry, depth int) error {
-	t, err := d.job.measure(ctx, e, func() *tree.Listing { return tree.Open(d.job.Vault, e.Content) })
+	t, err := d.job.measure(ctx, e, func() *tree.Listing { return tree.Open(d.job.Repository, e.Content) })
 	if err == nil && depth+t.levels > tree.MaxDepth {
 		err = fmt.Errorf("the tree would be past the limit of %d levels", tree.MaxDepth)
 	}
@@ -87,7 +87,7 @@ func (d *Draft) count(ctx context.Context, e *tree.Entry, depth int) error {
 
 // discount takes off what can be read of an entry: damage must not keep it from going.
 func (d *Draft) discount(ctx context.Context, e *tree.Entry) error {
-	t, err := d.job.measure(ctx, e, func() *tree.Listing { return tree.Open(d.job.Vault, e.Content) })
+	t, err := d.job.measure(ctx, e, func() *tree.Listing { return tree.Open(d.job.Repository, e.Content) })
 	if d.Files, d.Bytes = max(d.Files-t.files, 0), max(d.Bytes-t.bytes, 0); errors.Is(err, object.ErrDamaged) {
 		return nil
 	}

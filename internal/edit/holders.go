@@ -57,7 +57,7 @@ type Search struct {
 func (e Editor) NewSearch() *Search {
 	s := &Search{Editor: e, sought: map[object.ID]bool{}, paths: map[catalog.Name][][]string{}, versions: map[string]bool{}}
 	s.gatherer = reach.Walker{
-		Source: e.Vault,
+		Source: e.Repository,
 		Object: func(ref object.Ref, ofFile bool) error {
 			if len(s.sought) == maxSought {
 				return errors.New("too much was removed to look for all of it")
@@ -122,7 +122,7 @@ func (s *Search) Holders(ctx context.Context) []Holder {
 	}
 	var item catalog.Item
 	w := reach.Walker{
-		Source: s.Vault,
+		Source: s.Repository,
 		Object: func(ref object.Ref, ofFile bool) error {
 			if ofFile && s.sought[ref.ID] {
 				return errSought

@@ -24,7 +24,7 @@ const nestedWait = 10 * time.Second
 
 // Editor changes one repository.
 type Editor struct {
-	Vault *repository.Vault
+	Repository *repository.Repository
 	// Wait is how long to wait for a cleanup, and Notef, if set, says that it does.
 	Wait  time.Duration
 	Notef func(format string, args ...any)
@@ -32,7 +32,7 @@ type Editor struct {
 	Outer backend.Writer
 }
 
-func (e Editor) catalog() catalog.Catalog { return catalog.Of(e.Vault) }
+func (e Editor) catalog() catalog.Catalog { return catalog.Of(e.Repository) }
 
 // Job is one try at a change. It may share the content of the versions that it has itself
 // found live, since no cleanup can have passed between that and its pin.
@@ -47,7 +47,7 @@ type Job struct {
 }
 
 // Catalog returns the catalog through which the job records versions, once it has pinned them.
-func (j *Job) Catalog() catalog.Catalog { return catalog.Of(j.Vault).Through(j.writer) }
+func (j *Job) Catalog() catalog.Catalog { return catalog.Of(j.Repository).Through(j.writer) }
 
 // Run repeats work, each time in a new Job, while it fails with catalog.ErrOvertaken.
 // What the first try pinned stays readable for the later ones.
@@ -85,10 +85,10 @@ func (e Editor) Run(ctx context.Context, work func(context.Context, *Job) error)
 // begin admits the writer of one try.
 func (e Editor) begin(ctx context.Context) (backend.Writer, error) {
 	if e.Outer == nil {
-		return retry.Begin(ctx, e.Vault.Backend(), e.Wait, e.Notef)
+		return retry.Begin(ctx, e.Repository.Backend(), e.Wait, e.Notef)
 	}
 	// It gives way to no cleanup, which would be waiting for the outer writer.
-	writer, err := retry.Retry(ctx, max(e.Wait, nestedWait), e.Notef, e.Vault.Backend().Begin)
+	writer, err := retry.Retry(ctx, max(e.Wait, nestedWait), e.Notef, e.Repository.Backend().Begin)
 	if err != nil {
 		return nil, err
 	}
@@ -102,7 +102,7 @@ func (e Editor) begin(ctx context.Context) (backend.Writer, error) {
 func (e Editor) try(outer context.Context, writer backend.Writer, work func(context.Context, *Job) error) error {
 	ctx, abort := context.WithCancelCause(outer)
 	defer abort(nil)
-	j := &Job{Editor: e, Pool: ingest.NewPool(ctx, abort, e.Vault, writer), writer: writer}
+	j := &Job{Editor: e, Pool: ingest.NewPool(ctx, abort, e.Repository, writer), writer: writer}
 	j.Feeder = j.Pool.NewFeeder()
 	err := work(ctx, j)
 	if err == nil {

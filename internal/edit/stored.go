@@ -43,7 +43,7 @@ func (j *Job) check(ctx context.Context, w *reach.Walker, root *tree.Entry) erro
 		w.Confirm()
 		return nil
 	}
-	w.Source, w.Deferred = j.Vault, true
+	w.Source, w.Deferred = j.Repository, true
 	w.Damage = func(_ string, err error) error { return cmp.Or(lack, err) }
 	w.Object = func(ref object.Ref, _ bool) error {
 		if ids = append(ids, ref.ID); len(ids) == batchIDs {
@@ -55,7 +55,7 @@ func (j *Job) check(ctx context.Context, w *reach.Walker, root *tree.Entry) erro
 	if err == nil && len(ids) > 0 {
 		err = ask()
 	}
-	if err != nil { // it has taken subtrees for sound before their ids were asked about
+	if err != nil { // it has taken subtrees for intact before their ids were asked about
 		w.Retract()
 	}
 	w.Confirm()

@@ -106,7 +106,7 @@ func (f *Feeder) Close() error {
 }
 
 func (f *Feeder) putSegment(encoded []byte) object.ID {
-	return f.putMeta(object.Segment, f.pool.vault.Keys().Segments.Sum(encoded), encoded)
+	return f.putMeta(object.Segment, f.pool.repository.Keys().Segments.Sum(encoded), encoded)
 }
 
 func (f *Feeder) putMeta(kind object.Kind, id object.ID, data []byte) object.ID {

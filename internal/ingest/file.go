@@ -27,7 +27,7 @@ func (f *Feeder) NewFile() *File { return &File{feeder: f, builder: content.NewB
 // Resume starts a new File with the content at root, and returns the bytes at its end
 // that have to be cut again. They come first in the next ReadFrom.
 func (file *File) Resume(ctx context.Context, root object.Ref) (tail []byte, err error) {
-	v := file.feeder.pool.vault
+	v := file.feeder.pool.repository
 	last, err := file.builder.Resume(ctx, v, root)
 	if err != nil || last.Size == 0 {
 		return nil, err
@@ -77,7 +77,7 @@ func isFailure(err error) bool { return err != nil && err != io.EOF } //nolint:e
 
 // cutBlock adds the block at the start of data and returns its size, or 0 if it does not end there.
 func (file *File) cutBlock(data []byte) int {
-	size := file.feeder.pool.vault.Cutter().Cut(data)
+	size := file.feeder.pool.repository.Cutter().Cut(data)
 	if size > 0 {
 		file.addBlock(data[:size])
 	}

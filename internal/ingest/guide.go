@@ -24,8 +24,8 @@ type guide struct {
 
 func newGuide(p *Pool, last object.Ref) *guide {
 	g := &guide{
-		pool: p, cursor: content.NewCursor(p.vault, last, 0), coming: make(chan []content.Extent, 1),
-		near: max(groupItems, p.inputs.Size/p.vault.Cutter().Params().Min),
+		pool: p, cursor: content.NewCursor(p.repository, last, 0), coming: make(chan []content.Extent, 1),
+		near: max(groupItems, p.inputs.Size/p.repository.Cutter().Params().Min),
 	}
 	g.fetch()
 	return g

@@ -27,7 +27,7 @@ func (l *Listing) Add(e *tree.Entry) error {
 		return err
 	}
 	l.uncut = e.AppendToListing(l.uncut)
-	return l.cutDownTo(l.feeder.pool.vault.Cutter().Params().Max)
+	return l.cutDownTo(l.feeder.pool.repository.Cutter().Params().Max)
 }
 
 // Finish returns the listing's Ref.
@@ -37,7 +37,7 @@ func (l *Listing) Finish() (object.Ref, error) {
 }
 
 func (l *Listing) cutDownTo(limit int) error {
-	v := l.feeder.pool.vault
+	v := l.feeder.pool.repository
 	for len(l.uncut) > limit {
 		size := v.Cutter().Cut(l.uncut)
 		if size == 0 {

@@ -29,12 +29,12 @@ type Sink interface {
 
 // Pool is shared by the feeders of one store.
 type Pool struct {
-	vault   *repository.Vault
-	sink    Sink
-	ctx     context.Context
-	fail    context.CancelCauseFunc
-	workers errgroup.Group
-	budget  budget
+	repository *repository.Repository
+	sink       Sink
+	ctx        context.Context
+	fail       context.CancelCauseFunc
+	workers    errgroup.Group
+	budget     budget
 	// working and predicting have a token for each that is under way.
 	working, predicting chan struct{}
 
@@ -64,11 +64,11 @@ type group struct {
 }
 
 // NewPool returns a Pool that works until ctx ends, and ends it by fail if a write fails.
-func NewPool(ctx context.Context, fail context.CancelCauseFunc, v *repository.Vault, sink Sink) *Pool {
+func NewPool(ctx context.Context, fail context.CancelCauseFunc, v *repository.Repository, sink Sink) *Pool {
 	size := max(groupBytes, 2*v.Cutter().Params().Max)
 	b := newBudget(size, v.Backend().Parallelism())
 	return &Pool{
-		vault: v, sink: sink, ctx: ctx, fail: fail, claimed: map[object.ID]struct{}{},
+		repository: v, sink: sink, ctx: ctx, fail: fail, claimed: map[object.ID]struct{}{},
 		inputs: buffers.Pool{Size: size}, outputs: buffers.Pool{Size: size + size/16},
 		budget: b, working: make(chan struct{}, b.workers), predicting: make(chan struct{}, b.predictors),
 	}
@@ -139,7 +139,7 @@ func (p *Pool) hashMissing(ids []object.ID, blocks [][]byte) {
 		}
 	}
 	sums := make([]object.ID, len(missing))
-	p.vault.Keys().Blocks.SumAll(sums, missing)
+	p.repository.Keys().Blocks.SumAll(sums, missing)
 	for i, id := range ids {
 		if id == (object.ID{}) {
 			ids[i], sums = sums[0], sums[1:]
@@ -160,7 +160,7 @@ func (p *Pool) write(objects []backend.Object) error {
 		o := &objects[i]
 		if o.Kind == object.Block {
 			start := len(out)
-			out = p.vault.Codec().Append(out, o.ID, o.Data)
+			out = p.repository.Codec().Append(out, o.ID, o.Data)
 			o.Data = out[start:]
 		}
 		p.StoredBytes.Add(int64(len(o.Data)))

@@ -65,7 +65,7 @@ func (p *predictor) run(head []byte, r io.Reader) (uncut []byte, total int64, er
 	default:
 		return head, 0, nil
 	}
-	longest := pool.vault.Cutter().Params().Max
+	longest := pool.repository.Cutter().Params().Max
 	buffer, offset := append(pool.inputs.Get(), head...), p.file.size
 	if err := p.file.feeder.send(nil); err != nil {
 		return nil, 0, err
@@ -116,7 +116,7 @@ func (g *guess) hash(pool *Pool) (covered int) {
 	}
 	g.ids = make([]object.ID, len(blocks))
 	pool.start(func() error {
-		pool.vault.Keys().Blocks.SumAll(g.ids, blocks)
+		pool.repository.Keys().Blocks.SumAll(g.ids, blocks)
 		close(g.hashed)
 		return nil
 	})
@@ -135,7 +135,7 @@ func (g *guess) isHashed() bool {
 // settle finds the true cuts of a guess, and sends its blocks on.
 func (p *predictor) settle(g *guess) error {
 	<-g.hashed // soon, since its worker has started
-	file, cutter := p.file, p.file.feeder.pool.vault.Cutter()
+	file, cutter := p.file, p.file.feeder.pool.repository.Cutter()
 	file.feeder.group.buffer = g.data
 	cut, start := p.bridge(g.data), 0
 	for i, old := range g.predicted {
@@ -168,7 +168,7 @@ func (p *predictor) bridge(data []byte) (used int) {
 	if before == 0 {
 		return 0
 	}
-	longest := p.file.feeder.pool.vault.Cutter().Params().Max
+	longest := p.file.feeder.pool.repository.Cutter().Params().Max
 	p.uncut = append(p.uncut, data[:min(len(data), longest-before)]...)
 	size := p.file.cutBlock(p.uncut)
 	if size == 0 {

@@ -22,7 +22,7 @@ import (
 const bufferSize = 16 * testkit.BlockSize
 
 // discard checks that each block goes under its own id, and keeps nothing.
-type discard struct{ vault *repository.Vault }
+type discard struct{ repository *repository.Repository }
 
 func (discard) Has(_ context.Context, ids []object.ID) ([]bool, error) {
 	return make([]bool, len(ids)), nil
@@ -30,7 +30,7 @@ func (discard) Has(_ context.Context, ids []object.ID) ([]bool, error) {
 
 func (d discard) Put(_ context.Context, objects []backend.Object) error {
 	for _, o := range objects {
-		if !d.vault.IsSound(backend.Stored{ID: o.ID, Kind: o.Kind, Size: o.Size}, slices.Clone(o.Data)) {
+		if !d.repository.IsIntact(backend.Stored{ID: o.ID, Kind: o.Kind, Size: o.Size}, slices.Clone(o.Data)) {
 			return errors.New("a block does not match its id")
 		}
 	}
@@ -43,7 +43,7 @@ type outcome struct {
 }
 
 // feed reads the parts with a hole after each but the last.
-func feed(t testing.TB, v *repository.Vault, sink ingest.Sink, last object.Ref, parts ...io.Reader) (o outcome, err error) {
+func feed(t testing.TB, v *repository.Repository, sink ingest.Sink, last object.Ref, parts ...io.Reader) (o outcome, err error) {
 	ctx, fail := context.WithCancelCause(t.Context())
 	defer fail(nil)
 	pool := ingest.NewPool(ctx, fail, v, sink)
@@ -94,7 +94,7 @@ func readers(parts [][]byte) (all []io.Reader) {
 	return all
 }
 
-func keep(t testing.TB, v *repository.Vault, parts ...[]byte) object.Ref {
+func keep(t testing.TB, v *repository.Repository, parts ...[]byte) object.Ref {
 	w, err := v.Backend().Begin(t.Context())
 	testkit.Must(t, err)
 	o, err := feed(t, v, w, object.Ref{}, readers(parts)...)
@@ -102,7 +102,7 @@ func keep(t testing.TB, v *repository.Vault, parts ...[]byte) object.Ref {
 	return o.content
 }
 
-func predictLikePlain(t *testing.T, v *repository.Vault, last object.Ref, parts ...[]byte) outcome {
+func predictLikePlain(t *testing.T, v *repository.Repository, last object.Ref, parts ...[]byte) outcome {
 	t.Helper()
 	plain, err := feed(t, v, discard{v}, object.Ref{}, readers(parts)...)
 	testkit.Must(t, err)
@@ -114,7 +114,7 @@ func predictLikePlain(t *testing.T, v *repository.Vault, last object.Ref, parts 
 	return predicted
 }
 
-func newVault(t *testing.T) *repository.Vault {
+func newRepository(t *testing.T) *repository.Repository {
 	r, _ := testkit.NewRepo(t)
 	return testkit.Inner(r)
 }
@@ -160,7 +160,7 @@ func withHoles(r *rand.Rand, data []byte) (parts [][]byte) {
 	return append(parts, data)
 }
 
-func checkEdit(t *testing.T, v *repository.Vault, seed uint64, patch []byte) outcome {
+func checkEdit(t *testing.T, v *repository.Repository, seed uint64, patch []byte) outcome {
 	r := rand.New(rand.NewPCG(seed, 0))
 	old := mixed(r, r.IntN(12*bufferSize))
 	data := edited(r, old)
@@ -169,7 +169,7 @@ func checkEdit(t *testing.T, v *repository.Vault, seed uint64, patch []byte) out
 }
 
 func TestPredictedCutsMatchPlain(t *testing.T) {
-	v := newVault(t)
+	v := newRepository(t)
 	var spared, wasted int64
 	for seed := range uint64(40) {
 		o := checkEdit(t, v, seed, nil)
@@ -182,12 +182,12 @@ func TestPredictedCutsMatchPlain(t *testing.T) {
 
 func FuzzPredictedCuts(f *testing.F) {
 	f.Add(uint64(100), []byte("patch"))
-	f.Fuzz(func(t *testing.T, seed uint64, patch []byte) { checkEdit(t, newVault(t), seed, patch) })
+	f.Fuzz(func(t *testing.T, seed uint64, patch []byte) { checkEdit(t, newRepository(t), seed, patch) })
 }
 
 func TestWhatPredictionsSpare(t *testing.T) {
 	const size = 128 * bufferSize // more rows than the guide keeps
-	v, old := newVault(t), testkit.Bytes(1, size)
+	v, old := newRepository(t), testkit.Bytes(1, size)
 	last := keep(t, v, old)
 	spotted, shredded := slices.Clone(old), []byte(nil)
 	for at := 0; at < size; at += bufferSize {
@@ -215,14 +215,14 @@ func TestWhatPredictionsSpare(t *testing.T) {
 
 func TestALostLastVersionPredictsNothing(t *testing.T) {
 	data := testkit.Bytes(1, 8*bufferSize)
-	elsewhere := keep(t, newVault(t), data)
-	if o := predictLikePlain(t, newVault(t), elsewhere, data); o.spared != 0 {
+	elsewhere := keep(t, newRepository(t), data)
+	if o := predictLikePlain(t, newRepository(t), elsewhere, data); o.spared != 0 {
 		t.Errorf("%d bytes were predicted", o.spared)
 	}
 }
 
 func TestASourceThatFailsAmidPredictionsIsNoEnd(t *testing.T) {
-	v, data := newVault(t), testkit.Bytes(1, 8*bufferSize)
+	v, data := newRepository(t), testkit.Bytes(1, 8*bufferSize)
 	cutOff := io.MultiReader(bytes.NewReader(data[:5*bufferSize]), iotest.ErrReader(io.ErrUnexpectedEOF))
 	if _, err := feed(t, v, discard{v}, keep(t, v, data), cutOff); !errors.Is(err, io.ErrUnexpectedEOF) {
 		t.Errorf("got %v", err)

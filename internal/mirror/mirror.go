@@ -19,7 +19,7 @@ import (
 // Mirror is one run of copying.
 type Mirror struct {
 	from    catalog.Catalog
-	source  *repository.Vault
+	source  *repository.Repository
 	fetcher *fetch.Fetcher
 	to      edit.Editor
 	report  *report.Reporter
@@ -36,7 +36,7 @@ type Mirror struct {
 }
 
 // New returns a Mirror that names the versions that it cannot copy to report.
-func New(from *repository.Vault, to edit.Editor, report *report.Reporter) *Mirror {
+func New(from *repository.Repository, to edit.Editor, report *report.Reporter) *Mirror {
 	return &Mirror{from: catalog.Of(from), source: from, fetcher: fetch.New(from, from.Backend().Parallelism()), to: to, report: report}
 }
 

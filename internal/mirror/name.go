@@ -15,7 +15,7 @@ func (m *Mirror) copyName(ctx context.Context, name catalog.Name, only catalog.N
 	if err != nil || log == nil {
 		return err
 	}
-	h := newHoldings(catalog.Of(m.to.Vault), log)
+	h := newHoldings(catalog.Of(m.to.Repository), log)
 	isWanted := func(i int) bool { return only == 0 || only == log[i].Number }
 	lacking, err := m.survey(ctx, h, isWanted)
 	if err != nil {
@@ -58,14 +58,14 @@ func (m *Mirror) copyName(ctx context.Context, name catalog.Name, only catalog.N
 	return nil
 }
 
-// readLog returns name's sound versions, oldest first. For a folder it makes one instead.
+// readLog returns name's intact versions, oldest first. For a folder it makes one instead.
 func (m *Mirror) readLog(ctx context.Context, name catalog.Name, only catalog.Number) (log []catalog.Item, _ error) {
 	for item, err := range m.from.Log(ctx, name) {
 		switch {
 		case err != nil:
 			return nil, err
 		case item.Folder && log == nil:
-			return nil, catalog.Of(m.to.Vault).MakeFolder(ctx, name, nil)
+			return nil, catalog.Of(m.to.Repository).MakeFolder(ctx, name, nil)
 		case item.Folder: // the versions above it say what the name is
 		case item.Damage == nil:
 			log = append(log, item)

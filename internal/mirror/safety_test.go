@@ -228,7 +228,7 @@ func TestAFileThatDidNotOnlyGrowIsCopiedWhole(t *testing.T) {
 	}
 }
 
-// The subtree looks sound until its ids are asked about, which is after it has been walked.
+// The subtree looks intact until its ids are asked about, which is after it has been walked.
 func TestEveryCopyThatLacksABlockIsFound(t *testing.T) {
 	from, _ := testkit.NewRepo(t)
 	to, dir := newDestination(t)

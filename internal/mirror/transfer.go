@@ -22,7 +22,7 @@ const batchEntries = 128
 // is read and cut as if it came from a disk.
 type transfer struct {
 	job     *edit.Job
-	source  *repository.Vault
+	source  *repository.Repository
 	fetcher *fetch.Fetcher
 	report  *report.Reporter
 	path    tree.Path

@@ -104,7 +104,7 @@ func (m *Mirror) transfer(ctx context.Context, j *edit.Job, root *tree.Entry, ea
 		roots = pair[*tree.Entry]{&earlier.original.Root, &earlier.copied.Root}
 		if refs := (pair[object.Ref]{roots.original.Content, roots.copied.Content}); areDirectories(roots) {
 			t.isExact = refs == m.lastTree || refs.original == refs.copied
-			listings = pair[*tree.Peeker]{tree.OpenPeeker(m.source, refs.original), tree.OpenPeeker(j.Vault, refs.copied)}
+			listings = pair[*tree.Peeker]{tree.OpenPeeker(m.source, refs.original), tree.OpenPeeker(j.Repository, refs.copied)}
 		}
 	}
 	switch original := root.Content; {

@@ -22,7 +22,7 @@ type Events struct {
 }
 
 // Serve mounts v on an empty directory, until ctx ends or somebody unmounts it.
-func Serve(ctx context.Context, v *repository.Vault, dir string, events Events) error {
+func Serve(ctx context.Context, v *repository.Repository, dir string, events Events) error {
 	absolute, err := paths.Absolute(dir)
 	if err == nil {
 		err = checkEmpty(absolute)

@@ -41,7 +41,7 @@ type server struct {
 	began  time.Time
 }
 
-func serve(ctx context.Context, v *repository.Vault, dir string, events Events) error {
+func serve(ctx context.Context, v *repository.Repository, dir string, events Events) error {
 	if err := checkFUSE(); err != nil {
 		return err
 	}

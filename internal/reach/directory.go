@@ -16,14 +16,14 @@ var ErrDirectory = errors.New("the directory and all below it are lost")
 // errListingLost ends the walk of one listing, whose damage has been named.
 var errListingLost = errors.New("the listing is lost")
 
-func (w *Walker) directory(ctx context.Context, ref object.Ref, open func() *tree.Listing) (sound bool, err error) {
+func (w *Walker) directory(ctx context.Context, ref object.Ref, open func() *tree.Listing) (intact bool, err error) {
 	if err = w.blameListing(w.content(ctx, ref, listingContent)); err == nil {
 		l := listingWalk{Walker: w, listing: open()}
 		l.listing.Needless = func(dir object.Ref) bool {
 			_, done := w.recall(node{dir, directory})
 			return done
 		}
-		if sound, err = l.read(ctx, content.Extent{Ref: ref}); err == nil {
+		if intact, err = l.read(ctx, content.Extent{Ref: ref}); err == nil {
 			err = w.blameListing(l.listing.CheckEnd())
 		}
 	}
@@ -32,7 +32,7 @@ func (w *Walker) directory(ctx context.Context, ref object.Ref, open func() *tre
 	} else if err != nil {
 		return false, err
 	}
-	return sound, ctx.Err()
+	return intact, ctx.Err()
 }
 
 // blameListing names damage to the listing at the walk's path.
@@ -54,60 +54,60 @@ type listingWalk struct {
 	seam tree.Seam
 }
 
-// pass reads a piece, unless the same has been found sound after the same seam.
-func (l *listingWalk) pass(ctx context.Context, piece content.Extent) (sound bool, err error) {
+// pass reads a piece, unless the same has been found intact after the same seam.
+func (l *listingWalk) pass(ctx context.Context, piece content.Extent) (intact bool, err error) {
 	n := node{piece.Ref, entries}
 	n.ref.ID = l.seam.Then(piece.ID)
 	wasRead := false
-	f, sound, err := l.once(n, func(f *finding) (bool, error) {
-		sound, err := l.read(ctx, piece)
+	f, intact, err := l.once(n, func(f *finding) (bool, error) {
+		intact, err := l.read(ctx, piece)
 		wasRead, f.after = true, new(l.seam)
-		return sound, err
+		return intact, err
 	})
 	if !wasRead {
 		l.seam = *f.after
 		l.listing.Skip(piece, l.seam)
 	}
-	return sound, err
+	return intact, err
 }
 
-func (l *listingWalk) read(ctx context.Context, piece content.Extent) (allSound bool, _ error) {
+func (l *listingWalk) read(ctx context.Context, piece content.Extent) (allIntact bool, _ error) {
 	if piece.Kind() == object.Block {
 		return l.readBlock(ctx, piece)
 	}
-	allSound = true
+	allIntact = true
 	for i, offset := 0, piece.Offset; offset < piece.Offset+piece.Size; i++ {
 		row, err := l.listing.Row(ctx, piece.Ref, i)
 		if err != nil {
 			return false, l.blameListing(err)
 		}
-		sound, err := l.pass(ctx, content.Extent{Offset: offset, Ref: row})
+		intact, err := l.pass(ctx, content.Extent{Offset: offset, Ref: row})
 		if err != nil {
 			return false, err
 		}
-		allSound, offset = allSound && sound, offset+row.Size
+		allIntact, offset = allIntact && intact, offset+row.Size
 	}
-	return allSound, nil
+	return allIntact, nil
 }
 
 func (l *listingWalk) readBlock(ctx context.Context, block content.Extent) (bool, error) {
 	if block.Size == 0 {
 		return true, nil
 	}
-	for allSound := true; ; {
+	for allIntact := true; ; {
 		e, err := l.listing.NextIn(ctx, block)
 		if errors.Is(err, content.ErrEnd) {
 			l.seam = l.listing.Seam()
-			return allSound, ctx.Err()
+			return allIntact, ctx.Err()
 		} else if err != nil {
 			return false, l.blameListing(err)
 		}
 		e.Shrink() // or a deep tree would keep too much
 		l.path.Push(e.Name)
-		sound, err := l.entry(ctx, &e, func() *tree.Listing { return l.listing.Enter(ctx, &e) })
+		intact, err := l.entry(ctx, &e, func() *tree.Listing { return l.listing.Enter(ctx, &e) })
 		if l.path.Pop(); err != nil {
 			return false, err
 		}
-		allSound = allSound && sound
+		allIntact = allIntact && intact
 	}
 }

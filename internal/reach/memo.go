@@ -39,7 +39,7 @@ const (
 	entries
 )
 
-// finding is what a walk has learnt of a sound node.
+// finding is what a walk has learnt of an intact node.
 type finding struct {
 	claim Claim
 	// reads is what walking the node takes with no memo, up to maxReads.
@@ -48,7 +48,7 @@ type finding struct {
 	after *tree.Seam
 }
 
-// memo remembers sound nodes in bounded memory. Forgetting one only costs walking it again.
+// memo remembers intact nodes in bounded memory. Forgetting one only costs walking it again.
 // Nodes push out only those of their own rank. Otherwise the many small ones of a large
 // tree would push out the few that let the next version pass over nearly all of it.
 type memo struct {

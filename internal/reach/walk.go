@@ -13,7 +13,7 @@ import (
 type Claim uint32
 
 // Walker visits trees, and passes over the subtrees, segments and pieces of listings that
-// it has already found sound.
+// it has already found intact.
 type Walker struct {
 	Source tree.Source
 	// Object is given each block and segment, and whether it is a file's or a listing's.
@@ -42,10 +42,10 @@ func (w *Walker) Walk(ctx context.Context, root *tree.Entry, claim Claim) error 
 	return err
 }
 
-// Confirm says that all that Object has been given so far is sound.
+// Confirm says that all that Object has been given so far is intact.
 func (w *Walker) Confirm() { w.unconfirmed = w.unconfirmed[:0] }
 
-// Retract forgets what has been taken for sound since the last Confirm.
+// Retract forgets what has been taken for intact since the last Confirm.
 func (w *Walker) Retract() {
 	for _, n := range w.unconfirmed {
 		w.memo.forget(n)
@@ -67,13 +67,13 @@ func (w *Walker) recall(n node) (f finding, done bool) {
 }
 
 // once runs walk unless it has nothing to add.
-func (w *Walker) once(n node, walk func(*finding) (sound bool, err error)) (f finding, sound bool, err error) {
+func (w *Walker) once(n node, walk func(*finding) (intact bool, err error)) (f finding, intact bool, err error) {
 	f, done := w.recall(n)
 	if done {
 		w.reads += int64(f.reads)
 	} else {
 		before := w.reads
-		if sound, err := walk(&f); !sound || err != nil {
+		if intact, err := walk(&f); !intact || err != nil {
 			return f, false, err
 		}
 		w.reads++
@@ -85,10 +85,10 @@ func (w *Walker) once(n node, walk func(*finding) (sound bool, err error)) (f fi
 	return f, true, nil
 }
 
-func (w *Walker) entry(ctx context.Context, e *tree.Entry, open func() *tree.Listing) (sound bool, err error) {
+func (w *Walker) entry(ctx context.Context, e *tree.Entry, open func() *tree.Listing) (intact bool, err error) {
 	if e.Type == tree.Dir {
-		_, sound, err = w.once(node{e.Content, directory}, func(*finding) (bool, error) { return w.directory(ctx, e.Content, open) })
-		return sound, err
+		_, intact, err = w.once(node{e.Content, directory}, func(*finding) (bool, error) { return w.directory(ctx, e.Content, open) })
+		return intact, err
 	}
 	if err = w.content(ctx, e.Content, fileContent); errors.Is(err, object.ErrDamaged) {
 		return false, w.Damage(w.path.String(), err)

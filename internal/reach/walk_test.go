@@ -101,12 +101,12 @@ func TestRetractForgetsOnlyWhatIsUnconfirmed(t *testing.T) {
 	f, found := newFixture(1024), 0
 	w := countFiles(f, &found)
 	w.Deferred = true
-	sound, doubtful := f.dir("a", f.file("f", "1")), f.dir("b", f.file("f", "2"))
-	walk(t, w, sound)
+	intact, doubtful := f.dir("a", f.file("f", "1")), f.dir("b", f.file("f", "2"))
+	walk(t, w, intact)
 	w.Confirm()
 	walk(t, w, doubtful)
 	w.Retract()
-	if walk(t, w, f.dir("", sound, doubtful)); found != 3 {
+	if walk(t, w, f.dir("", intact, doubtful)); found != 3 {
 		t.Errorf("files were found %d times", found)
 	}
 }

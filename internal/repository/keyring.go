@@ -27,11 +27,11 @@ type Key struct {
 	Damaged bool
 }
 
-func (v *Vault) keyAddress(id backend.Slot) backend.RecordKey {
+func (v *Repository) keyAddress(id backend.Slot) backend.RecordKey {
 	return backend.RecordKey{Partition: backend.Partition{Table: backend.Keys, ID: v.id}, Slot: id}
 }
 
-func (v *Vault) readKeys(ctx context.Context) ([]Key, error) {
+func (v *Repository) readKeys(ctx context.Context) ([]Key, error) {
 	var keys []Key
 	for record, err := range v.backend.Records(ctx, v.keyAddress("").Partition) {
 		if err != nil {
@@ -54,7 +54,7 @@ func (v *Vault) readKeys(ctx context.Context) ([]Key, error) {
 	return keys, nil
 }
 
-func (v *Vault) unlock(ctx context.Context, unlock Unlock) (err error) {
+func (v *Repository) unlock(ctx context.Context, unlock Unlock) (err error) {
 	password := unlock.Password
 	if password == "" && unlock.Ask != nil {
 		if password, err = unlock.Ask(ctx); err != nil {
@@ -87,7 +87,7 @@ func (v *Vault) unlock(ctx context.Context, unlock Unlock) (err error) {
 }
 
 // ListKeys returns the keys, oldest first.
-func (v *Vault) ListKeys(ctx context.Context) ([]Key, error) {
+func (v *Repository) ListKeys(ctx context.Context) ([]Key, error) {
 	if v.master == nil {
 		return nil, errPlain
 	}
@@ -95,7 +95,7 @@ func (v *Vault) ListKeys(ctx context.Context) ([]Key, error) {
 }
 
 // AddKey lets password open the repository too.
-func (v *Vault) AddKey(ctx context.Context, password string) (backend.Slot, error) {
+func (v *Repository) AddKey(ctx context.Context, password string) (backend.Slot, error) {
 	keys, err := v.ListKeys(ctx)
 	switch {
 	case err != nil:
@@ -111,13 +111,13 @@ func (v *Vault) AddKey(ctx context.Context, password string) (backend.Slot, erro
 	return id, v.writeKey(ctx, id, seal.NewSlot(v.master, password))
 }
 
-func (v *Vault) writeKey(ctx context.Context, id backend.Slot, slot seal.Slot) error {
+func (v *Repository) writeKey(ctx context.Context, id backend.Slot, slot seal.Slot) error {
 	address := v.keyAddress(id)
 	return v.backend.CreateRecord(ctx, address, seal.NewKeys(nil).SealRecord(label(address), slot.Encode()))
 }
 
 // RemoveKey removes any key but the one in use, so one that works always stays.
-func (v *Vault) RemoveKey(ctx context.Context, id backend.Slot) error {
+func (v *Repository) RemoveKey(ctx context.Context, id backend.Slot) error {
 	keys, err := v.ListKeys(ctx)
 	if err != nil {
 		return err
@@ -142,7 +142,7 @@ func (v *Vault) RemoveKey(ctx context.Context, id backend.Slot) error {
 }
 
 // ChangePassword replaces the key in use.
-func (v *Vault) ChangePassword(ctx context.Context, password string) (backend.Slot, error) {
+func (v *Repository) ChangePassword(ctx context.Context, password string) (backend.Slot, error) {
 	id, err := v.AddKey(ctx, password)
 	if err != nil {
 		return "", err

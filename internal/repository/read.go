@@ -22,7 +22,7 @@ type Block struct {
 
 // ReadBlocks fills each block with bytes that match its id, or sets its Err. Its
 // own error means that the storage could not be asked.
-func (v *Vault) ReadBlocks(ctx context.Context, blocks []Block) error {
+func (v *Repository) ReadBlocks(ctx context.Context, blocks []Block) error {
 	if len(blocks) == 0 {
 		return nil
 	}
@@ -41,11 +41,11 @@ func (v *Vault) ReadBlocks(ctx context.Context, blocks []Block) error {
 	}
 	ids := make([]object.ID, len(blocks))
 	v.keys.Blocks.SumAll(ids, decoded)
-	sound := func(i int) bool { return decoded[i] != nil && ids[i] == refs[i].ID }
-	reading.Keep(sound)
+	intact := func(i int) bool { return decoded[i] != nil && ids[i] == refs[i].ID }
+	reading.Keep(intact)
 	for i := range blocks {
 		b := &blocks[i]
-		if b.Err, b.Cached = nil, sound(i) && reading.Hit(i); sound(i) {
+		if b.Err, b.Cached = nil, intact(i) && reading.Hit(i); intact(i) {
 			continue
 		}
 		b.Err, err = v.searchCopies(ctx, b.Ref, func(stored []byte) bool {
@@ -59,7 +59,7 @@ func (v *Vault) ReadBlocks(ctx context.Context, blocks []Block) error {
 }
 
 // ReadBlock returns one block.
-func (v *Vault) ReadBlock(ctx context.Context, ref object.Ref) ([]byte, error) {
+func (v *Repository) ReadBlock(ctx context.Context, ref object.Ref) ([]byte, error) {
 	blocks := []Block{{Ref: ref, Data: make([]byte, ref.Size)}}
 	if err := v.ReadBlocks(ctx, blocks); err != nil {
 		return nil, err
@@ -68,7 +68,7 @@ func (v *Vault) ReadBlock(ctx context.Context, ref object.Ref) ([]byte, error) {
 }
 
 // ReadSegment returns what a segment's rows refer to. Their sizes add up to ref's.
-func (v *Vault) ReadSegment(ctx context.Context, ref object.Ref) ([]object.Ref, error) {
+func (v *Repository) ReadSegment(ctx context.Context, ref object.Ref) ([]object.Ref, error) {
 	var rows []object.Row
 	accept := func(stored []byte) bool {
 		if len(stored) <= object.MaxSegmentSize && v.keys.Segments.Sum(stored) == ref.ID {
@@ -103,7 +103,7 @@ func (v *Vault) ReadSegment(ctx context.Context, ref object.Ref) ([]object.Ref, 
 	return children, nil
 }
 
-func (v *Vault) searchCopies(ctx context.Context, ref object.Ref, accept func([]byte) bool) (damage, err error) {
+func (v *Repository) searchCopies(ctx context.Context, ref object.Ref, accept func([]byte) bool) (damage, err error) {
 	verdict, accept := object.ErrMissing, v.cache.Keeping(ref.ID, accept)
 	err = v.backend.Copies(ctx, ref, func(stored []byte) bool {
 		if verdict = object.ErrCorrupt; accept(stored) {
@@ -120,8 +120,8 @@ func (v *Vault) searchCopies(ctx context.Context, ref object.Ref, accept func([]
 	return nil, nil
 }
 
-// IsSound is a backend.Sound.
-func (v *Vault) IsSound(o backend.Stored, stored []byte) bool {
+// IsIntact is a backend.Intact.
+func (v *Repository) IsIntact(o backend.Stored, stored []byte) bool {
 	if o.Kind == object.Segment {
 		return v.keys.Segments.Sum(stored) == o.ID
 	}
@@ -132,9 +132,9 @@ func (v *Vault) IsSound(o backend.Stored, stored []byte) bool {
 	return v.codec.Decode(block, o.ID, stored) && v.keys.Blocks.Sum(block) == o.ID
 }
 
-// HasSoundCopy looks at every copy of o, if it must.
-func (v *Vault) HasSoundCopy(ctx context.Context, o backend.Stored) (bool, error) {
-	damage, err := v.searchCopies(ctx, o.Ref(), func(stored []byte) bool { return v.IsSound(o, stored) })
+// HasIntactCopy looks at every copy of o, if it must.
+func (v *Repository) HasIntactCopy(ctx context.Context, o backend.Stored) (bool, error) {
+	damage, err := v.searchCopies(ctx, o.Ref(), func(stored []byte) bool { return v.IsIntact(o, stored) })
 	if errors.Is(err, object.ErrDamaged) {
 		return false, nil
 	}

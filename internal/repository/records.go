@@ -18,17 +18,17 @@ type Record struct {
 func label(key backend.RecordKey) string { return fmt.Sprintf("%s/%s/%s", key.Table, key.ID, key.Slot) }
 
 // CreateRecord seals data into an empty slot, as backend.Catalog describes.
-func (v *Vault) CreateRecord(ctx context.Context, key backend.RecordKey, data []byte) error {
+func (v *Repository) CreateRecord(ctx context.Context, key backend.RecordKey, data []byte) error {
 	return v.backend.CreateRecord(ctx, key, v.SealRecord(key, data))
 }
 
 // SealRecord returns data as it is stored at key.
-func (v *Vault) SealRecord(key backend.RecordKey, data []byte) []byte {
+func (v *Repository) SealRecord(key backend.RecordKey, data []byte) []byte {
 	return v.keys.SealRecord(label(key), data)
 }
 
 // ReadRecord fails with backend.ErrNoRecord for an empty slot.
-func (v *Vault) ReadRecord(ctx context.Context, key backend.RecordKey) (Record, error) {
+func (v *Repository) ReadRecord(ctx context.Context, key backend.RecordKey) (Record, error) {
 	stored, err := v.backend.ReadRecord(ctx, key)
 	if err != nil {
 		return Record{}, err
@@ -37,7 +37,7 @@ func (v *Vault) ReadRecord(ctx context.Context, key backend.RecordKey) (Record, 
 }
 
 // Records yields a partition's records from the highest slot down.
-func (v *Vault) Records(ctx context.Context, p backend.Partition) iter.Seq2[Record, error] {
+func (v *Repository) Records(ctx context.Context, p backend.Partition) iter.Seq2[Record, error] {
 	return func(yield func(Record, error) bool) {
 		for stored, err := range v.backend.Records(ctx, p) {
 			if !yield(v.openRecord(backend.RecordKey{Partition: p, Slot: stored.Slot}, stored.Data), err) {
@@ -47,7 +47,7 @@ func (v *Vault) Records(ctx context.Context, p backend.Partition) iter.Seq2[Reco
 	}
 }
 
-func (v *Vault) openRecord(key backend.RecordKey, stored []byte) Record {
+func (v *Repository) openRecord(key backend.RecordKey, stored []byte) Record {
 	data, err := v.keys.OpenRecord(label(key), stored)
 	return Record{Slot: key.Slot, Data: data, Err: err}
 }

@@ -20,8 +20,8 @@ import (
 // ErrPassword is wrapped when a password is wrong, absent or not wanted.
 var ErrPassword = errors.New("password")
 
-// Vault exports no fields, because repo.Repository is defined as this type.
-type Vault struct {
+// Repository exports no fields, because repo.Repository is defined as this type.
+type Repository struct {
 	_ growable.Mark
 
 	backend backend.Backend
@@ -43,9 +43,9 @@ type Unlock struct {
 }
 
 // Validate says what is wrong with s, if anything.
-func (s Settings) Validate() error { return new(Vault).apply(s) }
+func (s Settings) Validate() error { return new(Repository).apply(s) }
 
-func (v *Vault) apply(s Settings) (err error) {
+func (v *Repository) apply(s Settings) (err error) {
 	if v.cutter, err = chunking.New(s.Chunking); err != nil {
 		return err
 	}
@@ -56,8 +56,8 @@ func (v *Vault) apply(s Settings) (err error) {
 
 // Create makes a repository, encrypted unless password is empty. It fails with
 // backend.ErrExists if b holds one.
-func Create(ctx context.Context, b backend.Backend, s Settings, password string) (*Vault, error) {
-	v := &Vault{backend: b}
+func Create(ctx context.Context, b backend.Backend, s Settings, password string) (*Repository, error) {
+	v := &Repository{backend: b}
 	_, _ = rand.Read(v.id[:]) // never fails
 	if password != "" {
 		v.master = seal.NewMasterKey()
@@ -85,7 +85,7 @@ func Create(ctx context.Context, b backend.Backend, s Settings, password string)
 }
 
 // Open opens the repository in b.
-func Open(ctx context.Context, b backend.Backend, unlock Unlock) (*Vault, error) {
+func Open(ctx context.Context, b backend.Backend, unlock Unlock) (*Repository, error) {
 	data, err := b.ReadRecord(ctx, backend.ConfigKey())
 	if errors.Is(err, backend.ErrNoRecord) {
 		return nil, backend.ErrNoRepository
@@ -96,7 +96,7 @@ func Open(ctx context.Context, b backend.Backend, unlock Unlock) (*Vault, error)
 	if err != nil {
 		return nil, err
 	}
-	v := &Vault{backend: b, id: id}
+	v := &Repository{backend: b, id: id}
 	if c.encrypted() {
 		if err := v.unlock(ctx, unlock); err != nil {
 			return nil, err
@@ -116,19 +116,19 @@ func Open(ctx context.Context, b backend.Backend, unlock Unlock) (*Vault, error)
 }
 
 // Backend returns the storage.
-func (v *Vault) Backend() backend.Backend { return v.backend }
+func (v *Repository) Backend() backend.Backend { return v.backend }
 
 // Keys returns the repository's hashes.
-func (v *Vault) Keys() *seal.Keys { return v.keys }
+func (v *Repository) Keys() *seal.Keys { return v.keys }
 
 // Codec returns what turns blocks into their stored form.
-func (v *Vault) Codec() *seal.Codec { return v.codec }
+func (v *Repository) Codec() *seal.Codec { return v.codec }
 
 // Cutter returns what cuts content for this repository.
-func (v *Vault) Cutter() *chunking.Cutter { return v.cutter }
+func (v *Repository) Cutter() *chunking.Cutter { return v.cutter }
 
 // Encrypted reports whether the repository has a master key.
-func (v *Vault) Encrypted() bool { return v.master != nil }
+func (v *Repository) Encrypted() bool { return v.master != nil }
 
 // Dirs returns the directories on this machine that belong to the repository.
-func (v *Vault) Dirs() []string { return backend.Dirs(v.backend) }
+func (v *Repository) Dirs() []string { return backend.Dirs(v.backend) }

@@ -18,7 +18,7 @@ type reference struct {
 	err    error
 }
 
-func (w *World) rehearse(ctx context.Context, c Command) (ref reference, err error) {
+func (w *World) dryRun(ctx context.Context, c Command) (ref reference, err error) {
 	if ref, known := w.references[c.Name]; known {
 		return ref, nil
 	}
@@ -44,7 +44,7 @@ func (w *World) rehearse(ctx context.Context, c Command) (ref reference, err err
 // FailEachCall runs c with each fault that FaultsOf gives. It has to give the right result or
 // fail, and all that was stored has to restore.
 func (w *World) FailEachCall(ctx context.Context, c Command, seed uint64, limit int) Report {
-	ref, err := w.rehearse(ctx, c)
+	ref, err := w.dryRun(ctx, c)
 	if err != nil {
 		return Report{Runs: 1, Findings: []error{err}}
 	}

@@ -12,7 +12,7 @@ import (
 	"github.com/casstor/casstor/internal/testkit"
 )
 
-func initWith(ctx context.Context, dir string, options ...local.Option) (*repository.Vault, error) {
+func initWith(ctx context.Context, dir string, options ...local.Option) (*repository.Repository, error) {
 	settings, err := safety.Settings()
 	if err != nil {
 		return nil, err
@@ -24,7 +24,7 @@ func initWith(ctx context.Context, dir string, options ...local.Option) (*reposi
 	return repository.Create(ctx, b, settings, "old")
 }
 
-func unlock(ctx context.Context, dir, password string, options ...local.Option) (*repository.Vault, error) {
+func unlock(ctx context.Context, dir, password string, options ...local.Option) (*repository.Repository, error) {
 	b, err := local.Open(ctx, dir, options...)
 	if err != nil {
 		return nil, err
@@ -42,7 +42,7 @@ func TestFaultsLockNobodyOut(t *testing.T) {
 		_, err := unlock(t.Context(), dir, password)
 		return err == nil
 	}
-	for name, try := range map[string]func(dir string, gated local.Option) (sound bool, failure error){
+	for name, try := range map[string]func(dir string, gated local.Option) (intact bool, failure error){
 		"init": func(dir string, gated local.Option) (bool, error) {
 			_, failure := initWith(t.Context(), dir, gated)
 			if failure != nil {
@@ -65,13 +65,13 @@ func TestFaultsLockNobodyOut(t *testing.T) {
 			return try(filepath.Join(t.TempDir(), "repo"), safety.Directory{}.Gated(gate, safety.WithLock))
 		}
 		var recorder safety.Recorder
-		if sound, failure := run(recorder.Gate); failure != nil || !sound {
+		if intact, failure := run(recorder.Gate); failure != nil || !intact {
 			t.Fatalf("%s, by itself, gave %v", name, failure)
 		}
 		var failures error
 		for _, f := range safety.FaultsOf(recorder.Calls, *seed, limit) {
-			sound, failure := run(f.Gate)
-			if failures = errors.Join(failures, failure); !sound {
+			intact, failure := run(f.Gate)
+			if failures = errors.Join(failures, failure); !intact {
 				t.Errorf("%s, when %s, gave %v, and the wrong passwords work", name, f, failure)
 			}
 		}

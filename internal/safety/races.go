@@ -58,7 +58,7 @@ func (w *World) Race(ctx context.Context, races Races) Report {
 	for _, group := range races.Groups {
 		var calls []int
 		for _, c := range group {
-			ref, err := w.rehearse(ctx, c)
+			ref, err := w.dryRun(ctx, c)
 			if err != nil {
 				return Report{Runs: 1, Findings: []error{err}}
 			}

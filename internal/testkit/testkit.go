@@ -73,7 +73,7 @@ func On(t testing.TB, b backend.Backend) *repo.Repository {
 }
 
 // Inner returns what r is made of.
-func Inner(r *repo.Repository) *repository.Vault { return (*repository.Vault)(r) }
+func Inner(r *repo.Repository) *repository.Repository { return (*repository.Repository)(r) }
 
 // Bytes returns n bytes that do not compress, the same for the same seed.
 func Bytes(seed uint64, n int) []byte {

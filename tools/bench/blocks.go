@@ -102,7 +102,7 @@ func fill(ctx context.Context, dir string, count int) error {
 		return err
 	}
 	defer func() { _ = r.Close() }()
-	v := (*repository.Vault)(r)
+	v := (*repository.Repository)(r)
 	w, err := v.Backend().Begin(ctx)
 	if err != nil {
 		return err

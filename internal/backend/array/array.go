@@ -24,7 +24,7 @@ func IsDisk(dir string) bool {
 		return false
 	}
 	s, err := d.look() // openArray will say what is wrong
-	return err != nil || slices.ContainsFunc(s.names, isIdentity) || strings.Contains(string(s.roster), rosterMagic)
+	return err != nil || slices.ContainsFunc(s.names, isIdentity) || strings.Contains(string(s.membership), membershipMagic)
 }
 
 func isIdentity(name string) bool {
@@ -42,10 +42,10 @@ func Open(ctx context.Context, dir string, hook disk.Hook) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	var r roster
-	data, err := volumeAt(dir).ReadFile(rosterFile, maxRosterSize)
+	var r membership
+	data, err := volumeAt(dir).ReadFile(membershipFile, maxMembershipSize)
 	if err == nil {
-		r, err = parseRoster(data)
+		r, err = parseMembership(data)
 	}
 	if blob.IsCorrupt(err) || blob.IsAbsent(err) {
 		return nil, fmt.Errorf("its list of the repository's disks is %w; name another of them, and repair", object.ErrCorrupt)
@@ -56,14 +56,14 @@ func Open(ctx context.Context, dir string, hook disk.Hook) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	model, err := volumeAt(dir).Stat(rosterFile)
+	model, err := volumeAt(dir).Stat(membershipFile)
 	if err != nil {
 		return nil, err
 	}
 	set.access = disk.AccessLike(model)
 	v, err := set.probe(ctx, false)
 	if err == nil {
-		err = set.checkSignpost(r, v.roster)
+		err = set.checkEvictedInPlace(r, v.membership)
 	}
 	if err != nil {
 		return nil, errors.Join(err, set.Close())
@@ -96,9 +96,9 @@ func (s *Store) Disks(ctx context.Context) (disks []DiskStatus, spare int, err e
 		return nil, 0, err
 	}
 	for _, m := range v.members {
-		disks = append(disks, DiskStatus{m.disk.Root, m.away, m.standing != serving})
+		disks = append(disks, DiskStatus{m.disk.Root, m.away, m.state != serving})
 	}
-	writable := slices.DeleteFunc(v.voters(), func(m *member) bool { return m.disk.IsReadOnly() })
+	writable := slices.DeleteFunc(v.voters(), func(m *memberDisk) bool { return m.disk.IsReadOnly() })
 	return disks, len(writable) - v.quorum, nil
 }
 

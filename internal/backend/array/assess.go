@@ -13,16 +13,16 @@ import (
 func unpaced(ctx context.Context, _ int) error { return ctx.Err() }
 
 // margin is how many more shards the file can lose, going by their labels.
-func (f *shardSet) margin() int { return f.intact() - f.Data }
+func (f *shardSet) margin() int { return f.knowsSize() - f.Data }
 
-// intact counts the shards that know the file's size, without which none can be read.
-func (f *shardSet) intact() (intact int) {
+// knowsSize counts the shards that know the file's size, without which none can be read.
+func (f *shardSet) knowsSize() (knowsSize int) {
 	for _, h := range f.chosen {
-		if h != nil && h.intact {
-			intact++
+		if h != nil && h.knowsSize {
+			knowsSize++
 		}
 	}
-	return intact
+	return knowsSize
 }
 
 // named counts the shards without one of which the file would not be found.
@@ -37,18 +37,18 @@ func (s *Store) verify(ctx context.Context, f *shardSet, pace erasure.Pace) (era
 	}
 	health, err := f.Verify(ctx, pace)
 	if err == nil && health.Margin < 0 {
-		var hollow bool
-		if hollow, err = s.isHollow(f.ID); hollow { // its holes are no loss
+		var punched bool
+		if punched, err = s.isMarked(f.ID); punched { // its holes are no loss
 			health.Margin = health.Rest
 		}
 	}
-	health.Margin = min(health.Margin, f.intact()-1)
+	health.Margin = min(health.Margin, f.knowsSize()-1)
 	return health, err
 }
 
 var errShardNotAsWritten = errors.New("a new shard is not what was written; check its disk")
 
-// readBack fails unless the shards of a file that were written are sound.
+// readBack fails unless the shards of a file that were written are intact.
 func (s *Store) readBack(ctx context.Context, v *view, rel string, pace erasure.Pace, written func(shard int) bool) error {
 	f, err := s.openShards(ctx, v, rel)
 	if err != nil {
@@ -57,7 +57,7 @@ func (s *Store) readBack(ctx context.Context, v *view, rel string, pace erasure.
 	defer func() { _ = f.Close() }()
 	health, err := s.verify(ctx, f, pace)
 	for n, h := range f.chosen {
-		if err == nil && written(n) && (h == nil || !h.intact || h.on.standing != serving || health.Flawed[n]) {
+		if err == nil && written(n) && (h == nil || !h.knowsSize || h.on.state != serving || health.Flawed[n]) {
 			err = errShardNotAsWritten
 		}
 	}
@@ -93,7 +93,7 @@ func (s *Store) AssessPacks(ctx context.Context, verify bool) (backend.Protectio
 	// A record that seems weak may only be on its way to the disks, so it gets a second look.
 	const secondLooks = 1024
 	var doubtful []string
-	err = v.eachRecord(ctx, func(b ballot) error {
+	err = v.eachRecord(ctx, func(b quorumRead) error {
 		if b.margin() < p.Margin && len(doubtful) < secondLooks {
 			doubtful = append(doubtful, b.Rel)
 		} else {
@@ -108,11 +108,11 @@ func (s *Store) AssessPacks(ctx context.Context, verify bool) (backend.Protectio
 	if err != nil {
 		return p, nil, err
 	}
-	if err := s.askForRuns(ctx, v); err != nil {
+	if err := s.askForIndexFiles(ctx, v); err != nil {
 		return p, nil, err
 	}
 	for _, rel := range doubtful {
-		b, err := v.readBallot(ctx, rel)
+		b, err := v.readQuorumOf(ctx, rel)
 		if err != nil {
 			return p, nil, err
 		}
@@ -125,21 +125,21 @@ func (s *Store) AssessPacks(ctx context.Context, verify bool) (backend.Protectio
 // margin is how many more disks can be lost with one still opening the array, and enough
 // answering what this view has asked of them.
 func (v *view) margin() int {
-	guides := v.where(func(m *member) bool {
-		r, err := parseRoster(m.seen.roster)
+	guides := v.where(func(m *memberDisk) bool {
+		r, err := parseMembership(m.seen.membership)
 		return m.away == nil && err == nil && r.array == v.array
 	})
-	answering := slices.DeleteFunc(v.voters(), func(m *member) bool { return m.unheard.Load() })
+	answering := slices.DeleteFunc(v.voters(), func(m *memberDisk) bool { return m.unheard.Load() })
 	// The survey has got this far, so all can be read now.
 	return max(min(len(guides)-1, len(answering)-v.readQuorum()), 0)
 }
 
-// askForRuns finds the disks that fail when asked. A run that is only lost costs no data.
-func (s *Store) askForRuns(ctx context.Context, v *view) error {
+// askForIndexFiles finds the disks that fail when asked. A run that is only lost costs no data.
+func (s *Store) askForIndexFiles(ctx context.Context, v *view) error {
 	names, err := v.list(ctx, v.holders(), blob.IndexDir)
 	for _, name := range names {
 		if id, ok := blob.ParseID(name); ok {
-			if f, err := s.openShards(ctx, v, runPath(id)); err == nil {
+			if f, err := s.openShards(ctx, v, indexPath(id)); err == nil {
 				_ = f.Close()
 			}
 		}
@@ -147,8 +147,8 @@ func (s *Store) askForRuns(ctx context.Context, v *view) error {
 	return err
 }
 
-func (b ballot) margin() int {
-	if b.winner.state == copyRuined {
+func (b quorumRead) margin() int {
+	if b.winner.state == copyCorrupt {
 		return -1
 	}
 	return len(b.agreeing) - 1

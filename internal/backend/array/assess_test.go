@@ -27,7 +27,7 @@ func TestMarginCountsTheShardsThatKnowTheSize(t *testing.T) {
 
 func TestMarginCountsTheDisksThatOpenTheArray(t *testing.T) {
 	r := newRig(t, 2, 1, 3)
-	must(t, errors.Join(os.Remove(filepath.Join(r[1], rosterFile)), os.Truncate(filepath.Join(r[2], rosterFile), 10)))
+	must(t, errors.Join(os.Remove(filepath.Join(r[1], membershipFile)), os.Truncate(filepath.Join(r[2], membershipFile), 10)))
 	r.wantMargin(t, 0)
 	_, err := r.rebuild(t, nil, nil)
 	must(t, err)

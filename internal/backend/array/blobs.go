@@ -31,7 +31,7 @@ func (s *Store) Open(ctx context.Context, name blob.Name) (blob.File, int64, err
 func (s *Store) Exists(ctx context.Context, name blob.Name) (bool, error) {
 	switch name.Kind() {
 	case blob.KindMark:
-		return s.isHollow(name.ID())
+		return s.isMarked(name.ID())
 	case blob.KindRecord:
 		_, err := s.readRecord(ctx, copyPath(name))
 		if blob.IsAbsent(err) {
@@ -61,7 +61,7 @@ func (s *Store) List(ctx context.Context, dir blob.Name) ([]string, error) {
 func (s *Store) Delete(ctx context.Context, name blob.Name) error {
 	switch name.Kind() {
 	case blob.KindMark:
-		return s.onHolders(func(m *member) error { return m.disk.Remove(string(name)) })
+		return s.onHolders(func(m *memberDisk) error { return m.disk.Remove(string(name)) })
 	case blob.KindRecord:
 		return s.deleteRecord(ctx, copyPath(name))
 	}

@@ -9,7 +9,7 @@ import (
 )
 
 // disksOf gives each disk its identity as a sentinel, so that nothing is claimed on a mount point.
-func disksOf(members []*member) (disks []disk.Disk) {
+func disksOf(members []*memberDisk) (disks []disk.Disk) {
 	for _, m := range members {
 		d := m.disk.Disk
 		d.Sentinel = m.identity

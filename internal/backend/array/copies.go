@@ -34,8 +34,8 @@ type copyState int
 const (
 	copyAbsent copyState = iota
 	copyEmpty
-	copyRuined
-	copySound
+	copyCorrupt
+	copyIntact
 )
 
 // recordCopy is what one disk has in a slot.
@@ -61,36 +61,36 @@ func parseCopy(rel string, raw []byte) recordCopy {
 	case len(raw) == 0:
 		return recordCopy{state: copyEmpty}
 	case size <= 0 || blob.Checksum(blob.Checksum(0, []byte(rel)), raw[:size+8]) != binary.LittleEndian.Uint32(raw[size+8:]):
-		return recordCopy{state: copyRuined}
+		return recordCopy{state: copyCorrupt}
 	}
-	return recordCopy{copySound, binary.LittleEndian.Uint64(raw[size:]), raw[:size]}
+	return recordCopy{copyIntact, binary.LittleEndian.Uint64(raw[size:]), raw[:size]}
 }
 
-func (m *member) readCopy(rel string) (recordCopy, error) {
+func (m *memberDisk) readCopy(rel string) (recordCopy, error) {
 	raw, err := m.disk.ReadFile(rel, backend.MaxRecordSize+copyTrailer)
 	return m.judgeCopy(rel, raw, err)
 }
 
-func (m *member) judgeCopy(rel string, raw []byte, err error) (recordCopy, error) {
+func (m *memberDisk) judgeCopy(rel string, raw []byte, err error) (recordCopy, error) {
 	switch {
 	case blob.IsAbsent(err):
 		return recordCopy{}, m.confirm()
 	// A directory that cannot be read fails the same way for slots that were never filled.
 	case blob.IsCorrupt(err) && m.disk.SurelyHas(rel):
-		return recordCopy{state: copyRuined}, nil
+		return recordCopy{state: copyCorrupt}, nil
 	case err != nil:
 		return recordCopy{}, err
 	}
 	return parseCopy(rel, raw), nil
 }
 
-// ballot is what the voters have in one slot.
-type ballot struct {
-	disk.Contest
+// quorumRead is what the voters have in one slot.
+type quorumRead struct {
+	disk.NewRecord
 	winner recordCopy
 	// Of the voters that answered, agreeing have the winner, and behind do not.
-	agreeing, behind []*member
-	// contested means that one has another sound record.
+	agreeing, behind []*memberDisk
+	// contested means that one has another intact record.
 	contested bool
 	// confirmAbsent is set if the winner is new. It is called once no rival can fill the slot.
 	confirmAbsent func() error
@@ -105,12 +105,12 @@ func winnerOf(answers []hedge.Answer[recordCopy]) (winner recordCopy) {
 	return winner
 }
 
-func (v *view) readBallot(ctx context.Context, rel string) (ballot, error) {
-	b, voters := ballot{Contest: disk.Contest{Rel: rel}}, v.voters()
-	answers, err := question[recordCopy]{
+func (v *view) readQuorumOf(ctx context.Context, rel string) (quorumRead, error) {
+	b, voters := quorumRead{NewRecord: disk.NewRecord{Rel: rel}}, v.voters()
+	answers, err := query[recordCopy]{
 		of:       voters,
-		ask:      func(m *member) (recordCopy, error) { return m.readCopy(rel) },
-		suffices: func(answers []hedge.Answer[recordCopy]) bool { return winnerOf(answers).state != copyRuined },
+		ask:      func(m *memberDisk) (recordCopy, error) { return m.readCopy(rel) },
+		suffices: func(answers []hedge.Answer[recordCopy]) bool { return winnerOf(answers).state != copyCorrupt },
 	}.put(ctx, v)
 	b.winner = winnerOf(answers)
 	for i, a := range answers {
@@ -118,12 +118,12 @@ func (v *view) readBallot(ctx context.Context, rel string) (ballot, error) {
 		same := bytes.Equal(c.data, b.winner.data)
 		switch {
 		case a.Err != nil:
-		// Without a sound copy, any file keeps the slot filled.
+		// Without an intact copy, any file keeps the slot filled.
 		case same && c.epoch == b.winner.epoch && (c.state == copyAbsent) == (b.winner.state == copyAbsent):
 			b.agreeing = append(b.agreeing, voters[i])
 		default:
 			b.behind = append(b.behind, voters[i])
-			b.contested = b.contested || (c.state == copySound && !same)
+			b.contested = b.contested || (c.state == copyIntact && !same)
 		}
 	}
 	return b, err

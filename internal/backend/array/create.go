@@ -26,18 +26,18 @@ func Create(ctx context.Context, home string, others []string, layout backend.La
 	if err := checkUnused(dirs); err != nil {
 		return nil, err
 	}
-	r := roster{array: blob.NewID(), layout: layout}
+	r := membership{array: blob.NewID(), layout: layout}
 	maker := &Store{hook: hook}
-	var members []*member
+	var members []*memberDisk
 	for _, dir := range dirs {
 		if err := disk.MakeRoot(dir); err != nil {
 			return nil, err
 		}
-		s := seat{blob.NewID(), serving, dir}
-		r.seats, members = append(r.seats, s), append(members, &member{seat: s, disk: maker.diskAt(dir)})
+		s := member{blob.NewID(), serving, dir}
+		r.listed, members = append(r.listed, s), append(members, &memberDisk{member: s, disk: maker.diskAt(dir)})
 	}
 	// A racing init has either written its config by now, or will find its disks gone.
-	slices.SortFunc(members, func(a, b *member) int { return strings.Compare(a.path, b.path) })
+	slices.SortFunc(members, func(a, b *memberDisk) int { return strings.Compare(a.path, b.path) })
 	unlock, failures, err := lockEach(members, catalogLockFile, disk.WaitForCatalog(ctx))
 	if err != nil {
 		return nil, err
@@ -49,7 +49,7 @@ func Create(ctx context.Context, home string, others []string, layout backend.La
 	first := history{{id: blob.NewID()}}
 	for _, m := range members {
 		if err = failures[m.id]; err == nil {
-			err = m.disk.enrol(r, m.id, first)
+			err = m.disk.initDisk(r, m.id, first)
 		}
 		if err != nil {
 			return nil, m.blame(err)
@@ -120,7 +120,7 @@ func checkUnused(dirs []string) error {
 			return fmt.Errorf("%s belongs to a repository", dir)
 		}
 		err := checkHoldsOnly(dir, func(name string) bool {
-			return isBadge(name) || (name == rosterFile && IsDisk(dir)) || (name == recordsDir && holdsOnlyKeys(dir))
+			return isMarkerFile(name) || (name == membershipFile && IsDisk(dir)) || (name == recordsDir && holdsOnlyKeys(dir))
 		})
 		if err != nil {
 			return err
@@ -129,8 +129,8 @@ func checkUnused(dirs []string) error {
 	return nil
 }
 
-// isBadge is true of the empty files that come and go with a disk's seat.
-func isBadge(name string) bool {
+// isMarkerFile is true of the empty files that come and go with a disk's member.
+func isMarkerFile(name string) bool {
 	return isIdentity(name) || strings.HasPrefix(name, replacesPrefix) ||
 		strings.HasPrefix(name, epochPrefix) || strings.HasPrefix(name, stampPrefix)
 }
@@ -154,12 +154,12 @@ func checkHoldsOnly(dir string, harmless func(name string) bool) error {
 	return err
 }
 
-// enrol makes an unused directory a disk of r.
-func (d volume) enrol(r roster, id blob.ID, h history) error {
+// initDisk makes an unused directory a disk of r.
+func (d volume) initDisk(r membership, id blob.ID, h history) error {
 	if err := d.dropIdentity(); err != nil {
 		return err
 	}
-	if err := d.Replace(rosterFile, r.encode()); err != nil {
+	if err := d.Replace(membershipFile, r.encode()); err != nil {
 		return err
 	}
 	if err := d.addStamps(h); err != nil {
@@ -168,7 +168,7 @@ func (d volume) enrol(r roster, id blob.ID, h history) error {
 	return d.Name(identityName(r.array, id), d.Touch)
 }
 
-// dropIdentity takes the identity first, since a disk without its stamps is a stranger.
+// dropIdentity takes the identity first, since a disk without its stamps is a diverged disk.
 func (d volume) dropIdentity() error {
 	names, err := d.List(".")
 	for _, name := range names {
@@ -177,7 +177,7 @@ func (d volume) dropIdentity() error {
 		}
 	}
 	for _, name := range names {
-		if err == nil && isBadge(name) && !isIdentity(name) {
+		if err == nil && isMarkerFile(name) && !isIdentity(name) {
 			err = d.Remove(name)
 		}
 	}

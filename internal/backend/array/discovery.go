@@ -8,20 +8,20 @@ import (
 	"slices"
 )
 
-// candidates returns where each seat's disk should be, and all the places to look. If the
+// candidates returns where each member's disk should be, and all the places to look. If the
 // disk that was opened has moved, the others may have moved with it. If it is a copy,
 // they must have, or the copy would write to the original.
-func (s *Store) candidates(r roster) (usual, dirs []string, err error) {
-	for _, seat := range r.seats {
-		usual = append(usual, seat.path)
+func (s *Store) candidates(r membership) (usual, dirs []string, err error) {
+	for _, member := range r.listed {
+		usual = append(usual, member.path)
 	}
-	switch own := s.ownSeat(r); {
+	switch own := s.ownMember(r); {
 	case own < 0:
 		dirs = []string{s.home}
-	case !isSameDir(usual[own], s.home): // otherwise its seat has the name that lasts
+	case !isSameDir(usual[own], s.home): // otherwise its member has the name that lasts
 		moved := slices.Clone(usual)
-		for i, seat := range r.seats {
-			if way, err := filepath.Rel(r.seats[own].path, seat.path); err == nil {
+		for i, member := range r.listed {
+			if way, err := filepath.Rel(r.listed[own].path, member.path); err == nil {
 				moved[i] = filepath.Join(s.home, way)
 			}
 		}
@@ -42,42 +42,42 @@ func (s *Store) candidates(r roster) (usual, dirs []string, err error) {
 	return usual, distinct, nil
 }
 
-// ownSeat returns the position of the disk that was opened, or -1.
-func (s *Store) ownSeat(r roster) int {
-	return slices.IndexFunc(r.seats, func(seat seat) bool { return slices.Contains(s.homeNames, identityName(r.array, seat.id)) })
+// ownMember returns the position of the disk that was opened, or -1.
+func (s *Store) ownMember(r membership) int {
+	return slices.IndexFunc(r.listed, func(member member) bool { return slices.Contains(s.homeNames, identityName(r.array, member.id)) })
 }
 
-func (r roster) hasPlace(dir string) bool {
-	return slices.ContainsFunc(r.seats, func(s seat) bool { return physical(s.path) == physical(dir) || isSameDir(s.path, dir) })
+func (r membership) hasPlace(dir string) bool {
+	return slices.ContainsFunc(r.listed, func(s member) bool { return physical(s.path) == physical(dir) || isSameDir(s.path, dir) })
 }
 
 // isCopiedTo reports whether a disk that is at its place in moved has left an original
 // behind. Any disk may show that, since the original may have lost or replaced some.
-func (r roster) isCopiedTo(moved []string, own int) bool {
+func (r membership) isCopiedTo(moved []string, own int) bool {
 	traded := r.hasPlace(moved[own])
-	for i, seat := range r.seats {
-		identity := identityName(r.array, seat.id)
-		if isSameDir(moved[i], seat.path) || !volumeAt(moved[i]).SurelyHas(identity) {
+	for i, member := range r.listed {
+		identity := identityName(r.array, member.id)
+		if isSameDir(moved[i], member.path) || !volumeAt(moved[i]).SurelyHas(identity) {
 			continue
 		}
-		if volumeAt(seat.path).SurelyHas(identity) || (i != own && !traded && r.isKnownAt(seat.path)) {
+		if volumeAt(member.path).SurelyHas(identity) || (i != own && !traded && r.isKnownAt(member.path)) {
 			return true
 		}
 	}
 	return false
 }
 
-// isKnownAt reports whether dir has one of this array's rosters.
-func (r roster) isKnownAt(dir string) bool {
+// isKnownAt reports whether dir has one of this array's memberships.
+func (r membership) isKnownAt(dir string) bool {
 	seen, _ := volumeAt(dir).look()
-	other, err := parseRoster(seen.roster)
+	other, err := parseMembership(seen.membership)
 	return err == nil && other.array == r.array
 }
 
-// checkSignpost lets a disk that was evicted lead to the others only from where it was.
+// checkEvictedInPlace lets a disk that was evicted lead to the others only from where it was.
 // Anywhere else it may be part of a copy, and would lead to the original.
-func (s *Store) checkSignpost(own, newest roster) error {
-	if s.ownSeat(newest) < 0 && !own.hasPlace(s.home) {
+func (s *Store) checkEvictedInPlace(own, newest membership) error {
+	if s.ownMember(newest) < 0 && !own.hasPlace(s.home) {
 		return errors.New("it was evicted, and has been moved or copied; name a disk that is in use")
 	}
 	return nil

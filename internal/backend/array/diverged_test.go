@@ -54,13 +54,13 @@ func (r rig) wantNoRecord(t *testing.T, s backend.Slot) {
 	}
 }
 
-// wantStrangers also wants all other disks that are mounted to be in use.
-func (r rig) wantStrangers(t *testing.T, want ...string) {
+// wantDivergedDisks also wants all other disks that are mounted to be in use.
+func (r rig) wantDivergedDisks(t *testing.T, want ...string) {
 	t.Helper()
 	disks, _, err := r.open(t).set.Disks(t.Context())
 	var got []string
 	for _, d := range disks {
-		if errors.Is(d.Away, errStranger) {
+		if errors.Is(d.Away, errDiverged) {
 			got = append(got, d.Dir)
 		} else if d.Away != nil && IsDisk(d.Dir) {
 			t.Errorf("%s is away: %v", d.Dir, d.Away)
@@ -97,7 +97,7 @@ func TestDiskFromAChangedCopyIsNotBelieved(t *testing.T) {
 					r.wantNoRecord(t, "1d")
 					r[1:].wantNoRecord(t, "2")
 					r.record(t, "2", "ours")
-					r.wantStrangers(t, r[0])
+					r.wantDivergedDisks(t, r[0])
 					if _, err := r.open(t).Clean(t.Context()); err == nil || !strings.Contains(err.Error(), "comes from a copy") {
 						t.Errorf("a cleanup = %v", err)
 					}
@@ -107,7 +107,7 @@ func TestDiskFromAChangedCopyIsNotBelieved(t *testing.T) {
 	}
 }
 
-func TestStrangerIsLeftAsItIsAndCanBeReplaced(t *testing.T) {
+func TestDivergedIsLeftAsItIsAndCanBeReplaced(t *testing.T) {
 	t.Parallel()
 	r, objects := newRig(t, 2, 1, 3), backendtest.Blocks(2, 10)
 	backendtest.Write(t, r.open(t), objects)
@@ -122,7 +122,7 @@ func TestStrangerIsLeftAsItIsAndCanBeReplaced(t *testing.T) {
 	copied.wantMargin(t, 1)
 }
 
-func TestRosterOfACopyIsNotFollowed(t *testing.T) {
+func TestMembershipOfACopyIsNotFollowed(t *testing.T) {
 	t.Parallel()
 	for _, inPlace := range []bool{false, true} {
 		for given := range 4 { // the emptied disk, two that stay, and the new one
@@ -191,7 +191,7 @@ func TestDisksThatEachWentOnWithoutTheOtherAreRefused(t *testing.T) {
 	r.record(t, "1", "ours")
 	remount()
 	r.take(t, copied, 0)
-	r.wantStrangers(t, r[0])
+	r.wantDivergedDisks(t, r[0])
 	r.unmount(t, 2)
 	wantRefused(t, r[1], "different histories")
 }
@@ -200,7 +200,7 @@ func TestLastDiskOfTheOriginalIsNotTakenOverByACopy(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, 2, 1, 3)
 	r.take(t, r.fork(t, false, func(c rig) { c.record(t, "1d", "") }), 0, 1)
-	r.wantStrangers(t, r[2])
+	r.wantDivergedDisks(t, r[2])
 }
 
 func TestDiskFromAnUnchangedCopyIsUsed(t *testing.T) {
@@ -212,7 +212,7 @@ func TestDiskFromAnUnchangedCopyIsUsed(t *testing.T) {
 	r.record(t, "2", "ours")
 	remount()
 	r.take(t, copied, 0)
-	r.wantStrangers(t)
+	r.wantDivergedDisks(t)
 }
 
 func TestDeletingAllStampsJoinsDisksThatWereCopiedAtDifferentTimes(t *testing.T) {

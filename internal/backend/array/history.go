@@ -98,15 +98,15 @@ func (v *view) advance() error {
 		return nil
 	}
 	before, fresh := v.holders(), history{{id: blob.NewID()}}
-	if err := v.narrow(func(m *member) error { return m.disk.addStamps(fresh) }); err != nil {
+	if err := v.changeOrDrop(func(m *memberDisk) error { return m.disk.addStamps(fresh) }); err != nil {
 		return err
 	}
 	kept := v.stampsToKeep(before)
-	err := v.narrow(func(m *member) error { return m.disk.addStamps(kept.without(m.seen.history.has)) })
+	err := v.changeOrDrop(func(m *memberDisk) error { return m.disk.addStamps(kept.without(m.seen.history.has)) })
 	if err != nil {
 		return err
 	}
-	err = v.narrow(func(m *member) error {
+	err = v.changeOrDrop(func(m *memberDisk) error {
 		old := m.seen.history.without(kept.has)
 		// Its own go last, since having only one says that the rest is done.
 		if err := m.disk.changeStamps(old.without(stamp.isOwn), m.disk.Remove); err != nil {
@@ -123,12 +123,12 @@ func (v *view) advance() error {
 func (h history) has(s stamp) bool { return slices.Contains(h, s) }
 
 // stampsToKeep gathers all that witnesses know of the disks that are not here. That
-// includes those without a seat, which an old or an unfinished roster may list.
-func (v *view) stampsToKeep(witnesses []*member) (kept history) {
+// includes those without a member, which an old or an unfinished membership may list.
+func (v *view) stampsToKeep(claimants []*memberDisk) (kept history) {
 	holders := v.holders()
-	for _, w := range witnesses {
+	for _, w := range claimants {
 		known := w.seen.history.without(func(s stamp) bool {
-			return s.isOwn() || slices.ContainsFunc(holders, func(m *member) bool { return m.id == s.keptFor })
+			return s.isOwn() || slices.ContainsFunc(holders, func(m *memberDisk) bool { return m.id == s.keptFor })
 		})
 		for _, m := range v.absent() {
 			known = append(known, w.seen.history.toKeepFor(m.id)...)
@@ -138,18 +138,18 @@ func (v *view) stampsToKeep(witnesses []*member) (kept history) {
 	return kept
 }
 
-// keepStampFor is for disks that are about to get or lose a seat. Whichever roster holds
+// keepStampFor is for disks that are about to get or lose a member. Whichever membership holds
 // after a crash, they are then still known.
-func (v *view) keepStampFor(members []*member) error {
+func (v *view) keepStampFor(members []*memberDisk) error {
 	var kept history
 	for _, m := range members {
 		kept = append(kept, stamp{v.history.own()[0].id, m.id})
 	}
-	return v.narrow(func(m *member) error { return m.disk.addStamps(kept) })
+	return v.changeOrDrop(func(m *memberDisk) error { return m.disk.addStamps(kept) })
 }
 
-// narrow changes all disks that are there, and counts as away those on which that fails.
-func (v *view) narrow(change func(*member) error) error {
+// changeOrDrop changes all disks that are there, and counts as away those on which that fails.
+func (v *view) changeOrDrop(change func(*memberDisk) error) error {
 	holders := v.holders()
 	var failure error
 	for i, err := range tryEach(holders, change) {

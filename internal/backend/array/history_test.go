@@ -31,7 +31,7 @@ func dyingAfter(budget map[string]int) Option {
 	})
 }
 
-func TestNoRunOfCrashesAndAbsencesMakesAStranger(t *testing.T) {
+func TestNoRunOfCrashesAndAbsencesMakesADiverged(t *testing.T) {
 	t.Parallel()
 	for _, l := range []backend.Layout{{Data: 2, Parity: 1}, {Data: 3, Parity: 2}} {
 		r, random := newRig(t, l.Data, l.Parity, l.Shards()), rand.New(rand.NewPCG(1, uint64(l.Data)))
@@ -85,11 +85,11 @@ func TestDiskThatKeepsItsOldStampGetsNoRecord(t *testing.T) {
 	r.wantNoRecord(t, "1d")
 }
 
-func TestNewcomerIsKnownWhenAnUnfinishedRosterReturns(t *testing.T) {
+func TestNewcomerIsKnownWhenAnUnfinishedMembershipReturns(t *testing.T) {
 	t.Parallel()
 	r, fresh := newRig(t, 2, 1, 3), t.TempDir()
 	onlyOnFirst := WithHook(func(c disk.Change, apply func() error) error {
-		if c.Op == disk.OpRename && strings.HasSuffix(c.Path, "/"+rosterFile) && !strings.HasPrefix(c.Path, "d0") {
+		if c.Op == disk.OpRename && strings.HasSuffix(c.Path, "/"+membershipFile) && !strings.HasPrefix(c.Path, "d0") {
 			return syscall.EIO
 		}
 		return apply()
@@ -102,7 +102,7 @@ func TestNewcomerIsKnownWhenAnUnfinishedRosterReturns(t *testing.T) {
 	r.record(t, "1", "x")
 	r.record(t, "2", "x")
 	remount()
-	r.wantStrangers(t)
+	r.wantDivergedDisks(t)
 	r.wantRecord(t, slot("2"), "x")
 }
 
@@ -117,7 +117,7 @@ func TestEvictedHalfOfAMirrorStillLeadsToTheOther(t *testing.T) {
 	r.wantRecord(t, slot("1"), "x")
 }
 
-func TestReaderTakesNoWriterForAStranger(t *testing.T) {
+func TestReaderTakesNoWriterForADiverged(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, 2, 1, 3)
 	writer, reader := r.open(t), r.open(t)
@@ -160,7 +160,7 @@ func FuzzStamp(f *testing.F) {
 	f.Add(stamp{id: blob.ID{1}}.name())
 	f.Add(stamp{blob.ID{1}, blob.ID{2}}.name())
 	f.Fuzz(func(t *testing.T, name string) {
-		if s, ok := parseStamp(name); ok && (s.name() != name || !isBadge(name)) {
+		if s, ok := parseStamp(name); ok && (s.name() != name || !isMarkerFile(name)) {
 			t.Errorf("it parsed as %+v", s)
 		}
 	})

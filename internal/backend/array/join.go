@@ -25,15 +25,15 @@ func replacesName(dir string) string {
 func (v *view) checkNewcomer(dir string) error {
 	interrupted := volumeAt(dir).SurelyHas(joiningName(v.array))
 	return checkHoldsOnly(dir, func(name string) bool {
-		if name == rosterFile {
+		if name == membershipFile {
 			return v.isKnownAt(dir)
 		}
-		return interrupted && (name == joiningName(v.array) || name == recordsDir || isBadge(name))
+		return interrupted && (name == joiningName(v.array) || name == recordsDir || isMarkerFile(name))
 	})
 }
 
-// admit gives a newcomer all but the catalog and the roster.
-func (v *view) admit(m *member, evicted []string) error {
+// admit gives a newcomer all but the catalog and the membership.
+func (v *view) admit(m *memberDisk, evicted []string) error {
 	d := m.disk
 	if err := disk.MakeRoot(d.Root); err != nil {
 		return err
@@ -58,33 +58,33 @@ func (v *view) admit(m *member, evicted []string) error {
 	return d.Name(m.identity, d.Touch)
 }
 
-// rescue lets a disk that is leaving supply a record that is corrupt on all the others.
-func (v *view) rescue(b ballot) (ballot, error) {
+// readFromLeaving lets a disk that is leaving supply a record that is corrupt on all the others.
+func (v *view) readFromLeaving(b quorumRead) (quorumRead, error) {
 	for _, m := range v.holders() {
-		if b.winner.state != copyRuined || m.standing == serving {
+		if b.winner.state != copyCorrupt || m.state == serving {
 			continue
 		}
 		c, err := m.readCopy(b.Rel)
 		if err != nil && !errors.Is(err, errNotThere) { // the disk is about to be emptied
 			return b, m.blame(err)
 		}
-		if c.state == copySound {
+		if c.state == copyIntact {
 			b.winner, b.agreeing, b.behind = c, nil, slices.Concat(b.agreeing, b.behind)
 		}
 	}
 	return b, nil
 }
 
-// retire takes the disks that are leaving off the roster, once nothing depends on them.
+// retire takes the disks that are leaving off the membership, once nothing depends on them.
 // lost counts the packs that could not be rebuilt.
-func (r *reseating) retire(ctx context.Context, v *view, lost int) (verdict error) {
-	mayBeNeeded := lost+r.ruined > 0 || len(v.absent()) > v.layout.Parity
-	var seats []seat
-	var emptied []*member
+func (r *reconfiguration) retire(ctx context.Context, v *view, lost int) (verdict error) {
+	mayBeNeeded := lost+r.corrupt > 0 || len(v.absent()) > v.layout.Parity
+	var listed []member
+	var emptied []*memberDisk
 	for _, m := range v.members {
-		s := m.seat
+		s := m.member
 		switch {
-		case s.standing == serving:
+		case s.state == serving:
 		case m.away == nil:
 			if err := m.empty(ctx); err != nil {
 				if verdict = m.blame(err); errors.Is(err, syscall.EIO) {
@@ -94,21 +94,21 @@ func (r *reseating) retire(ctx context.Context, v *view, lost int) (verdict erro
 			}
 			emptied = append(emptied, m)
 			continue
-		case !mayBeNeeded || (s.standing == awaited && r.evicts(m)):
+		case !mayBeNeeded || (s.state == awaited && r.evicts(m)):
 			continue
 		default:
-			s.standing = awaited
+			s.state = awaited
 			verdict = fmt.Errorf("%w: some data cannot be rebuilt without %s; bring it back and repair, or evict it again to give that data up",
 				object.ErrDamaged, m.disk.Root)
 		}
-		seats = append(seats, s)
+		listed = append(listed, s)
 	}
-	if !slices.Equal(seats, v.seats) {
-		if err := v.changeRoster(seats, nil); err != nil {
+	if !slices.Equal(listed, v.listed) {
+		if err := v.changeMembership(listed, nil); err != nil {
 			return err
 		}
 	}
-	// The roster stays, so that the directory still leads to the repository.
+	// The membership stays, so that the directory still leads to the repository.
 	for _, m := range emptied {
 		verdict = errors.Join(verdict, m.blame(m.disk.dropIdentity()))
 	}
@@ -116,7 +116,7 @@ func (r *reseating) retire(ctx context.Context, v *view, lost int) (verdict erro
 }
 
 // empty removes all that makes a disk hold data, once its shards have moved.
-func (m *member) empty(ctx context.Context) error {
+func (m *memberDisk) empty(ctx context.Context) error {
 	for _, err := range blob.EachPackFile(m.disk.List, "") {
 		if err == nil {
 			err = errors.New("some of its shards have no other disk to go to yet; repair again when none is away")

@@ -36,7 +36,7 @@ func TestAwaitedDiskSuppliesTheRowsThatItsReplacementLacks(t *testing.T) {
 	backendtest.WantReadable(t, r.open(t), objects)
 }
 
-func TestDiskWithTheLastSoundRecordIsAwaited(t *testing.T) {
+func TestDiskWithTheLastIntactRecordIsAwaited(t *testing.T) {
 	r, fresh := newRig(t, 2, 1, 3), t.TempDir()
 	must(t, r.open(t).CreateRecord(t.Context(), slot("1"), []byte("version")))
 	remount := r.unmount(t, 0)

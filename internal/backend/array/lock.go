@@ -13,11 +13,11 @@ import (
 )
 
 // An array's locks are held on every disk that is there. Those are a write quorum, so any
-// two holders meet on some disk. catalogLockFile is held for the moment of changing a record or the roster.
+// two holders meet on some disk. catalogLockFile is held for the moment of changing a record or the membership.
 const catalogLockFile = "catalog-lock"
 
 // lockEach returns, by disk, the failures that are no other holder's doing.
-func lockEach(members []*member, file string, get disk.Acquire) (unlock func() error, failures map[blob.ID]error, err error) {
+func lockEach(members []*memberDisk, file string, get disk.Acquire) (unlock func() error, failures map[blob.ID]error, err error) {
 	var held []disk.FileLock
 	unlock = func() (err error) {
 		for _, l := range slices.Backward(held) {
@@ -43,14 +43,14 @@ func lockEach(members []*member, file string, get disk.Acquire) (unlock func() e
 // lock returns a view that was taken under the lock, and in which the disks that could
 // not be locked are away. need says whether the others are enough.
 func (s *Store) lock(ctx context.Context, file string, get disk.Acquire, need func(*view) error) (*view, func() error, error) {
-	// Each repeat is for a roster that a repair has just written.
+	// Each repeat is for a membership that a repair has just written.
 	for {
 		before, err := s.probe(ctx, true)
 		if err != nil {
 			return nil, nil, err
 		}
 		members := before.holders()
-		slices.SortFunc(members, func(a, b *member) int { return bytes.Compare(a.id[:], b.id[:]) })
+		slices.SortFunc(members, func(a, b *memberDisk) int { return bytes.Compare(a.id[:], b.id[:]) })
 		unlock, failures, err := lockEach(members, file, get)
 		if err != nil {
 			return nil, nil, err
@@ -80,18 +80,18 @@ func (s *Store) withCatalog(ctx context.Context, need, change func(*view) error)
 		return err
 	}
 	defer func() { _ = unlock() }() // the change is made, or not, whatever this says
-	if err := v.spreadRoster(); err != nil {
+	if err := v.spreadMembership(); err != nil {
 		return err
 	}
 	return change(v)
 }
 
-// spreadRoster makes sure that nothing is written under a roster that could still be lost.
-func (v *view) spreadRoster() error {
+// spreadMembership makes sure that nothing is written under a membership that could still be lost.
+func (v *view) spreadMembership() error {
 	data := v.encode()
-	behind := v.where(func(m *member) bool { return m.away == nil && !bytes.Equal(m.seen.roster, data) })
-	done, err := onEach(behind, func(m *member) error { return m.disk.Replace(rosterFile, data) })
-	lacks := func(m *member) bool { return slices.Contains(behind, m) && !slices.Contains(done, m) }
+	behind := v.where(func(m *memberDisk) bool { return m.away == nil && !bytes.Equal(m.seen.membership, data) })
+	done, err := onEach(behind, func(m *memberDisk) error { return m.disk.Replace(membershipFile, data) })
+	lacks := func(m *memberDisk) bool { return slices.Contains(behind, m) && !slices.Contains(done, m) }
 	if len(slices.DeleteFunc(v.voters(), lacks)) < v.quorum {
 		return err
 	}
@@ -142,7 +142,7 @@ func (v *view) nextEpoch() (uint64, error) {
 		v.epoch = max(v.epoch, epochIn(m.seen.names...))
 	}
 	v.epoch++
-	done, err := onEach(v.voters(), func(m *member) error { return m.disk.raiseEpoch(v.epoch) })
+	done, err := onEach(v.voters(), func(m *memberDisk) error { return m.disk.raiseEpoch(v.epoch) })
 	if len(done) < v.quorum {
 		return 0, err
 	}

@@ -32,29 +32,29 @@ type volume struct{ disk.Disk }
 
 func volumeAt(dir string) volume { return volume{disk.Disk{Root: dir}} }
 
-// sighting is what one look at a directory showed.
-type sighting struct {
+// listing is what one look at a directory showed.
+type listing struct {
 	names   []string
 	history history
-	// roster is as stored, and nil if it cannot be read.
-	roster []byte
+	// membership is as stored, and nil if it cannot be read.
+	membership []byte
 }
 
-func (d volume) look() (s sighting, err error) {
+func (d volume) look() (s listing, err error) {
 	// A wrong directory may be huge, and a right one has a dozen names. A listing that
-	// fails halfway could lack the stamps, and make the disk a stranger.
+	// fails halfway could lack the stamps, and make the disk a diverged disk.
 	if s.names, err = d.ListUpTo(".", 16<<10); err != nil {
-		return sighting{}, err
+		return listing{}, err
 	}
-	if slices.Contains(s.names, rosterFile) {
-		s.roster, _ = d.ReadFile(rosterFile, maxRosterSize) // the other disks have it too
+	if slices.Contains(s.names, membershipFile) {
+		s.membership, _ = d.ReadFile(membershipFile, maxMembershipSize) // the other disks have it too
 	}
 	s.history = historyIn(s.names)
 	return s, nil
 }
 
 // diskOf says which of an array's disks the directory holds, if any.
-func (s sighting) diskOf(array blob.ID) (id blob.ID, ok bool) {
+func (s listing) diskOf(array blob.ID) (id blob.ID, ok bool) {
 	prefix := identityPrefix + array.String() + "-"
 	for _, name := range s.names {
 		if digits, ok := strings.CutPrefix(name, prefix); ok {
@@ -91,13 +91,13 @@ func (d volume) raiseEpoch(to uint64) error {
 
 var errNotThere = errors.New("the disk is not there")
 
-// member is a seat, and what was found of its disk.
-type member struct {
-	seat
+// memberDisk is a member, and what was found of its disk.
+type memberDisk struct {
+	member
 	disk     volume
 	lag      *hedge.Lag
 	identity string
-	seen     sighting
+	seen     listing
 	// away says why the disk cannot be used, or is nil.
 	away error
 	// fault is why a write failed. The disk then gets no more shards from this view.
@@ -107,7 +107,7 @@ type member struct {
 }
 
 // confirm tells a disk from the empty mount point that it may have left behind.
-func (m *member) confirm() error {
+func (m *memberDisk) confirm() error {
 	_, err := m.disk.Lstat(m.identity)
 	if errors.Is(err, fs.ErrNotExist) {
 		return errNotThere
@@ -116,11 +116,11 @@ func (m *member) confirm() error {
 }
 
 // asAway leaves m as it is, since readers may have it too.
-func (m *member) asAway(reason error) *member {
-	return &member{seat: m.seat, disk: m.disk, identity: m.identity, away: reason}
+func (m *memberDisk) asAway(reason error) *memberDisk {
+	return &memberDisk{member: m.member, disk: m.disk, identity: m.identity, away: reason}
 }
 
-func (m *member) blame(err error) error {
+func (m *memberDisk) blame(err error) error {
 	if err == nil {
 		return nil
 	}
@@ -128,7 +128,7 @@ func (m *member) blame(err error) error {
 }
 
 // tryEach changes all members at once, but none that has gone.
-func tryEach(members []*member, change func(*member) error) []error {
+func tryEach(members []*memberDisk, change func(*memberDisk) error) []error {
 	errs := make([]error, len(members))
 	var all sync.WaitGroup
 	for i, m := range members {
@@ -143,7 +143,7 @@ func tryEach(members []*member, change func(*member) error) []error {
 }
 
 // onEach returns the members that could be changed, and the first failure.
-func onEach(members []*member, change func(*member) error) (done []*member, failure error) {
+func onEach(members []*memberDisk, change func(*memberDisk) error) (done []*memberDisk, failure error) {
 	errs := tryEach(members, change)
 	for i, m := range members {
 		if errs[i] == nil {
@@ -155,7 +155,7 @@ func onEach(members []*member, change func(*member) error) (done []*member, fail
 	return done, failure
 }
 
-func onAll(members []*member, change func(*member) error) error {
+func onAll(members []*memberDisk, change func(*memberDisk) error) error {
 	_, err := onEach(members, change)
 	return err
 }

@@ -15,14 +15,14 @@ import (
 	"github.com/casstor/casstor/internal/format/object"
 )
 
-// settle makes a ballot's winner durable on the voters, and returns how many have it, and
+// readRepair makes a quorum read's winner durable on the voters, and returns how many have it, and
 // why that is not all. The caller holds the catalog's lock.
-func (v *view) settle(ctx context.Context, b ballot) (holding int, failure error) {
+func (v *view) readRepair(ctx context.Context, b quorumRead) (holding int, failure error) {
 	if len(b.behind) > 0 {
 		if err := v.advance(); err != nil {
 			return 0, err
 		}
-		hasLeft := func(m *member) bool { return !slices.Contains(v.members, m) }
+		hasLeft := func(m *memberDisk) bool { return !slices.Contains(v.members, m) }
 		b.agreeing, b.behind = slices.DeleteFunc(b.agreeing, hasLeft), slices.DeleteFunc(b.behind, hasLeft)
 	}
 	unheard := v.serving() - len(b.agreeing) - len(b.behind)
@@ -38,7 +38,7 @@ func (v *view) settle(ctx context.Context, b ballot) (holding int, failure error
 		b.winner.epoch, b.agreeing, b.behind = epoch, nil, slices.Concat(b.agreeing, b.behind)
 	}
 	// Its writer may have died before it synced the name.
-	synced, syncErr := onEach(b.agreeing, func(m *member) error {
+	synced, syncErr := onEach(b.agreeing, func(m *memberDisk) error {
 		if err := m.disk.SyncDir(path.Dir(b.Rel)); !blob.IsAbsent(err) {
 			return err
 		}
@@ -49,16 +49,16 @@ func (v *view) settle(ctx context.Context, b ballot) (holding int, failure error
 }
 
 // writeCopies names no copy until enough are written, so that full disks leave no record.
-func writeCopies(ctx context.Context, members []*member, enough int, b ballot) (written int, failure error) {
+func writeCopies(ctx context.Context, members []*memberDisk, enough int, b quorumRead) (written int, failure error) {
 	data := b.winner.encode(b.Rel)
 	var mu sync.Mutex
-	drafts := map[*member]*disk.Draft{}
+	drafts := map[*memberDisk]*disk.Draft{}
 	defer func() {
 		for _, f := range drafts {
 			f.Discard()
 		}
 	}()
-	ready, failure := onEach(members, func(m *member) error {
+	ready, failure := onEach(members, func(m *memberDisk) error {
 		f, err := m.disk.NewRecordDraft(b.NewDraftPath(disk.ByRename), len(data))
 		if err != nil {
 			return err
@@ -76,7 +76,7 @@ func writeCopies(ctx context.Context, members []*member, enough int, b ballot) (
 	}
 	if b.confirmAbsent != nil {
 		var err error
-		if ready, err = onEach(ready, func(m *member) error { return b.StopRivals(drafts[m], disk.ByRename) }); len(ready) < enough {
+		if ready, err = onEach(ready, func(m *memberDisk) error { return b.StopRivals(drafts[m], disk.ByRename) }); len(ready) < enough {
 			return 0, err
 		}
 		failure = cmp.Or(failure, err)
@@ -85,7 +85,7 @@ func writeCopies(ctx context.Context, members []*member, enough int, b ballot) (
 		}
 	}
 	var withdrawn atomic.Int32
-	named, err := onEach(ready, func(m *member) error {
+	named, err := onEach(ready, func(m *memberDisk) error {
 		return m.disk.Name(b.Rel, func(rel string) error {
 			err := drafts[m].Rename(rel)
 			if blob.IsAbsent(err) {
@@ -101,7 +101,7 @@ func writeCopies(ctx context.Context, members []*member, enough int, b ballot) (
 }
 
 // eachRecord visits the whole catalog.
-func (v *view) eachRecord(ctx context.Context, visit func(ballot) error) error {
+func (v *view) eachRecord(ctx context.Context, visit func(quorumRead) error) error {
 	for _, table := range []backend.Table{backend.Config, backend.Keys, backend.Names, backend.Versions} {
 		dir := path.Join(recordsDir, string(table))
 		partitions, err := v.list(ctx, v.voters(), dir)
@@ -120,7 +120,7 @@ func (v *view) eachRecord(ctx context.Context, visit func(ballot) error) error {
 				if !backend.Slot(slot).Valid() {
 					continue
 				}
-				b, err := v.readBallot(ctx, path.Join(dir, p, slot))
+				b, err := v.readQuorumOf(ctx, path.Join(dir, p, slot))
 				if err == nil && b.winner.state != copyAbsent {
 					err = visit(b)
 				}

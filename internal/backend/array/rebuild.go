@@ -26,7 +26,7 @@ type rebuild struct {
 
 // Rebuild implements backend.Striped. Writers are refused meanwhile.
 func (s *Store) Rebuild(ctx context.Context, wish backend.Rebuild) (backend.Rebuilt, error) {
-	change, err := newReseating(s, wish)
+	change, err := newReconfiguration(s, wish)
 	if err != nil {
 		return backend.Rebuilt{}, err
 	}
@@ -66,22 +66,22 @@ func (s *Store) Rebuild(ctx context.Context, wish backend.Rebuild) (backend.Rebu
 		return r.result, err
 	}
 	for _, m := range after.members {
-		if m.away != nil || slices.ContainsFunc(r.view.absent(), func(missed *member) bool { return missed.id == m.id }) {
+		if m.away != nil || slices.ContainsFunc(r.view.absent(), func(missed *memberDisk) bool { return missed.id == m.id }) {
 			r.result.Away = append(r.result.Away, backend.Place(m.disk.Root))
 		}
 	}
 	return r.result, nil
 }
 
-// patient is a file that needs mending.
-type patient struct {
+// weakFile is a file that needs reconstructing.
+type weakFile struct {
 	rel    string
 	margin int
 }
 
-// run mends first what the labels show, since finding corrupt cells takes reading everything.
+// run reconstructs first what the labels show, since finding corrupt cells takes reading everything.
 func (r *rebuild) run(ctx context.Context) error {
-	if _, err := r.view.litter(r.claim.Confirm); err != nil {
+	if _, err := r.view.leftovers(r.claim.Confirm); err != nil {
 		return err
 	}
 	rels, err := r.view.packPaths(ctx)
@@ -94,33 +94,33 @@ func (r *rebuild) run(ctx context.Context) error {
 	}
 	for _, name := range runs {
 		if id, ok := blob.ParseID(name); ok {
-			rels = append(rels, runPath(id))
+			rels = append(rels, indexPath(id))
 		}
 	}
-	rels, err = r.treat(ctx, rels, func(f *shardSet) (int, bool, error) {
-		isLeaving := func(h *shard) bool { return h.on.standing != serving }
+	rels, err = r.repairEach(ctx, rels, func(f *shardSet) (int, bool, error) {
+		isLeaving := func(h *shard) bool { return h.on.state != serving }
 		return f.margin(), f.margin() < f.Parity || len(f.found) > f.Shards() || slices.ContainsFunc(f.found, isLeaving), nil
 	})
 	if err != nil {
 		return err
 	}
-	_, err = r.treat(ctx, rels, func(f *shardSet) (int, bool, error) {
+	_, err = r.repairEach(ctx, rels, func(f *shardSet) (int, bool, error) {
 		health, err := r.set.verify(ctx, f, r.pace)
 		return health.Margin, health.Margin < f.Parity || slices.Contains(health.Flawed, true), err
 	})
 	return err
 }
 
-// treat mends the files that examine finds ill, the weakest first, and returns the others.
-func (r *rebuild) treat(ctx context.Context, rels []string, examine func(*shardSet) (margin int, ill bool, err error)) (well []string, err error) {
-	var patients []patient
+// repairEach reconstructs the files that examine finds ill, the weakest first, and returns the others.
+func (r *rebuild) repairEach(ctx context.Context, rels []string, examine func(*shardSet) (margin int, weak bool, err error)) (others []string, err error) {
+	var weakFiles []weakFile
 	for _, rel := range rels {
 		err := r.withShards(ctx, rel, func(f *shardSet) error {
-			margin, ill, err := examine(f)
-			if ill {
-				patients = append(patients, patient{rel, margin})
+			margin, weak, err := examine(f)
+			if weak {
+				weakFiles = append(weakFiles, weakFile{rel, margin})
 			} else {
-				well = append(well, rel)
+				others = append(others, rel)
 			}
 			return err
 		})
@@ -128,13 +128,13 @@ func (r *rebuild) treat(ctx context.Context, rels []string, examine func(*shardS
 			return nil, err
 		}
 	}
-	slices.SortStableFunc(patients, func(a, b patient) int { return cmp.Compare(a.margin, b.margin) })
-	for _, p := range patients {
-		if err := r.withShards(ctx, p.rel, func(f *shardSet) error { return r.mend(ctx, p.rel, f) }); err != nil {
+	slices.SortStableFunc(weakFiles, func(a, b weakFile) int { return cmp.Compare(a.margin, b.margin) })
+	for _, p := range weakFiles {
+		if err := r.withShards(ctx, p.rel, func(f *shardSet) error { return r.reconstruct(ctx, p.rel, f) }); err != nil {
 			return nil, err
 		}
 	}
-	return well, nil
+	return others, nil
 }
 
 func (r *rebuild) withShards(ctx context.Context, rel string, use func(*shardSet) error) error {

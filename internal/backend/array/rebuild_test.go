@@ -16,7 +16,7 @@ import (
 	"github.com/casstor/casstor/internal/usage"
 )
 
-func TestRebuildMendsTheWeakestFirstAndGoesOnWhereItStopped(t *testing.T) {
+func TestRebuildReconstructsTheWeakestFirstAndGoesOnWhereItStopped(t *testing.T) {
 	r := newRig(t, 3, 2, 5)
 	backendtest.Write(t, r.open(t, WithSizes(1, 100)), backendtest.Blocks(6, 1000))
 	for _, shard := range glob(t, r[0], "packs/*/*") {
@@ -128,7 +128,7 @@ func TestRebuildRefusesWrongPlaces(t *testing.T) {
 	other.wantMargin(t, 1)
 }
 
-func TestFaultDuringAMendCostsNoShard(t *testing.T) {
+func TestFaultDuringAReconstructCostsNoShard(t *testing.T) {
 	r, objects := newRig(t, 1, 1, 2), backendtest.Blocks(2, 100)
 	backendtest.Write(t, r.open(t), objects)
 	must(t, os.Remove(glob(t, r[1], "packs/*/*")[0]))

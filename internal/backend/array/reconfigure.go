@@ -10,17 +10,17 @@ import (
 	"github.com/casstor/casstor/internal/usage"
 )
 
-// reseating is a wish for other disks. What has been done of it already is passed over,
+// reconfiguration is a wish for other disks. What has been done of it already is passed over,
 // so that the same wish can be made again after a crash.
-type reseating struct {
+type reconfiguration struct {
 	set                 *Store
 	evict, replacements []string
-	// ruined counts the records that have no sound copy in reach.
-	ruined int
+	// corrupt counts the records that have no intact copy in reach.
+	corrupt int
 }
 
-func newReseating(s *Store, wish backend.Rebuild) (*reseating, error) {
-	r := &reseating{set: s}
+func newReconfiguration(s *Store, wish backend.Rebuild) (*reconfiguration, error) {
+	r := &reconfiguration{set: s}
 	for i, place := range slices.Concat(wish.Evict, wish.Replacements) {
 		dir, err := diskDir(string(place))
 		if err != nil {
@@ -35,13 +35,13 @@ func newReseating(s *Store, wish backend.Rebuild) (*reseating, error) {
 	return r, nil
 }
 
-func (m *member) isAt(dir string) bool {
+func (m *memberDisk) isAt(dir string) bool {
 	return m.disk.Root == dir || physical(m.disk.Root) == physical(dir)
 }
 
 // evicts is also true of a disk that is away, and whose directory is to take a new one.
-func (r *reseating) evicts(m *member) bool {
-	if m.standing == serving && slices.ContainsFunc(r.replacements, m.isAt) {
+func (r *reconfiguration) evicts(m *memberDisk) bool {
+	if m.state == serving && slices.ContainsFunc(r.replacements, m.isAt) {
 		return m.away != nil
 	}
 	return slices.ContainsFunc(r.evict, m.isAt)
@@ -49,20 +49,20 @@ func (r *reseating) evicts(m *member) bool {
 
 // needQuorum lets a disk that is evicted count, since the user vouches that nobody else
 // writes to it. Otherwise half of an array could never replace the other half.
-func (r *reseating) needQuorum(v *view) error {
-	vouched := v.where(func(m *member) bool { return m.away != nil && m.standing == serving && r.evicts(m) })
+func (r *reconfiguration) needQuorum(v *view) error {
+	vouched := v.where(func(m *memberDisk) bool { return m.away != nil && m.state == serving && r.evicts(m) })
 	v.quorum = max(v.quorum-len(vouched), v.readQuorum())
 	return v.needWriteQuorum()
 }
 
 // newcomers returns the replacements that are not in use yet.
-func (r *reseating) newcomers(v *view) (dirs []string, err error) {
+func (r *reconfiguration) newcomers(v *view) (dirs []string, err error) {
 	var taken []string
 	for _, m := range v.holders() {
 		taken = append(taken, m.disk.Root)
 	}
 	for _, dir := range r.replacements {
-		if slices.ContainsFunc(v.voters(), func(m *member) bool { return m.isAt(dir) }) {
+		if slices.ContainsFunc(v.voters(), func(m *memberDisk) bool { return m.isAt(dir) }) {
 			continue
 		}
 		if err := checkApart(dir, slices.Concat(taken, dirs)); err != nil {
@@ -71,7 +71,7 @@ func (r *reseating) newcomers(v *view) (dirs []string, err error) {
 		dirs = append(dirs, dir)
 	}
 	for _, dir := range r.evict {
-		isKnown := slices.ContainsFunc(v.members, func(m *member) bool { return m.isAt(dir) })
+		isKnown := slices.ContainsFunc(v.members, func(m *memberDisk) bool { return m.isAt(dir) })
 		if !isKnown && !v.hasEvicted(dir) {
 			return nil, usage.Errorf("%s is not one of the repository's disks", dir)
 		}
@@ -81,29 +81,29 @@ func (r *reseating) newcomers(v *view) (dirs []string, err error) {
 
 // hasEvicted tells an eviction that is done from a mistyped one, which must not succeed.
 func (v *view) hasEvicted(dir string) bool {
-	isReplaced := slices.ContainsFunc(v.voters(), func(m *member) bool { return m.disk.SurelyHas(replacesName(dir)) })
-	isCopy := slices.ContainsFunc(v.members, func(m *member) bool {
+	isReplaced := slices.ContainsFunc(v.voters(), func(m *memberDisk) bool { return m.disk.SurelyHas(replacesName(dir)) })
+	isCopy := slices.ContainsFunc(v.members, func(m *memberDisk) bool {
 		found, err := volumeAt(dir).Exists(m.identity)
 		return found || (err != nil && !isReplaced)
 	})
 	return !isCopy && (isReplaced || v.isKnownAt(dir))
 }
 
-// seats returns the roster's seats as they will be. A newcomer takes the place of the
+// listed returns the membership's members as they will be. A newcomer takes the place of the
 // disk that it replaces, so that the others' shards are still at home.
-func (r *reseating) seats(v *view, newcomers []string) (seats []seat, joining []*member, err error) {
-	var going []seat
+func (r *reconfiguration) listed(v *view, newcomers []string) (listed []member, joining []*memberDisk, err error) {
+	var going []member
 	for _, m := range v.members {
-		s := seat{m.id, m.standing, m.disk.Root}
-		if s.standing == serving && r.evicts(m) {
-			if s.standing = leaving; len(joining) < len(newcomers) {
-				j := seat{blob.NewID(), serving, newcomers[len(joining)]}
-				seats = append(seats, j)
-				joining = append(joining, &member{seat: j, disk: r.set.diskAt(j.path), identity: identityName(v.array, j.id)})
+		s := member{m.id, m.state, m.disk.Root}
+		if s.state == serving && r.evicts(m) {
+			if s.state = leaving; len(joining) < len(newcomers) {
+				j := member{blob.NewID(), serving, newcomers[len(joining)]}
+				listed = append(listed, j)
+				joining = append(joining, &memberDisk{member: j, disk: r.set.diskAt(j.path), identity: identityName(v.array, j.id)})
 			}
 		}
-		if s.standing == serving {
-			seats = append(seats, s)
+		if s.state == serving {
+			listed = append(listed, s)
 		} else {
 			going = append(going, s)
 		}
@@ -111,22 +111,22 @@ func (r *reseating) seats(v *view, newcomers []string) (seats []seat, joining []
 	switch {
 	case len(joining) < len(newcomers):
 		err = usage.Errorf("%s replaces no disk; name the one to evict", newcomers[len(joining)])
-	case len(seats) < v.layout.Shards():
-		err = usage.Errorf("parity %s needs %d disks, and %d would be left; name a replacement", v.layout, v.layout.Shards(), len(seats))
+	case len(listed) < v.layout.Shards():
+		err = usage.Errorf("parity %s needs %d disks, and %d would be left; name a replacement", v.layout, v.layout.Shards(), len(listed))
 	case len(going) > maxDisks:
 		err = fmt.Errorf("%d disks are leaving already; let a repair finish first", len(going))
 	}
-	return append(seats, going...), joining, err
+	return append(listed, going...), joining, err
 }
 
 // apply brings the catalog up to date on all disks, the new ones included, and only then
 // lets those count.
-func (r *reseating) apply(ctx context.Context, v *view) error {
+func (r *reconfiguration) apply(ctx context.Context, v *view) error {
 	newcomers, err := r.newcomers(v)
 	if err != nil {
 		return err
 	}
-	seats, joining, err := r.seats(v, newcomers)
+	listed, joining, err := r.listed(v, newcomers)
 	if err != nil {
 		return err
 	}
@@ -143,57 +143,57 @@ func (r *reseating) apply(ctx context.Context, v *view) error {
 			return m.blame(err)
 		}
 	}
-	err = v.eachRecord(ctx, func(b ballot) (err error) {
-		if b, err = v.rescue(b); err != nil {
+	err = v.eachRecord(ctx, func(b quorumRead) (err error) {
+		if b, err = v.readFromLeaving(b); err != nil {
 			return err
-		} else if b.winner.state == copyRuined {
-			r.ruined++
+		} else if b.winner.state == copyCorrupt {
+			r.corrupt++
 		}
 		// A disk that is on its way out may well be failing.
-		if slices.ContainsFunc(b.behind, func(m *member) bool { return !r.evicts(m) }) {
-			if holding, failure := v.settle(ctx, b); holding < v.quorum {
+		if slices.ContainsFunc(b.behind, func(m *memberDisk) bool { return !r.evicts(m) }) {
+			if holding, failure := v.readRepair(ctx, b); holding < v.quorum {
 				return failure
 			}
-			if b, err = v.readBallot(ctx, b.Rel); err != nil {
+			if b, err = v.readQuorumOf(ctx, b.Rel); err != nil {
 				return err
 			}
 		}
 		_, err = writeCopies(ctx, joining, len(joining), b)
 		return err
 	})
-	if err == nil && !slices.Equal(seats, v.seats) {
-		err = v.changeRoster(seats, joining)
+	if err == nil && !slices.Equal(listed, v.listed) {
+		err = v.changeMembership(listed, joining)
 	}
 	if err != nil {
 		return err
 	}
 	for _, m := range slices.Concat(v.holders(), joining) {
 		if m.disk.SurelyHas(joiningName(v.array)) {
-			_ = m.disk.Remove(joiningName(v.array)) // it means nothing on a disk that has a seat
+			_ = m.disk.Remove(joiningName(v.array)) // it means nothing on a disk that has a member
 		}
 	}
 	return nil
 }
 
-// changeRoster tells the newcomers last, so that none of them alone knows of the change.
-func (v *view) changeRoster(seats []seat, joining []*member) (err error) {
-	next := roster{array: v.array, layout: v.layout, seats: seats}
+// changeMembership tells the newcomers last, so that none of them alone knows of the change.
+func (v *view) changeMembership(listed []member, joining []*memberDisk) (err error) {
+	next := membership{array: v.array, layout: v.layout, listed: listed}
 	if err := v.advance(); err != nil {
 		return err
 	}
-	retiring := v.where(func(m *member) bool { return m.away == nil && !next.hasSeat(m.id) })
+	retiring := v.where(func(m *memberDisk) bool { return m.away == nil && !next.hasMember(m.id) })
 	if err := v.keepStampFor(slices.Concat(joining, retiring)); err != nil {
 		return err
 	}
 	if next.generation, err = v.nextEpoch(); err != nil {
 		return err
 	}
-	if err := onAll(joining, func(m *member) error { return m.disk.raiseEpoch(next.generation) }); err != nil {
+	if err := onAll(joining, func(m *memberDisk) error { return m.disk.raiseEpoch(next.generation) }); err != nil {
 		return err
 	}
-	write := func(m *member) error { return m.disk.Replace(rosterFile, next.encode()) }
-	// A disk that is retired keeps the last roster that says where it was.
-	staying := v.where(func(m *member) bool { return m.away == nil && next.hasSeat(m.id) })
+	write := func(m *memberDisk) error { return m.disk.Replace(membershipFile, next.encode()) }
+	// A disk that is retired keeps the last membership that says where it was.
+	staying := v.where(func(m *memberDisk) bool { return m.away == nil && next.hasMember(m.id) })
 	if done, err := onEach(staying, write); len(done) < v.quorum {
 		return err
 	}

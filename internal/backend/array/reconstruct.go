@@ -10,14 +10,14 @@ import (
 	"github.com/casstor/casstor/internal/backend/disk"
 )
 
-// mend gives each shard of a file a sound copy on a serving disk of its own, as far as
+// reconstruct gives each shard of a file an intact copy on a serving disk of its own, as far as
 // that can be done, and then removes the copies that are left over.
-func (r *rebuild) mend(ctx context.Context, rel string, f *shardSet) error {
+func (r *rebuild) reconstruct(ctx context.Context, rel string, f *shardSet) error {
 	health, err := r.set.verify(ctx, f, r.pace)
 	if err != nil {
 		return err
 	}
-	if health.Margin < 0 && !isRun(rel) {
+	if health.Margin < 0 && !isIndexFile(rel) {
 		r.lost++
 	}
 	targets := r.place(f, health)
@@ -30,11 +30,11 @@ func (r *rebuild) mend(ctx context.Context, rel string, f *shardSet) error {
 		switch {
 		case slices.Contains(targets, h.on), isChosen && targets[h.Number] == nil && f.Size > 0:
 		case h.file != nil && health.Flawed[h.Number] && targets[h.Number] == nil: // it may have what its twin lacks
-		case health.Margin >= 0, h.on.standing != serving && !isRun(rel):
+		case health.Margin >= 0, h.on.state != serving && !isIndexFile(rel):
 			spare = append(spare, h)
 		}
 	}
-	if spare != nil && slices.ContainsFunc(targets, func(m *member) bool { return m != nil }) {
+	if spare != nil && slices.ContainsFunc(targets, func(m *memberDisk) bool { return m != nil }) {
 		if err := r.set.readBack(ctx, r.view, rel, r.pace, func(n int) bool { return targets[n] != nil }); err != nil {
 			return err
 		}
@@ -53,13 +53,13 @@ func (r *rebuild) mend(ctx context.Context, rel string, f *shardSet) error {
 }
 
 // place returns by number the disk on which a shard is to be written, or nil.
-func (r *rebuild) place(f *shardSet, health erasure.Health) []*member {
-	targets := make([]*member, f.Shards())
+func (r *rebuild) place(f *shardSet, health erasure.Health) []*memberDisk {
+	targets := make([]*memberDisk, f.Shards())
 	if f.Size == 0 {
 		return targets
 	}
 	homes := r.view.homes(f.ID)
-	free := slices.DeleteFunc(slices.Clone(homes), func(m *member) bool {
+	free := slices.DeleteFunc(slices.Clone(homes), func(m *memberDisk) bool {
 		// Of a file that is beyond repair, even a shard that seems useless is kept.
 		return m.away != nil || slices.ContainsFunc(f.found, func(h *shard) bool {
 			return h.on == m && (health.Margin < 0 || slices.Contains(f.chosen, h))
@@ -68,8 +68,8 @@ func (r *rebuild) place(f *shardSet, health erasure.Health) []*member {
 	var homeless []int
 	for n, h := range f.chosen {
 		switch at := slices.Index(free, homes[n]); {
-		case h != nil && h.on.standing == serving:
-			if health.Flawed[n] || !h.intact {
+		case h != nil && h.on.state == serving:
+			if health.Flawed[n] || !h.knowsSize {
 				targets[n] = h.on
 			}
 		case h == nil && (!f.isReadable() || homes[n].away != nil): // it comes back with its disk
@@ -85,9 +85,9 @@ func (r *rebuild) place(f *shardSet, health erasure.Health) []*member {
 	return targets
 }
 
-func (r *rebuild) writeShards(ctx context.Context, rel string, f *shardSet, targets []*member, lostRows int) error {
-	drafts, outs := map[*member]*disk.Draft{}, make([]io.Writer, len(targets))
-	var members []*member
+func (r *rebuild) writeShards(ctx context.Context, rel string, f *shardSet, targets []*memberDisk, lostRows int) error {
+	drafts, outs := map[*memberDisk]*disk.Draft{}, make([]io.Writer, len(targets))
+	var members []*memberDisk
 	for n, m := range targets {
 		if m == nil {
 			continue
@@ -101,7 +101,7 @@ func (r *rebuild) writeShards(ctx context.Context, rel string, f *shardSet, targ
 	}
 	var err error
 	if len(members) > 0 {
-		if err = f.Mend(ctx, r.pace, outs, lostRows); errors.Is(err, erasure.ErrLost) {
+		if err = f.Reconstruct(ctx, r.pace, outs, lostRows); errors.Is(err, erasure.ErrLost) {
 			err = errors.New("a disk failed to give what it had given a moment before; repair again")
 		}
 	}
@@ -109,13 +109,13 @@ func (r *rebuild) writeShards(ctx context.Context, rel string, f *shardSet, targ
 	if _ = f.Close(); err != nil || len(members) == 0 {
 		return err
 	}
-	hollow, err := r.set.isHollow(f.ID)
+	punched, err := r.set.isMarked(f.ID)
 	if err != nil {
 		return err
 	}
-	done, err := onEach(members, func(m *member) error {
-		if hollow {
-			if err := m.disk.Name(hollowPath(f.ID), m.disk.Touch); err != nil {
+	done, err := onEach(members, func(m *memberDisk) error {
+		if punched {
+			if err := m.disk.Name(markPath(f.ID), m.disk.Touch); err != nil {
 				return err
 			}
 		}

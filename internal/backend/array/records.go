@@ -18,7 +18,7 @@ import (
 func (s *Store) PutWhile(ctx context.Context, name blob.Name, data []byte, confirm func() error) error {
 	rel := copyPath(name)
 	// A removal must work on full disks.
-	if err := s.settleFrail(ctx, s.frail.all()...); err != nil && (len(data) > 0 || !blob.IsFull(err)) {
+	if err := s.readRepairUnderReplicated(ctx, s.underReplicated.all()...); err != nil && (len(data) > 0 || !blob.IsFull(err)) {
 		return err
 	}
 	return disk.UntilDecided(ctx, func() error {
@@ -27,7 +27,7 @@ func (s *Store) PutWhile(ctx context.Context, name blob.Name, data []byte, confi
 }
 
 func (s *Store) tryCreate(ctx context.Context, v *view, rel string, data []byte, confirm func() error) error {
-	b, err := v.readBallot(ctx, rel)
+	b, err := v.readQuorumOf(ctx, rel)
 	if err != nil {
 		return err
 	}
@@ -35,14 +35,14 @@ func (s *Store) tryCreate(ctx context.Context, v *view, rel string, data []byte,
 	if b.winner.state == copyAbsent {
 		b.winner, b.agreeing, b.behind, verdict = recordCopy{data: data}, nil, b.agreeing, nil
 		b.ConfirmClaim, b.confirmAbsent = confirm, func() error {
-			now, err := v.readBallot(ctx, rel)
+			now, err := v.readQuorumOf(ctx, rel)
 			if err == nil && now.winner.state != copyAbsent {
 				return disk.ErrWithdrawn
 			}
 			return err
 		}
 	}
-	holding, failure := v.settle(ctx, b)
+	holding, failure := v.readRepair(ctx, b)
 	if holding < v.quorum {
 		if errors.Is(failure, backend.ErrBusy) || errors.Is(failure, disk.ErrWithdrawn) {
 			return failure
@@ -60,13 +60,13 @@ func (s *Store) readRecord(ctx context.Context, rel string) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	b, err := v.readBallot(ctx, rel)
+	b, err := v.readQuorumOf(ctx, rel)
 	if err == nil && v.strict && len(b.behind) > 0 {
-		b, err = s.settleForCleanup(ctx, rel)
-	} else if err == nil && v.isFrail(b) {
+		b, err = s.readRepairForCleanup(ctx, rel)
+	} else if err == nil && v.isUnderReplicated(b) {
 		// A writer may find its work done, and record nothing.
-		if s.frail.add(rel); s.writers.Load() > 0 {
-			_ = s.settleFrail(ctx, rel) // the next commit tries again, and says why it fails
+		if s.underReplicated.add(rel); s.writers.Load() > 0 {
+			_ = s.readRepairUnderReplicated(ctx, rel) // the next commit tries again, and says why it fails
 		}
 	}
 	if err == nil && b.winner.state == copyAbsent {
@@ -78,15 +78,15 @@ func (s *Store) readRecord(ctx context.Context, rel string) ([]byte, error) {
 	return b.winner.data, nil
 }
 
-// settleForCleanup puts on every disk what a cleanup goes by. Otherwise a removal mark
+// readRepairForCleanup puts on every disk what a cleanup goes by. Otherwise a removal mark
 // that only one disk has could be lost, and bring back a version without its content.
-func (s *Store) settleForCleanup(ctx context.Context, rel string) (b ballot, err error) {
+func (s *Store) readRepairForCleanup(ctx context.Context, rel string) (b quorumRead, err error) {
 	err = s.withCatalog(ctx, (*view).needAll, func(v *view) error {
 		v.strict = true
-		if b, err = v.readBallot(ctx, rel); err != nil {
+		if b, err = v.readQuorumOf(ctx, rel); err != nil {
 			return err
 		}
-		if holding, err := v.settle(ctx, b); !blob.IsFull(err) || !v.fullDisksMayLack(b, holding) {
+		if holding, err := v.readRepair(ctx, b); !blob.IsFull(err) || !v.fullDisksMayLack(b, holding) {
 			return err
 		}
 		return nil
@@ -96,11 +96,11 @@ func (s *Store) settleForCleanup(ctx context.Context, rel string) (b ballot, err
 
 // fullDisksMayLack lets a cleanup work on full disks. A record with bytes only keeps
 // content. A mark must outlast any loss, or else be on every disk that has its partition.
-func (v *view) fullDisksMayLack(b ballot, holding int) bool {
-	if b.winner.state == copySound {
+func (v *view) fullDisksMayLack(b quorumRead, holding int) bool {
+	if b.winner.state == copyIntact {
 		return !b.contested
 	}
-	return holding >= v.quorum || !slices.ContainsFunc(v.members, func(m *member) bool {
+	return holding >= v.quorum || !slices.ContainsFunc(v.members, func(m *memberDisk) bool {
 		_, err := m.disk.Lstat(path.Dir(b.Rel))
 		return !m.disk.SurelyHas(b.Rel) && (!blob.IsAbsent(err) || m.confirm() != nil)
 	})
@@ -114,7 +114,7 @@ func (s *Store) deleteRecord(ctx context.Context, rel string) error {
 				return err
 			}
 		}
-		return onAll(v.voters(), func(m *member) error {
+		return onAll(v.voters(), func(m *memberDisk) error {
 			if err := m.disk.Remove(rel); err != nil {
 				return err
 			}
@@ -127,8 +127,8 @@ func (s *Store) deleteRecord(ctx context.Context, rel string) error {
 }
 
 // list returns, sorted, the names that any of members has in dir.
-func (v *view) list(ctx context.Context, members []*member, dir string) (names []string, err error) {
-	answers, err := question[[]string]{of: members, ask: func(m *member) ([]string, error) {
+func (v *view) list(ctx context.Context, members []*memberDisk, dir string) (names []string, err error) {
+	answers, err := query[[]string]{of: members, ask: func(m *memberDisk) ([]string, error) {
 		names, err := m.disk.List(dir)
 		if errors.Is(err, syscall.ENOTDIR) || (err == nil && len(names) == 0) {
 			return nil, m.confirm()

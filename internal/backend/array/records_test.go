@@ -91,7 +91,7 @@ func TestFailingDiskFillsNoSlot(t *testing.T) {
 	r := newRig(t, 2, 1, 3)
 	r.record(t, "1", "x")
 	m := r.open(t).set.seen.Load().members[0]
-	if c, err := m.judgeCopy(copyPath(blob.RecordName(slot("1"))), nil, syscall.EIO); err != nil || c.state != copyRuined {
+	if c, err := m.judgeCopy(copyPath(blob.RecordName(slot("1"))), nil, syscall.EIO); err != nil || c.state != copyCorrupt {
 		t.Errorf("a file that cannot be read is %+v, %v", c, err)
 	}
 	if c, err := m.judgeCopy(copyPath(blob.RecordName(slot("2"))), nil, syscall.EIO); !errors.Is(err, syscall.EIO) {
@@ -207,33 +207,33 @@ func TestDiskFromAnOldCopyBringsNothingBack(t *testing.T) {
 	r.wantMargin(t, 0)
 }
 
-func TestAnyOneFlipInARosterIsSurvived(t *testing.T) {
-	want := roster{array: blob.NewID(), generation: 7, layout: backend.Layout{Data: 1, Parity: 1}, seats: []seat{
+func TestAnyOneFlipInAMembershipIsSurvived(t *testing.T) {
+	want := membership{array: blob.NewID(), generation: 7, layout: backend.Layout{Data: 1, Parity: 1}, listed: []member{
 		{blob.NewID(), serving, "/caf\xe9\nchecksum 0"}, {blob.NewID(), serving, `C:\a "b"`}, {blob.NewID(), awaited, "/c"},
 	}}
 	for i := range want.encode() {
 		data := want.encode()
 		data[i] ^= 1 << (i % 8)
-		if got, err := parseRoster(data); err != nil || !bytes.Equal(got.text(), want.text()) {
+		if got, err := parseMembership(data); err != nil || !bytes.Equal(got.text(), want.text()) {
 			t.Fatalf("with byte %d flipped it is %+v, %v", i, got, err)
 		}
 	}
 }
 
-func TestNewerRosterIsRefused(t *testing.T) {
+func TestNewerMembershipIsRefused(t *testing.T) {
 	r, body := newRig(t, 1, 1, 2), []byte("casstor disks 2\nsomething else\n")
-	must(t, os.WriteFile(filepath.Join(r[1], rosterFile), fmt.Appendf(body, "checksum %08x\n", blob.Checksum(0, body)), 0o600))
-	if _, err := openRig(t.Context(), r[0]); !errors.Is(err, errNewerRoster) {
+	must(t, os.WriteFile(filepath.Join(r[1], membershipFile), fmt.Appendf(body, "checksum %08x\n", blob.Checksum(0, body)), 0o600))
+	if _, err := openRig(t.Context(), r[0]); !errors.Is(err, errNewerMembership) {
 		t.Errorf("opening = %v", err)
 	}
 }
 
-func FuzzRoster(f *testing.F) {
-	text := roster{layout: backend.Layout{Data: 1, Parity: 1}, seats: []seat{{blob.ID{1}, serving, "/a"}, {blob.ID{2}, serving, "/b"}}}.text()
+func FuzzMembership(f *testing.F) {
+	text := membership{layout: backend.Layout{Data: 1, Parity: 1}, listed: []member{{blob.ID{1}, serving, "/a"}, {blob.ID{2}, serving, "/b"}}}.text()
 	f.Add(text[:bytes.LastIndex(text, []byte("checksum"))])
 	f.Fuzz(func(t *testing.T, body []byte) {
 		for _, data := range [][]byte{body, fmt.Appendf(bytes.Clone(body), "checksum %08x\n", blob.Checksum(0, body))} {
-			if r, err := parseRoster(data); err == nil && (!bytes.Contains(data, r.text()) || r.readQuorum() < 1 || r.writeQuorum() > r.serving()) {
+			if r, err := parseMembership(data); err == nil && (!bytes.Contains(data, r.text()) || r.readQuorum() < 1 || r.writeQuorum() > r.serving()) {
 				t.Errorf("it parsed as %+v", r)
 			}
 		}
@@ -243,7 +243,7 @@ func FuzzRoster(f *testing.F) {
 func FuzzRecordCopy(f *testing.F) {
 	f.Add(recordCopy{epoch: 3, data: []byte("x")}.encode("a"))
 	f.Fuzz(func(t *testing.T, raw []byte) {
-		if c := parseCopy("a", raw); c.state != copyRuined && !bytes.Equal(c.encode("a"), raw) {
+		if c := parseCopy("a", raw); c.state != copyCorrupt && !bytes.Equal(c.encode("a"), raw) {
 			t.Errorf("it parsed as %+v", c)
 		}
 	})

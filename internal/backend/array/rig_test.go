@@ -40,8 +40,8 @@ type settings struct {
 
 type Option func(*settings)
 
-func WithSizes(packBytes, runEntries int) Option {
-	return func(s *settings) { s.sizes = packed.Sizes{PackBytes: packBytes, RunEntries: runEntries} }
+func WithSizes(packBytes, indexEntries int) Option {
+	return func(s *settings) { s.sizes = packed.Sizes{PackBytes: packBytes, IndexEntries: indexEntries} }
 }
 
 func WithHook(hook disk.Hook) Option { return func(s *settings) { s.hook = hook.OnChanges() } }

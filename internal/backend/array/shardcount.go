@@ -12,9 +12,9 @@ import (
 
 // statShards finds a file's shards without opening them. suffices is as in a question.
 func (s *Store) statShards(v *view, rel string, suffices func([]*shard) bool) ([]*shard, error) {
-	answers, err := question[*shard]{
+	answers, err := query[*shard]{
 		of: v.holders(),
-		ask: func(m *member) (*shard, error) {
+		ask: func(m *memberDisk) (*shard, error) {
 			return m.findShard(rel, func(at string) (*shard, error) {
 				length, err := m.disk.Size(at)
 				return &shard{length: length}, err
@@ -74,13 +74,13 @@ func (s *Store) ShardsLacking(_ context.Context, p blob.Pack) int {
 	return max(s.code.Shards()-full, 0)
 }
 
-// isHollow may miss a disk that is slow, but a cleanup marks every shard.
-func (s *Store) isHollow(id blob.ID) (bool, error) {
+// isMarked may miss a disk that is slow, but a cleanup marks every shard.
+func (s *Store) isMarked(id blob.ID) (bool, error) {
 	v, err := s.current(s.life)
 	if err != nil {
 		return false, err
 	}
-	answers, err := question[bool]{of: v.holders(), ask: func(m *member) (bool, error) { return m.disk.Exists(hollowPath(id)) }}.put(s.life, v)
+	answers, err := query[bool]{of: v.holders(), ask: func(m *memberDisk) (bool, error) { return m.disk.Exists(markPath(id)) }}.put(s.life, v)
 	if slices.ContainsFunc(answers, func(a hedge.Answer[bool]) bool { return a.Value }) {
 		return true, nil
 	}

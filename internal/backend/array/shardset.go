@@ -21,19 +21,19 @@ import (
 // all its shards, whenever a process dies.
 const stagedPrefix = "shard-"
 
-func packPath(id blob.ID) string   { return string(blob.PackName(id)) }
-func runPath(id blob.ID) string    { return string(blob.IndexName(id)) }
-func hollowPath(id blob.ID) string { return string(blob.MarkName(id)) }
+func packPath(id blob.ID) string  { return string(blob.PackName(id)) }
+func indexPath(id blob.ID) string { return string(blob.IndexName(id)) }
+func markPath(id blob.ID) string  { return string(blob.MarkName(id)) }
 
 func stagedPath(rel string) string { return path.Join(disk.TmpDir, stagedPrefix+path.Base(rel)) }
 
-func isRun(rel string) bool { return path.Dir(rel) == blob.IndexDir }
+func isIndexFile(rel string) bool { return path.Dir(rel) == blob.IndexDir }
 
 // shapeOf gives a run one page to a cell, since that is how it is read.
 func (s *Store) shapeOf(rel string, size int64) erasure.Shape {
 	id, _ := blob.ParseID(path.Base(rel))
 	shape := erasure.Shape{Code: s.code, ID: id, Cell: erasure.MaxCell, Size: size}
-	if isRun(rel) {
+	if isIndexFile(rel) {
 		shape.Cell = blob.IndexPageSize
 	}
 	return shape
@@ -41,15 +41,15 @@ func (s *Store) shapeOf(rel string, size int64) erasure.Shape {
 
 // shard is what one disk has of a file.
 type shard struct {
-	on     *member
+	on     *memberDisk
 	named  bool
 	length int64
 	// file is nil if it cannot be opened or has no label, and failure says why.
 	file    *disk.File
 	failure error
 	erasure.Label
-	// intact means that its last label is sound, and in the right place.
-	intact bool
+	// knowsSize means that its last label is intact, and in the right place.
+	knowsSize bool
 }
 
 func (h *shard) close() {
@@ -59,7 +59,7 @@ func (h *shard) close() {
 }
 
 // findShard tries each name that a shard may have, and returns nil if the disk has none.
-func (m *member) findShard(rel string, try func(at string) (*shard, error)) (*shard, error) {
+func (m *memberDisk) findShard(rel string, try func(at string) (*shard, error)) (*shard, error) {
 	// The third look is for one that got its name between the first two.
 	for _, at := range []string{rel, stagedPath(rel), rel} {
 		if h, err := try(at); err == nil {
@@ -72,7 +72,7 @@ func (m *member) findShard(rel string, try func(at string) (*shard, error)) (*sh
 	return nil, m.confirm()
 }
 
-func (m *member) openShard(rel string, shape erasure.Shape) (*shard, error) {
+func (m *memberDisk) openShard(rel string, shape erasure.Shape) (*shard, error) {
 	return m.findShard(rel, func(at string) (*shard, error) {
 		file, length, err := m.disk.Open(at)
 		if blob.IsCorrupt(err) {
@@ -86,7 +86,7 @@ func (m *member) openShard(rel string, shape erasure.Shape) (*shard, error) {
 			return h, nil
 		}
 		shape.Size = h.Size
-		h.file, h.intact = file, h.Size > 0 && shape.ShardSize() == length
+		h.file, h.knowsSize = file, h.Size > 0 && shape.ShardSize() == length
 		return h, nil
 	})
 }
@@ -127,10 +127,10 @@ func (s *Store) assemble(v *view, rel string, found []*shard) *shardSet {
 			continue
 		}
 		// Of two with one number, the better is intact, or else stays where it is.
-		if rival := f.chosen[h.Number]; rival == nil || (h.intact && !rival.intact) || (h.intact == rival.intact && rival.on.standing != serving) {
+		if rival := f.chosen[h.Number]; rival == nil || (h.knowsSize && !rival.knowsSize) || (h.knowsSize == rival.knowsSize && rival.on.state != serving) {
 			f.chosen[h.Number], f.Sources[h.Number] = h, erasure.Source{File: h.file, Lag: h.on.lag}
 		}
-		if h.intact {
+		if h.knowsSize {
 			f.Size = h.Size
 		}
 	}
@@ -149,9 +149,9 @@ func (f *shardSet) isReadable() bool { return f.Size > 0 && len(f.Present()) >= 
 // openShards fails with fs.ErrNotExist if no shard has its name.
 func (s *Store) openShards(ctx context.Context, v *view, rel string) (*shardSet, error) {
 	shape := s.shapeOf(rel, 0)
-	answers, err := question[*shard]{
+	answers, err := query[*shard]{
 		of:   v.holders(),
-		ask:  func(m *member) (*shard, error) { return m.openShard(rel, shape) },
+		ask:  func(m *memberDisk) (*shard, error) { return m.openShard(rel, shape) },
 		drop: (*shard).close,
 		suffices: func(answers []hedge.Answer[*shard]) bool {
 			found := shardsIn(answers)

@@ -13,7 +13,7 @@ import (
 )
 
 // onHolders changes every disk that is there. Only a cleanup minds if one fails.
-func (s *Store) onHolders(change func(*member) error) error {
+func (s *Store) onHolders(change func(*memberDisk) error) error {
 	v := s.locked.Load()
 	done, err := onEach(v.holders(), change)
 	if !v.strict && len(done) >= v.quorum {
@@ -28,10 +28,10 @@ func (s *Store) removeShards(rel string) error {
 			return err
 		}
 	}
-	if err := s.onHolders(func(m *member) error { return m.disk.stage(rel) }); err != nil {
+	if err := s.onHolders(func(m *memberDisk) error { return m.disk.stage(rel) }); err != nil {
 		return err
 	}
-	return s.onHolders(func(m *member) error { return m.disk.Remove(stagedPath(rel)) })
+	return s.onHolders(func(m *memberDisk) error { return m.disk.Remove(stagedPath(rel)) })
 }
 
 // stage takes a shard's name away.
@@ -49,7 +49,7 @@ func (d volume) stage(rel string) error {
 	if blob.IsFull(err) || blob.IsAbsent(err) {
 		return d.Remove(rel)
 	}
-	if err != nil || isRun(rel) { // what a power cut leaves of a run is dropped as damaged
+	if err != nil || isIndexFile(rel) { // what a power cut leaves of a run is dropped as damaged
 		return err
 	}
 	return errors.Join(d.SyncDir(disk.TmpDir), d.SyncDir(path.Dir(rel)))
@@ -66,7 +66,7 @@ func (s *Store) Sync(_ context.Context, packs []blob.Pack) error {
 
 // nameShards leaves a shard staged on a full disk if its pack can do without that name.
 func (s *Store) nameShards(packs []blob.Pack, canDoWithout func(blob.Pack) bool) error {
-	return s.onHolders(func(m *member) error {
+	return s.onHolders(func(m *memberDisk) error {
 		var here []blob.Pack
 		for _, p := range packs {
 			rel, named := packPath(p.ID), false
@@ -101,7 +101,7 @@ func (s *Store) SetAside(_ context.Context, id blob.ID) error {
 
 // onShards changes the disks on which a pack's shard has its name.
 func (s *Store) onShards(id blob.ID, change func(volume) error) error {
-	return s.onHolders(func(m *member) error {
+	return s.onHolders(func(m *memberDisk) error {
 		if found, err := m.disk.Exists(packPath(id)); !found {
 			return err
 		}
@@ -115,17 +115,17 @@ func (s *Store) Leftovers(_ context.Context, removeUnder blob.Claim) (int64, err
 	if err != nil {
 		return 0, err
 	}
-	return fence.Tidy(removeUnder, v.litter)
+	return fence.Leftovers(removeUnder, v.leftovers)
 }
 
-// litter, when it removes, also names the staged shards of files that exist.
-func (v *view) litter(removeUnder func() error) (size int64, err error) {
+// leftovers, when it removes, also names the staged shards of files that exist.
+func (v *view) leftovers(removeUnder func() error) (size int64, err error) {
 	for _, m := range v.holders() {
-		drafts, err := fence.Litter(m.disk.Disk, removeUnder)
+		drafts, err := fence.DeadDrafts(m.disk.Disk, removeUnder)
 		if size += drafts; err != nil {
 			return size, m.blame(err)
 		}
-		staged, err := v.stagedLitter(m, removeUnder)
+		staged, err := v.stagedLeftovers(m, removeUnder)
 		if size += staged; err != nil {
 			return size, m.blame(err)
 		}
@@ -133,8 +133,8 @@ func (v *view) litter(removeUnder func() error) (size int64, err error) {
 	return size, nil
 }
 
-func (v *view) stagedLitter(m *member, removeUnder func() error) (size int64, err error) {
-	names, err := fence.ListLitter(m.disk.Disk, removeUnder)
+func (v *view) stagedLeftovers(m *memberDisk, removeUnder func() error) (size int64, err error) {
+	names, err := fence.ListTemporary(m.disk.Disk, removeUnder)
 	remove := removeUnder != nil
 	for _, name := range names {
 		random, isStaged := strings.CutPrefix(name, stagedPrefix)
@@ -167,7 +167,7 @@ func (v *view) stagedLitter(m *member, removeUnder func() error) (size int64, er
 func (v *view) nameOfStaged(id blob.ID) (rel string, known bool) {
 	known = true
 	for _, m := range v.holders() {
-		for _, rel := range []string{packPath(id), runPath(id)} {
+		for _, rel := range []string{packPath(id), indexPath(id)} {
 			_, err := m.disk.Lstat(rel)
 			if err == nil {
 				return rel, true

@@ -16,8 +16,8 @@ import (
 
 // homes returns the serving disks in the order in which a file's shards go to them. The
 // start varies, so that all disks share the reading.
-func (v *view) homes(id blob.ID) []*member {
-	all := v.where(func(m *member) bool { return m.standing == serving })
+func (v *view) homes(id blob.ID) []*memberDisk {
+	all := v.where(func(m *memberDisk) bool { return m.state == serving })
 	start := int(binary.LittleEndian.Uint32(id[:]) % uint32(len(all)))
 	return slices.Concat(all[start:], all[:start])
 }
@@ -25,7 +25,7 @@ func (v *view) homes(id blob.ID) []*member {
 // shardDraft is one shard being written. Its failure is the stripedDraft's to judge.
 type shardDraft struct {
 	*disk.Draft
-	on      *member
+	on      *memberDisk
 	failure error
 }
 
@@ -77,7 +77,7 @@ func (s *Store) Put(_ context.Context, name blob.Name) (blob.Upload, error) {
 	return f, nil
 }
 
-func (f *stripedDraft) start(m *member) *shardDraft {
+func (f *stripedDraft) start(m *memberDisk) *shardDraft {
 	if m.away != nil {
 		f.failure = cmp.Or(f.failure, f.view.absence())
 		return nil
@@ -97,7 +97,7 @@ func (f *stripedDraft) start(m *member) *shardDraft {
 	return d
 }
 
-func (f *stripedDraft) blame(m *member, err error) {
+func (f *stripedDraft) blame(m *memberDisk, err error) {
 	err = m.blame(err)
 	// A cleanup makes room, and tries again.
 	if f.failure = err; !f.view.strict {
@@ -169,13 +169,13 @@ func (f *stripedDraft) Commit() error {
 }
 
 // nameStaged may race with another writer that adopts the file, or merges it away.
-func (m *member) nameStaged(rel string) error {
+func (m *memberDisk) nameStaged(rel string) error {
 	if err := m.confirm(); err != nil {
 		return err
 	}
 	return m.disk.Name(rel, func(string) error {
 		err := m.disk.Rename(stagedPath(rel), rel)
-		if blob.IsAbsent(err) && (m.disk.SurelyHas(rel) || isRun(rel)) {
+		if blob.IsAbsent(err) && (m.disk.SurelyHas(rel) || isIndexFile(rel)) {
 			return nil
 		}
 		return err

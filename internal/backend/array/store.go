@@ -34,18 +34,18 @@ type Store struct {
 	end  context.CancelFunc
 
 	// seen is the latest view, and locked the one under which the lock was last taken.
-	seen, locked atomic.Pointer[view]
-	cleaning     atomic.Bool
-	writers      atomic.Int32
-	shortfall    atomic.Pointer[string]
-	frail        frailRecords
+	seen, locked    atomic.Pointer[view]
+	cleaning        atomic.Bool
+	writers         atomic.Int32
+	shortfall       atomic.Pointer[string]
+	underReplicated underReplicatedRecords
 
 	mu      sync.Mutex
 	lags    map[string]*hedge.Lag
 	remotes map[string]*disk.Remote
 }
 
-func newStore(home string, names []string, r roster, hook disk.Hook) (*Store, error) {
+func newStore(home string, names []string, r membership, hook disk.Hook) (*Store, error) {
 	code, err := erasure.NewCode(r.layout)
 	if err != nil {
 		return nil, err
@@ -53,7 +53,7 @@ func newStore(home string, names []string, r roster, hook disk.Hook) (*Store, er
 	s := &Store{home: home, homeNames: names, hook: hook, code: code, lags: map[string]*hedge.Lag{}, remotes: map[string]*disk.Remote{}}
 	s.Fence, s.buffers.Size = fence.Fence{On: s}, erasure.StripSize
 	s.life, s.end = context.WithCancel(context.Background())
-	s.seen.Store(&view{roster: r})
+	s.seen.Store(&view{membership: r})
 	return s, nil
 }
 

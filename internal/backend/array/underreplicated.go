@@ -8,53 +8,53 @@ import (
 	"sync"
 )
 
-// maxFrail is far more than dead writers leave, at one each.
-const maxFrail = 256
+// maxUnderReplicated is far more than dead writers leave, at one each.
+const maxUnderReplicated = 256
 
-// frailRecords were read from fewer disks than a commit takes, as a writer that dies in
-// its commit leaves them. One lost disk could take them back, so they are settled before
+// underReplicatedRecords were read from fewer disks than a commit takes, as a writer that dies in
+// its commit leaves them. One lost disk could take them back, so they are repaired before
 // anything is done because of them, such as removing the version before.
-type frailRecords struct {
+type underReplicatedRecords struct {
 	mu   sync.Mutex
 	rels map[string]bool
 }
 
-func (f *frailRecords) add(rel string) {
+func (f *underReplicatedRecords) add(rel string) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if f.rels == nil {
 		f.rels = map[string]bool{}
 	}
-	if len(f.rels) < maxFrail {
+	if len(f.rels) < maxUnderReplicated {
 		f.rels[rel] = true
 	}
 }
 
-func (f *frailRecords) forget(rel string) {
+func (f *underReplicatedRecords) forget(rel string) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	delete(f.rels, rel)
 }
 
-func (f *frailRecords) all() []string {
+func (f *underReplicatedRecords) all() []string {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	return slices.Collect(maps.Keys(f.rels))
 }
 
-func (v *view) isFrail(b ballot) bool {
+func (v *view) isUnderReplicated(b quorumRead) bool {
 	return b.winner.state != copyAbsent && len(b.behind) > 0 && len(b.agreeing) < v.quorum
 }
 
-// settleFrail takes the lock for each record, so that other writers get their turn.
-func (s *Store) settleFrail(ctx context.Context, rels ...string) error {
+// readRepairUnderReplicated takes the lock for each record, so that other writers get their turn.
+func (s *Store) readRepairUnderReplicated(ctx context.Context, rels ...string) error {
 	for _, rel := range rels {
 		err := s.withCatalog(ctx, (*view).needWriteQuorum, func(v *view) error {
-			b, err := v.readBallot(ctx, rel)
-			if err != nil || !v.isFrail(b) {
+			b, err := v.readQuorumOf(ctx, rel)
+			if err != nil || !v.isUnderReplicated(b) {
 				return err
 			}
-			if holding, failure := v.settle(ctx, b); holding < v.quorum {
+			if holding, failure := v.readRepair(ctx, b); holding < v.quorum {
 				return fmt.Errorf("finish the record of a writer that died: %w", failure)
 			}
 			return nil
@@ -62,7 +62,7 @@ func (s *Store) settleFrail(ctx context.Context, rels ...string) error {
 		if err != nil {
 			return err
 		}
-		s.frail.forget(rel)
+		s.underReplicated.forget(rel)
 	}
 	return nil
 }

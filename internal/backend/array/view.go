@@ -13,10 +13,10 @@ import (
 
 // view is an array as one probe found it.
 type view struct {
-	roster
+	membership
 	taken time.Time
-	// members are in the order of the seats.
-	members []*member
+	// members are in the order of the members.
+	members []*memberDisk
 	// thorough waits for slow disks. strict also does without none, as a cleanup must.
 	thorough, strict bool
 	// quorum is how many disks a change needs.
@@ -27,19 +27,23 @@ type view struct {
 	history history
 }
 
-func (v *view) where(wanted func(*member) bool) []*member {
-	return slices.DeleteFunc(slices.Clone(v.members), func(m *member) bool { return !wanted(m) })
+func (v *view) where(wanted func(*memberDisk) bool) []*memberDisk {
+	return slices.DeleteFunc(slices.Clone(v.members), func(m *memberDisk) bool { return !wanted(m) })
 }
 
 // voters are the disks that have the catalog and take new shards.
-func (v *view) voters() []*member {
-	return v.where(func(m *member) bool { return m.away == nil && m.standing == serving })
+func (v *view) voters() []*memberDisk {
+	return v.where(func(m *memberDisk) bool { return m.away == nil && m.state == serving })
 }
 
 // holders are the disks whose shards can be read.
-func (v *view) holders() []*member { return v.where(func(m *member) bool { return m.away == nil }) }
+func (v *view) holders() []*memberDisk {
+	return v.where(func(m *memberDisk) bool { return m.away == nil })
+}
 
-func (v *view) absent() []*member { return v.where(func(m *member) bool { return m.away != nil }) }
+func (v *view) absent() []*memberDisk {
+	return v.where(func(m *memberDisk) bool { return m.away != nil })
+}
 
 func (v *view) awayPlaces() (places []backend.Place) {
 	for _, m := range v.absent() {
@@ -86,12 +90,12 @@ func (v *view) needAll() error {
 // could hide on the disks that may be lost.
 func (v *view) leastShards() int { return max(v.layout.Data, v.layout.Parity+1) }
 
-func (v *view) confirmAll() error { return onAll(v.holders(), func(*member) error { return nil }) }
+func (v *view) confirmAll() error { return onAll(v.holders(), func(*memberDisk) error { return nil }) }
 
-// question is asked of several disks at once.
-type question[T any] struct {
-	of  []*member
-	ask func(*member) (T, error)
+// query is asked of several disks at once.
+type query[T any] struct {
+	of  []*memberDisk
+	ask func(*memberDisk) (T, error)
 	// suffices, if set, must also hold before slow disks are done without.
 	suffices func([]hedge.Answer[T]) bool
 	drop     func(T)
@@ -99,7 +103,7 @@ type question[T any] struct {
 
 // put fails if so few disks answer that the others may know of something that they do not.
 // The answers are by position in q.of, and are the caller's to free even then.
-func (q question[T]) put(ctx context.Context, v *view) ([]hedge.Answer[T], error) {
+func (q query[T]) put(ctx context.Context, v *view) ([]hedge.Answer[T], error) {
 	poll := hedge.Poll[T]{Ask: func(i int) (T, error) { return q.ask(q.of[i]) }, Drop: q.drop}
 	for _, m := range q.of {
 		poll.Sources = append(poll.Sources, m.lag)
@@ -118,7 +122,7 @@ func (q question[T]) put(ctx context.Context, v *view) ([]hedge.Answer[T], error
 			if failure = q.of[i].blame(a.Err); v.thorough {
 				q.of[i].unheard.Store(true)
 			}
-		} else if q.of[i].standing == serving {
+		} else if q.of[i].state == serving {
 			votes++
 		}
 	}

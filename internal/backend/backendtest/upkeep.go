@@ -39,8 +39,8 @@ func Keeping(objects []backend.Object) backend.Sweep {
 		data[o.ID] = o.Data
 	}
 	return backend.Sweep{
-		Keep:  func(id object.ID) bool { return data[id] != nil },
-		Sound: func(o backend.Stored, stored []byte) bool { return bytes.Equal(stored, data[o.ID]) },
+		Keep:   func(id object.ID) bool { return data[id] != nil },
+		Intact: func(o backend.Stored, stored []byte) bool { return bytes.Equal(stored, data[o.ID]) },
 	}
 }
 
@@ -150,7 +150,7 @@ func reindexLosesNothing(t *testing.T, open Open) {
 	Write(t, b, objects)
 	c, err := b.Clean(t.Context())
 	must(t, err)
-	must(t, errors.Join(c.Reindex(t.Context(), Keeping(objects).Sound), c.Close()))
+	must(t, errors.Join(c.Reindex(t.Context(), Keeping(objects).Intact), c.Close()))
 	WantInventory(t, b, objects)
 	WantHas(t, open(t), objects, true)
 	WantReadable(t, open(t), objects)

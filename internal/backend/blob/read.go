@@ -38,7 +38,7 @@ func ReadAt(file io.ReaderAt, p []byte, offset int64) error {
 	return err
 }
 
-// ReadAll reads and closes a file, and calls one of more than limit bytes ruined.
+// ReadAll reads and closes a file, and calls one of more than limit bytes corrupt.
 func ReadAll(file File, size, limit int64) ([]byte, error) {
 	defer func() { _ = file.Close() }()
 	switch {

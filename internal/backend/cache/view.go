@@ -86,11 +86,11 @@ func (v *View) Get(ctx context.Context, from backend.Objects, refs []object.Ref,
 // Hit reports whether an object came from the cache.
 func (r Reading) Hit(i int) bool { return r.hits != nil && r.hits[i] }
 
-// Keep caches those of the fetched objects that have proved sound.
-func (r Reading) Keep(sound func(i int) bool) {
+// Keep caches those of the fetched objects that have proved intact.
+func (r Reading) Keep(intact func(i int) bool) {
 	var records []record
 	for i, rec := range r.fetched {
-		if rec.data != nil && sound(i) && r.view.allowance.Add(-int64(len(rec.data))) >= 0 {
+		if rec.data != nil && intact(i) && r.view.allowance.Add(-int64(len(rec.data))) >= 0 {
 			records = append(records, rec)
 		}
 	}
@@ -107,8 +107,8 @@ func (v *View) Keeping(id object.ID, accept func([]byte) bool) func([]byte) bool
 	}
 	return func(stored []byte) bool {
 		r := Reading{view: v, fetched: []record{newRecord(v.key(id), stored)}}
-		sound := accept(stored)
-		r.Keep(func(int) bool { return sound })
-		return sound
+		intact := accept(stored)
+		r.Keep(func(int) bool { return intact })
+		return intact
 	}
 }

@@ -58,7 +58,7 @@ type assessment struct {
 // health is that of a block's best stripe.
 type health struct {
 	margin int
-	// mayBeWhole means that enough shards are sound, or on nodes that did not answer.
+	// mayBeWhole means that enough shards are intact, or on nodes that did not answer.
 	mayBeWhole bool
 }
 
@@ -132,7 +132,7 @@ func (a *assessment) measure(ctx context.Context, blocks stripesByID, room *int6
 		a.absent.addUnheard(batch...)
 		for _, s := range batch {
 			h := healths[s.ID]
-			healths[s.ID] = health{max(h.margin, s.Margin()), h.mayBeWhole || s.Count(stripe.Sound, stripe.Unknown) >= s.Layout.Data}
+			healths[s.ID] = health{max(h.margin, s.Margin()), h.mayBeWhole || s.Count(stripe.Intact, stripe.Unknown) >= s.Layout.Data}
 			for _, shard := range s.Shards {
 				if shard.State != stripe.Missing {
 					*room += int64(s.ShardLength())

@@ -51,7 +51,7 @@ func (b *Backend) visitStriped(ctx context.Context, visit func(object.ID)) error
 				return err
 			}
 			for _, s := range batch {
-				if s.Count(stripe.Sound) >= s.Layout.Data {
+				if s.Count(stripe.Intact) >= s.Layout.Data {
 					visit(s.ID)
 				}
 			}

@@ -14,7 +14,7 @@ import (
 // a block that was taken out of the index as lost from one that a sweep is removing.
 const droppedHeader = "\x00"
 
-// drop takes the rows from objects that have no sound copy. With parity it first marks
+// drop takes the rows from objects that have no intact copy. With parity it first marks
 // the blocks, so that Assess counts them until they are stored again or swept.
 func (c *cleaner) drop(ctx context.Context, lost []finding) error {
 	b := c.backend

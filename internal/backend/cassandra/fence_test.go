@@ -17,10 +17,10 @@ import (
 
 func TestFence(t *testing.T) {
 	t.Parallel()
-	y := newYard(t, cassandratest.Shared(t))
+	y := newFixture(t, cassandratest.Shared(t))
 	for _, c := range []struct {
 		name string
-		run  func(*testing.T, yard)
+		run  func(*testing.T, fixture)
 	}{
 		{"CostsACommitNothing", fenceCostsACommitNothing},
 		{"SleeperWhosePinHolds", sleeperWhosePinHolds},
@@ -33,15 +33,15 @@ func TestFence(t *testing.T) {
 	}
 }
 
-func (y yard) pinned(t *testing.T) backend.Writer {
+func (y fixture) pinned(t *testing.T) backend.Writer {
 	w := begin(t, y)
 	must(t, w.Pin(t.Context(), []byte("root")))
 	return w
 }
 
 // overtakeWriters runs a cleanup, as if their leases had lapsed.
-func (y yard) overtakeWriters(t *testing.T) {
-	cassandratest.ExpireWriters(t, y.session, yardName)
+func (y fixture) overtakeWriters(t *testing.T) {
+	cassandratest.ExpireWriters(t, y.session, fixtureName)
 	backendtest.SweepOnce(t, y, backendtest.Keeping(nil))
 }
 
@@ -52,7 +52,7 @@ func requestsOf(t *testing.T, run func(context.Context) error) (sent []string) {
 	return sent
 }
 
-func fenceCostsACommitNothing(t *testing.T, y yard) {
+func fenceCostsACommitNothing(t *testing.T, y fixture) {
 	w := y.pinned(t)
 	for _, cql := range requestsOf(t, func(ctx context.Context) error { return w.CreateRecord(ctx, randomKey(), nil) }) {
 		if !strings.Contains(cql, ".catalog ") {
@@ -61,27 +61,27 @@ func fenceCostsACommitNothing(t *testing.T, y yard) {
 	}
 }
 
-func sleeperWhosePinHolds(t *testing.T, y yard) {
+func sleeperWhosePinHolds(t *testing.T, y fixture) {
 	w := y.pinned(t)
 	y.overtakeWriters(t)
 	cassandra.Oversleep(w)
 	must(t, w.CreateRecord(t.Context(), randomKey(), nil))
 }
 
-func sleeperWhosePinRanOut(t *testing.T, y yard) {
+func sleeperWhosePinRanOut(t *testing.T, y fixture) {
 	w := y.pinned(t)
 	cassandra.Oversleep(w)
 	var id gocql.UUID
-	must(t, y.session.Query("SELECT writer FROM "+yardName+"_meta.pins").Scan(&id))
-	cql(t, y.session, "UPDATE "+yardName+"_meta.pins USING TTL 86400 SET root = 0x00 WHERE writer = ?", id)
+	must(t, y.session.Query("SELECT writer FROM "+fixtureName+"_meta.pins").Scan(&id))
+	cql(t, y.session, "UPDATE "+fixtureName+"_meta.pins USING TTL 86400 SET root = 0x00 WHERE writer = ?", id)
 	backendtest.WantFencedOff(t, w, y)
 
-	cassandratest.ExpirePins(t, y.session, yardName)
+	cassandratest.ExpirePins(t, y.session, fixtureName)
 	y.overtakeWriters(t)
 	backendtest.WantFencedOff(t, w, y)
 }
 
-func writerWithoutAPin(t *testing.T, y yard) {
+func writerWithoutAPin(t *testing.T, y fixture) {
 	w := begin(t, y)
 	must(t, w.Confirm(t.Context()))
 	y.overtakeWriters(t)
@@ -92,14 +92,14 @@ func writerWithoutAPin(t *testing.T, y yard) {
 	backendtest.WantFencedOff(t, w, y)
 }
 
-func cleanerThatLostItsWindow(t *testing.T, y yard) {
+func cleanerThatLostItsWindow(t *testing.T, y fixture) {
 	c, err := y.Clean(t.Context())
 	must(t, err)
 	defer func() { must(t, c.Close()) }()
 	if sent := requestsOf(t, c.Confirm); len(sent) != 1 || !strings.HasPrefix(sent[0], "SELECT") {
 		t.Errorf("Confirm sent %q, want one read", sent)
 	}
-	cassandratest.ExpireCleaner(t, y.session, yardName)
+	cassandratest.ExpireCleaner(t, y.session, fixtureName)
 	next, err := y.Clean(t.Context())
 	must(t, err)
 	backendtest.WantFencedOff(t, c, y)
@@ -107,7 +107,7 @@ func cleanerThatLostItsWindow(t *testing.T, y yard) {
 }
 
 // Only a freeze in the transaction itself lets a record land late, and none passes for success.
-func recordFrozenAtEveryStep(t *testing.T, y yard) {
+func recordFrozenAtEveryStep(t *testing.T, y fixture) {
 	// play reports whether the freeze came before the call had ended.
 	play := func(t *testing.T, f backend.Fence, step int, overtake func()) bool {
 		key := randomKey()
@@ -133,7 +133,7 @@ func recordFrozenAtEveryStep(t *testing.T, y yard) {
 			w := y.pinned(t)
 			return play(t, w, step, func() {
 				cassandra.Oversleep(w)
-				cassandratest.ExpirePins(t, y.session, yardName)
+				cassandratest.ExpirePins(t, y.session, fixtureName)
 			})
 		})
 	})
@@ -143,7 +143,7 @@ func recordFrozenAtEveryStep(t *testing.T, y yard) {
 			must(t, err)
 			defer func() { must(t, c.Close()) }()
 			return play(t, c, step, func() {
-				cassandratest.ExpireCleaner(t, y.session, yardName)
+				cassandratest.ExpireCleaner(t, y.session, fixtureName)
 				begin(t, y)
 			})
 		})

@@ -48,14 +48,14 @@ func TestWhatCannotBeReadIsNotDone(t *testing.T) {
 	})
 
 	t.Run("content that lacks its row", func(t *testing.T) {
-		y, blocks := newYard(t, cluster.Cluster), backendtest.Blocks(1, 400<<10)
+		y, blocks := newFixture(t, cluster.Cluster), backendtest.Blocks(1, 400<<10)
 		backendtest.Write(t, cassandratest.Open(t, y.url+"?write-consistency=all"), blocks)
 		y.dropRows(t, blocks)
-		cluster.Rot(t, 1, yardName+"_data", blocks[0].Data[200<<10:])
+		cluster.Rot(t, 1, fixtureName+"_data", blocks[0].Data[200<<10:])
 		// Only the copy that cannot be read might be the good one.
 		s := backendtest.Keeping(blocks)
-		s.Sound = func(backend.Stored, []byte) bool { return false }
-		wantPassedOver(t, y, s, yardBlocks)
+		s.Intact = func(backend.Stored, []byte) bool { return false }
+		wantPassedOver(t, y, s, fixtureBlocks)
 	})
 
 	t.Run("the shards of a block that has two stripes", func(t *testing.T) {

@@ -103,7 +103,7 @@ func (g *gathering) choose(s *stripe.Spread) (wanted []*stripe.Shard) {
 	var likely, doubtful []*stripe.Shard
 	for _, shard := range s.Shards {
 		switch p := g.asked[shard]; {
-		case shard.State == stripe.Sound || p.reliedOn:
+		case shard.State == stripe.Intact || p.reliedOn:
 			covered.Add(shard)
 		case shard.State != stripe.Unknown || p.open || p.tries == 2:
 		case p.tries == 0 && (shard.Node == nil || shard.Node.Responsive()):

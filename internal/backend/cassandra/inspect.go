@@ -64,7 +64,7 @@ func (p parcel) judge(rows *gocql.Iter, d depth) error {
 		case !ok:
 			s.State = stripe.Missing
 		case d == presence:
-			s.State = stripe.Sound
+			s.State = stripe.Intact
 		default:
 			s.Take(r.content, uint32(r.checksum))
 		}

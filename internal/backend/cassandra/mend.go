@@ -25,7 +25,7 @@ func (r *rebuilder) mend(ctx context.Context, batch []*stripe.Spread) error {
 		if err != nil {
 			return err
 		}
-		hasHope := s.Count(stripe.Sound, stripe.Unknown) >= s.Layout.Data
+		hasHope := s.Count(stripe.Intact, stripe.Unknown) >= s.Layout.Data
 		for _, old := range s.Shards {
 			if i := slices.IndexFunc(shards, func(shard *stripe.Shard) bool { return shard.Site.Index() == old.Site.Index() }); i >= 0 {
 				successors[old] = shards[i]
@@ -78,7 +78,7 @@ func (r *rebuilder) replaced(ctx context.Context, successors map[*stripe.Shard]*
 	}
 	r.absent.addUnheard(&written)
 	for old, successor := range successors {
-		if successor.State == stripe.Sound {
+		if successor.State == stripe.Intact {
 			spare = append(spare, old)
 		} else {
 			r.unconfirmed++
@@ -100,7 +100,7 @@ func (r *rebuilder) fill(s *stripe.Spread, fresh []*stripe.Shard) (filled []*str
 		}
 	} else {
 		for _, old := range s.Shards {
-			if old.State == stripe.Sound {
+			if old.State == stripe.Intact {
 				pieces[old.Site.Index()] = old.Content
 			}
 		}

@@ -47,7 +47,7 @@ func twoWritersOfOneBlock(t *testing.T, f field) {
 	}))
 	backendtest.WantInventory(t, f, slices.Concat(variants[0], variants[1]))
 
-	// Only a sound stripe with all its shards lets the other go.
+	// Only an intact stripe with all its shards lets the other go.
 	backendtest.SweepOnce(t, f, backendtest.Keeping(variants[1]))
 	f.wantRows(t, 9+2, 9*3+2*2)
 	f.rebuild(t, backend.Rebuild{})
@@ -98,7 +98,7 @@ func lostRowsComeBack(t *testing.T, f field) {
 
 	c, err := f.Clean(t.Context())
 	must(t, err)
-	must(t, c.Reindex(t.Context(), backendtest.Keeping(blocks).Sound))
+	must(t, c.Reindex(t.Context(), backendtest.Keeping(blocks).Intact))
 	f.wantByGet(t, blocks)
 	_, err = c.Sweep(t.Context(), backendtest.Keeping(blocks))
 	must(t, errors.Join(err, c.Close()))

@@ -140,7 +140,7 @@ func (f field) wantWeakBlocksReported(t *testing.T) {
 	}
 }
 
-// A survey that does not read would take the shard for sound.
+// A survey that does not read would take the shard for intact.
 func corruptShardWithNowhereToGo(t *testing.T, f field) {
 	blocks := backendtest.Blocks(1, 10_000)
 	backendtest.Write(t, f, blocks)
@@ -168,7 +168,7 @@ func shardStaysUntilItsSuccessorIsRead(t *testing.T, f field) {
 		}
 	}), backend.Rebuild{})
 	must(t, err)
-	if n := f.spreads(t, blocks[0])[0].Count(stripe.Sound); n != 3 || !strings.Contains(got.Unfinished, "read back") {
+	if n := f.spreads(t, blocks[0])[0].Count(stripe.Intact); n != 3 || !strings.Contains(got.Unfinished, "read back") {
 		t.Fatalf("%d shards are left, and the rebuild gave %+v", n, got)
 	}
 	f.rebuild(t, backend.Rebuild{})

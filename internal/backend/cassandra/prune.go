@@ -42,15 +42,15 @@ func (c *cleaner) prune(ctx context.Context, part stretch, s backend.Sweep) erro
 	group.SetLimit(parallelism)
 	for _, stripes := range found {
 		if len(stripes) > 1 {
-			group.Go(func() error { return c.keepOne(ctx, stripes, p, s.Sound) })
+			group.Go(func() error { return c.keepOne(ctx, stripes, p, s.Intact) })
 		}
 	}
 	return group.Wait()
 }
 
-// keepOne keeps the oldest stripe that has full protection, is sound and is off the
+// keepOne keeps the oldest stripe that has full protection, is intact and is off the
 // evicted nodes, since that is the surest to be on disk. If there is none, all stay.
-func (c *cleaner) keepOne(ctx context.Context, stripes []stripe.Stripe, p stripe.Placer, sound backend.Sound) error {
+func (c *cleaner) keepOne(ctx context.Context, stripes []stripe.Stripe, p stripe.Placer, intact backend.Intact) error {
 	b := c.backend
 	for i, s := range slices.Backward(stripes) {
 		spread := s.Locate(b.owner())
@@ -64,7 +64,7 @@ func (c *cleaner) keepOne(ctx context.Context, stripes []stripe.Stripe, p stripe
 			c.leftWork.Store(true)
 		}
 		data := b.coder.Join(spread)
-		if data == nil || spread.Margin() < s.Layout.Parity || !sound(storedAs(s), data) {
+		if data == nil || spread.Margin() < s.Layout.Parity || !intact(storedAs(s), data) {
 			continue
 		}
 		if err := c.renew(ctx, spread); err != nil {
@@ -83,7 +83,7 @@ func storedAs(s stripe.Stripe) backend.Stored {
 // just short of deleting it, and only a later timestamp survives that.
 func (c *cleaner) renew(ctx context.Context, s *stripe.Spread) error {
 	b, timestamp := c.backend, c.epoch.timestamp(time.Now())
-	shards := slices.DeleteFunc(s.Shards, func(shard *stripe.Shard) bool { return shard.State != stripe.Sound })
+	shards := slices.DeleteFunc(s.Shards, func(shard *stripe.Shard) bool { return shard.State != stripe.Intact })
 	if err := b.writeAllShards(ctx, shards, timestamp); err != nil {
 		return err
 	}
@@ -95,7 +95,7 @@ func (c *cleaner) eraseStripes(ctx context.Context, stripes []stripe.Stripe) err
 		return err
 	}
 	b, id := c.backend, stripes[0].ID
-	headers := [][]byte{[]byte(droppedHeader)} // the block has a sound stripe
+	headers := [][]byte{[]byte(droppedHeader)} // the block has an intact stripe
 	for _, s := range stripes {
 		headers = append(headers, s.Bytes())
 	}

@@ -26,7 +26,7 @@ func storeOverlapping(ctx context.Context, b backend.Backend, current backend.Wr
 
 func TestCleanupGetsItsTurnBetweenOverlappingWriters(t *testing.T) {
 	t.Parallel()
-	y := newYard(t, cassandratest.Shared(t))
+	y := newFixture(t, cassandratest.Shared(t))
 	clients := cassandratest.Open(t, y.url)
 	first, ended := begin(t, clients), make(chan error, 1)
 	ctx, stop := context.WithCancel(t.Context())

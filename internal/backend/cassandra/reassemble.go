@@ -49,7 +49,7 @@ func (b *Backend) offerStripes(ctx context.Context, ref object.Ref, accept func(
 			unheard := absentees{}
 			unheard.addUnheard(undecided)
 			return fmt.Errorf("%s needs %d shards, and %d can be read%s; bring the nodes back and try again",
-				ref, undecided.Layout.Data, undecided.Count(stripe.Sound), unheard)
+				ref, undecided.Layout.Data, undecided.Count(stripe.Intact), unheard)
 		case undecided != nil:
 			if err := driver.Sleep(ctx, outagePause); err != nil {
 				return err

@@ -12,7 +12,7 @@ import (
 	"github.com/casstor/casstor/internal/format/object"
 )
 
-func (c *cleaner) Reindex(ctx context.Context, sound backend.Sound) error {
+func (c *cleaner) Reindex(ctx context.Context, intact backend.Intact) error {
 	if _, err := c.adoptShards(ctx, time.Time{}); err != nil {
 		return err
 	}
@@ -21,16 +21,16 @@ func (c *cleaner) Reindex(ctx context.Context, sound backend.Sound) error {
 			return err
 		}
 		astray, _ := part.divide(func(object.ID) bool { return true })
-		if err := c.reconcile(ctx, astray, sound); err != nil {
+		if err := c.reconcile(ctx, astray, intact); err != nil {
 			return err
 		}
 	}
 	return c.confirm(ctx)
 }
 
-// reconcile gives sound content a true row, and takes the row from content that
+// reconcile gives intact content a true row, and takes the row from content that
 // is gone. It deletes no content.
-func (c *cleaner) reconcile(ctx context.Context, astray []finding, sound backend.Sound) error {
+func (c *cleaner) reconcile(ctx context.Context, astray []finding, intact backend.Intact) error {
 	if len(astray) == 0 {
 		return nil
 	}
@@ -39,7 +39,7 @@ func (c *cleaner) reconcile(ctx context.Context, astray []finding, sound backend
 	}
 	falseRows := make(chan finding, len(astray))
 	err := inParallel(ctx, astray, func(ctx context.Context, f finding) error {
-		good, exists, err := c.findSound(ctx, f, sound)
+		good, exists, err := c.findIntact(ctx, f, intact)
 		switch {
 		case driver.IsReadFailure(err): // nothing is known, so nothing changes
 			c.leftWork.Store(true)
@@ -72,8 +72,8 @@ func (b *Backend) contentTable(kind object.Kind) string {
 	return b.shelf(kind).table
 }
 
-// findSound asks every replica. good has no Data if no copy is sound.
-func (c *cleaner) findSound(ctx context.Context, f finding, sound backend.Sound) (good backend.Object, exists bool, err error) {
+// findIntact asks every replica. good has no Data if no copy is intact.
+func (c *cleaner) findIntact(ctx context.Context, f finding, intact backend.Intact) (good backend.Object, exists bool, err error) {
 	ref := object.Ref{ID: f.id}
 	if f.kind() == object.Segment {
 		ref.Depth = 1
@@ -86,7 +86,7 @@ func (c *cleaner) findSound(ctx context.Context, f finding, sound backend.Sound)
 		}
 		for _, size := range sizes {
 			o := backend.Stored{ID: f.id, Kind: ref.Kind(), Size: size, Length: len(stored)}
-			if len(stored) > 0 && plausibleSize(size) && sound(o, slices.Clone(stored)) {
+			if len(stored) > 0 && plausibleSize(size) && intact(o, slices.Clone(stored)) {
 				good = backend.Object{ID: o.ID, Kind: o.Kind, Size: size, Data: slices.Clone(stored)}
 				return true
 			}

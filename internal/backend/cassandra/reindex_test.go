@@ -12,18 +12,18 @@ import (
 
 func TestRepairLetsTheNextStoreHeal(t *testing.T) {
 	t.Parallel()
-	y := newYard(t, cassandratest.Shared(t))
+	y := newFixture(t, cassandratest.Shared(t))
 	rowless, gone, misdescribed, corrupt := blocksAndSegment(), blocksAndSegment(), blocksAndSegment(), backendtest.Blocks(2, 3)
 	all := slices.Concat(rowless, gone, misdescribed, corrupt)
 	backendtest.Write(t, y, all)
 	const when = " USING TIMESTAMP ? "
 	y.dropRows(t, rowless)
-	y.tamper(t, "DELETE FROM "+yardBlocks+when+"WHERE block_hash = ?", gone[:2]...)
-	y.tamper(t, "DELETE FROM "+yardFiles+when+"WHERE segment = ?", gone[2])
-	y.tamper(t, "UPDATE "+yardIndex+when+"SET block_size = 7 WHERE block_hash = ?", misdescribed[0])
-	y.tamper(t, "UPDATE "+yardIndex+when+"SET kind = 9 WHERE block_hash = ?", misdescribed[1])
-	y.tamper(t, "UPDATE "+yardIndex+when+"SET kind = 0 WHERE block_hash = ?", misdescribed[2])
-	y.tamper(t, "UPDATE "+yardBlocks+when+"SET content = 0x000000 WHERE block_hash = ?", corrupt...)
+	y.tamper(t, "DELETE FROM "+fixtureBlocks+when+"WHERE block_hash = ?", gone[:2]...)
+	y.tamper(t, "DELETE FROM "+fixtureFiles+when+"WHERE segment = ?", gone[2])
+	y.tamper(t, "UPDATE "+fixtureIndex+when+"SET block_size = 7 WHERE block_hash = ?", misdescribed[0])
+	y.tamper(t, "UPDATE "+fixtureIndex+when+"SET kind = 9 WHERE block_hash = ?", misdescribed[1])
+	y.tamper(t, "UPDATE "+fixtureIndex+when+"SET kind = 0 WHERE block_hash = ?", misdescribed[2])
+	y.tamper(t, "UPDATE "+fixtureBlocks+when+"SET content = 0x000000 WHERE block_hash = ?", corrupt...)
 	y.dropRows(t, corrupt[1:])
 
 	visited := 0
@@ -35,7 +35,7 @@ func TestRepairLetsTheNextStoreHeal(t *testing.T) {
 	c, err := y.Clean(t.Context())
 	must(t, err)
 	s := backendtest.Keeping(all)
-	must(t, c.Reindex(t.Context(), s.Sound))
+	must(t, c.Reindex(t.Context(), s.Intact))
 	backendtest.WantInventory(t, y.Backend, slices.Concat(rowless, misdescribed, corrupt[:1]))
 	s.Keep = func(id object.ID) bool { return id != corrupt[0].ID }
 	_, err = c.Sweep(t.Context(), s)
@@ -49,11 +49,11 @@ func TestRepairLetsTheNextStoreHeal(t *testing.T) {
 
 func TestRotOnEveryDiskIsDamage(t *testing.T) {
 	cluster := cassandratest.Exclusive(t)
-	y, blocks := newYard(t, cluster.Cluster), backendtest.Blocks(6, 200<<10)
+	y, blocks := newFixture(t, cluster.Cluster), backendtest.Blocks(6, 200<<10)
 	backendtest.Write(t, cassandratest.Open(t, y.url+"?write-consistency=all"), blocks)
 	for node := 1; node <= cassandratest.Nodes; node++ {
 		// The middle of a block shares no checksum with its neighbours.
-		cluster.Rot(t, node, yardName+"_data", blocks[0].Data[100<<10:])
+		cluster.Rot(t, node, fixtureName+"_data", blocks[0].Data[100<<10:])
 	}
 	copies, err := offers(t, y, blocks[0])
 	if err != nil || len(copies) != 1 || len(copies[0]) != 0 {
@@ -68,9 +68,9 @@ func TestRotOnEveryDiskIsDamage(t *testing.T) {
 	backendtest.WantReadable(t, y, blocks)
 }
 
-func TestWhatWasSetAsideComesBackIfSound(t *testing.T) {
+func TestWhatWasSetAsideComesBackIfIntact(t *testing.T) {
 	t.Parallel()
-	y, objects := newYard(t, cassandratest.Shared(t)), blocksAndSegment()
+	y, objects := newFixture(t, cassandratest.Shared(t)), blocksAndSegment()
 	backendtest.Write(t, y, objects)
 	s := backendtest.Keeping(nil)
 	s.SetAside = true

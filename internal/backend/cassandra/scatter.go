@@ -31,7 +31,7 @@ type outgoing struct {
 
 // place gives a site to each shard that is not written yet, while there are nodes.
 func (o *outgoing) place(p stripe.Placer) (fresh []*stripe.Shard) {
-	o.Shards = slices.DeleteFunc(o.Shards, func(s *stripe.Shard) bool { return s.State != stripe.Sound })
+	o.Shards = slices.DeleteFunc(o.Shards, func(s *stripe.Shard) bool { return s.State != stripe.Intact })
 	var taken []*driver.Node
 	for _, s := range o.Shards {
 		taken = append(taken, s.Node)
@@ -106,7 +106,7 @@ func (b *Backend) settle(all []*outgoing, p stripe.Placer) []stripe.Stripe {
 	return sitesOf(written)
 }
 
-// writeShards makes Sound those that were written, and says why any node took none
+// writeShards makes Intact those that were written, and says why any node took none
 // or only some. Its error is one that another node would not help with.
 func (b *Backend) writeShards(ctx context.Context, shards []*stripe.Shard, timestamp int64) (refusals map[*driver.Node]error, err error) {
 	refusals = map[*driver.Node]error{}
@@ -122,7 +122,7 @@ func (b *Backend) writeShards(ctx context.Context, shards []*stripe.Shard, times
 		switch err := b.applyOne(ctx, write{b.tables.shards, r}); {
 		case err == nil:
 			for _, s := range p {
-				s.State = stripe.Sound
+				s.State = stripe.Intact
 			}
 		case ctx.Err() != nil || !driver.IsTransient(err):
 			return err

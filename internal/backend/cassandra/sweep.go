@@ -62,14 +62,14 @@ func (c *cleaner) condemn(ctx context.Context, s backend.Sweep, list *condemned)
 			c.leftWork.Store(true)
 		}
 		astray, dead := part.divide(s.Keep)
-		if err := c.reconcile(ctx, astray, s.Sound); err != nil {
+		if err := c.reconcile(ctx, astray, s.Intact); err != nil {
 			return swept, 0, err
 		}
 		if err := c.prune(ctx, part, s); err != nil {
 			return swept, 0, err
 		}
 		began := time.Now()
-		// Content without a row is out of use, and gets its row back if it proves sound.
+		// Content without a row is out of use, and gets its row back if it proves intact.
 		if s.SetAside {
 			err = c.drop(ctx, dead)
 		} else if err = c.unindex(ctx, dead); err == nil {

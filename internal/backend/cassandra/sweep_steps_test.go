@@ -16,12 +16,12 @@ import (
 // scene has live objects, and dead ones that a version is about to need again.
 // Some of each have no row.
 type scene struct {
-	yard
+	fixture
 	live []backend.Object
 	next version
 }
 
-func (y yard) newScene(t *testing.T) scene {
+func (y fixture) newScene(t *testing.T) scene {
 	s := scene{y, blocksAndSegment(), version{randomKey(), slices.Concat(blocksAndSegment(), blocksAndSegment())}}
 	backendtest.Write(t, y, s.all())
 	y.dropRows(t, slices.Concat(s.live[:1], s.next.objects[4:]))
@@ -33,7 +33,7 @@ func (s scene) all() []backend.Object { return slices.Concat(s.live, s.next.obje
 func (s scene) collect(ctx context.Context) error { return collect(ctx, s.Backend, s.live, s.next) }
 
 // atEveryStep plays a scene for 0, 1, 2... requests, until one runs to its end.
-func atEveryStep(t *testing.T, y yard, fewest int, play func(t *testing.T, s scene, step int) (interrupted bool)) {
+func atEveryStep(t *testing.T, y fixture, fewest int, play func(t *testing.T, s scene, step int) (interrupted bool)) {
 	y.clear(t)
 	step := 0
 	for more := true; more; step++ {
@@ -48,7 +48,7 @@ func atEveryStep(t *testing.T, y yard, fewest int, play func(t *testing.T, s sce
 
 func TestInterruptedAtEveryStep(t *testing.T) {
 	t.Parallel()
-	y := newYard(t, cassandratest.Shared(t))
+	y := newFixture(t, cassandratest.Shared(t))
 	t.Run("CleanerKilled", func(t *testing.T) { atEveryStep(t, y, 18, cleanerKilled) })
 	t.Run("CleanerFrozenBesideWriter", func(t *testing.T) { atEveryStep(t, y, 18, cleanerFrozenBesideWriter) })
 	t.Run("CleanerFrozenBesideRepair", func(t *testing.T) { atEveryStep(t, y, 18, cleanerFrozenBesideRepair) })
@@ -65,7 +65,7 @@ func cleanerKilled(t *testing.T, s scene, step int) bool {
 	s.wantTrueRows(t)
 	backendtest.WantReadable(t, s, s.live)
 
-	cassandratest.ExpireCleaner(t, s.session, yardName)
+	cassandratest.ExpireCleaner(t, s.session, fixtureName)
 	must(t, s.collect(t.Context()))
 	s.wantExactly(t, s.live)
 	return frozen
@@ -80,7 +80,7 @@ func wantNilOrBusy(t *testing.T, err error) {
 
 func cleanerFrozenBesideWriter(t *testing.T, s scene, step int) bool {
 	thaw, frozen := cassandratest.FreezeAt(t, step, s.collect)
-	cassandratest.ExpireCleaner(t, s.session, yardName)
+	cassandratest.ExpireCleaner(t, s.session, fixtureName)
 	must(t, s.next.store(t.Context(), s))
 	wantNilOrBusy(t, thaw())
 	s.wantTrueRows(t)
@@ -94,7 +94,7 @@ func cleanerFrozenBesideWriter(t *testing.T, s scene, step int) bool {
 // The repair gives rows back to content that the frozen cleaner has condemned.
 func cleanerFrozenBesideRepair(t *testing.T, s scene, step int) bool {
 	thaw, frozen := cassandratest.FreezeAt(t, step, s.collect)
-	cassandratest.ExpireCleaner(t, s.session, yardName)
+	cassandratest.ExpireCleaner(t, s.session, fixtureName)
 	s.reindex(t, s.all())
 	must(t, s.next.store(t.Context(), s))
 	wantNilOrBusy(t, thaw())
@@ -106,7 +106,7 @@ func cleanerFrozenBesideRepair(t *testing.T, s scene, step int) bool {
 func writerFrozen(t *testing.T, s scene, step int) bool {
 	s.next.objects = append(s.next.objects, blocksAndSegment()...)
 	thaw, frozen := cassandratest.FreezeAt(t, step, func(ctx context.Context) error { return s.next.store(ctx, s) })
-	cassandratest.ExpireWriters(t, s.session, yardName)
+	cassandratest.ExpireWriters(t, s.session, fixtureName)
 	must(t, s.collect(t.Context()))
 	err := thaw()
 	s.wantTrueRows(t)
@@ -121,7 +121,7 @@ func writerFrozen(t *testing.T, s scene, step int) bool {
 // When an answer is lost, the driver sends the request again.
 func TestCleanerWhoseRequestsAllComeTwice(t *testing.T) {
 	t.Parallel()
-	s := newYard(t, cassandratest.Shared(t)).newScene(t)
+	s := newFixture(t, cassandratest.Shared(t)).newScene(t)
 	must(t, s.collect(driver.WithTrace(t.Context(), func(r driver.Request) {
 		if err := s.Driver().Exec(t.Context(), r); err != nil {
 			t.Error(err)

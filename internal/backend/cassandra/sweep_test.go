@@ -20,7 +20,7 @@ import (
 
 func TestUpkeepConformance(t *testing.T) {
 	t.Parallel()
-	y := newYard(t, cassandratest.Shared(t))
+	y := newFixture(t, cassandratest.Shared(t))
 	backendtest.RunUpkeep(t, func(t *testing.T) backendtest.Open {
 		y.clear(t)
 		return func(t *testing.T) backend.Backend { return cassandratest.Open(t, y.url) }
@@ -28,7 +28,7 @@ func TestUpkeepConformance(t *testing.T) {
 }
 
 func TestShortSweepsGoRoundTheRing(t *testing.T) {
-	y := newYard(t, cassandratest.Shared(t))
+	y := newFixture(t, cassandratest.Shared(t))
 	live, dead := backendtest.Blocks(4500, 10), backendtest.Blocks(200, 10)
 	backendtest.Write(t, y, slices.Concat(live, dead))
 
@@ -51,14 +51,14 @@ func TestShortSweepsGoRoundTheRing(t *testing.T) {
 	y.wantExactly(t, live)
 
 	t.Log("a sweep that starts in the middle covers the whole ring")
-	cql(t, y.session, "UPDATE "+yardName+"_meta.control SET swept_to = 0 WHERE name = 'epoch' IF EXISTS")
+	cql(t, y.session, "UPDATE "+fixtureName+"_meta.control SET swept_to = 0 WHERE name = 'epoch' IF EXISTS")
 	if swept := backendtest.SweepOnce(t, y.Backend, backendtest.Keeping(live[100:])); swept.Blocks != 100 || !swept.Complete {
 		t.Errorf("it gave %+v", swept)
 	}
 }
 
 func TestScansPassManyTombstones(t *testing.T) {
-	y, live := newYard(t, cassandratest.Shared(t)), blocksAndSegment()
+	y, live := newFixture(t, cassandratest.Shared(t)), blocksAndSegment()
 	backendtest.Write(t, y, slices.Concat(live, blocksAndSegment()))
 	for range 54 { // 108,000 tombstones
 		keys := make([][]byte, 500)
@@ -66,9 +66,9 @@ func TestScansPassManyTombstones(t *testing.T) {
 			id := randomID()
 			keys[i] = id[:]
 		}
-		cql(t, y.session, "DELETE kind, block_size, stored_size, shards FROM "+yardIndex+" WHERE block_hash IN ?", keys)
+		cql(t, y.session, "DELETE kind, block_size, stored_size, shards FROM "+fixtureIndex+" WHERE block_hash IN ?", keys)
 	}
-	if err := y.session.Query("SELECT * FROM " + yardIndex).Consistency(gocql.All).Exec(); !driver.IsReadFailure(err) {
+	if err := y.session.Query("SELECT * FROM " + fixtureIndex).Consistency(gocql.All).Exec(); !driver.IsReadFailure(err) {
 		t.Fatalf("a plain scan gave %v, so there are too few tombstones", err)
 	}
 	if swept := backendtest.SweepOnce(t, y.Backend, backendtest.Keeping(live)); swept.Blocks != 2 || swept.Segments != 1 || !swept.Complete {
@@ -93,7 +93,7 @@ func TestWindowOutlastsItsFirstLease(t *testing.T) {
 
 func TestWriterThatSlipsInIsNotDoomed(t *testing.T) {
 	t.Parallel()
-	y := newYard(t, cassandratest.Shared(t))
+	y := newFixture(t, cassandratest.Shared(t))
 	var w backend.Writer
 	_, err := y.Clean(driver.WithTrace(t.Context(), func(r driver.Request) {
 		if w == nil && strings.HasPrefix(r.Statements[0].CQL, "UPDATE") {
@@ -106,7 +106,7 @@ func TestWriterThatSlipsInIsNotDoomed(t *testing.T) {
 }
 
 func TestSweepWithoutRoomForItsList(t *testing.T) {
-	s := newYard(t, cassandratest.Shared(t)).newScene(t)
+	s := newFixture(t, cassandratest.Shared(t)).newScene(t)
 	t.Setenv("TMPDIR", filepath.Join(t.TempDir(), "missing"))
 	wantMention(t, s.collect(t.Context()), "TMPDIR")
 	s.wantTrueRows(t)
@@ -116,7 +116,7 @@ func TestSweepWithoutRoomForItsList(t *testing.T) {
 
 func TestSweepBesideALostNode(t *testing.T) {
 	cluster := cassandratest.Exclusive(t)
-	s := newYard(t, cluster.Cluster).newScene(t)
+	s := newFixture(t, cluster.Cluster).newScene(t)
 	b := cassandratest.Open(t, s.url+"?timeout=1s&retry-for=1s")
 	c, err := b.Clean(t.Context())
 	must(t, err)
@@ -130,10 +130,10 @@ func TestSweepBesideALostNode(t *testing.T) {
 			lost = true
 		}
 	}), backendtest.Keeping(s.live))
-	wantMention(t, err, "delete from "+yardIndex+" on every replica")
+	wantMention(t, err, "delete from "+fixtureIndex+" on every replica")
 	t.Log(err)
 	must(t, c.Close())
-	cassandratest.ExpireCleaner(t, spared, yardName)
+	cassandratest.ExpireCleaner(t, spared, fixtureName)
 	_, err = b.Clean(t.Context())
 	wantMention(t, err, "needs every node", cassandratest.Address(3))
 	t.Log(err)

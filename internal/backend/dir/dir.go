@@ -57,7 +57,7 @@ func (s *Store) PutIfAbsent(ctx context.Context, name blob.Name, data []byte) er
 func (s *Store) PutWhile(ctx context.Context, name blob.Name, data []byte, confirm func() error) error {
 	rel := string(name)
 	if !s.disk.SurelyHas(rel) {
-		if err := s.disk.PutNew(ctx, disk.Contest{Rel: rel, ConfirmClaim: confirm}, data); !errors.Is(err, fs.ErrExist) {
+		if err := s.disk.PutNew(ctx, disk.NewRecord{Rel: rel, ConfirmClaim: confirm}, data); !errors.Is(err, fs.ErrExist) {
 			return err
 		}
 	}
@@ -111,7 +111,7 @@ func (s *Store) Usage(_ context.Context, p blob.Pack, punched bool) int64 {
 }
 
 func (s *Store) Leftovers(_ context.Context, removeUnder blob.Claim) (int64, error) {
-	return fence.Tidy(removeUnder, func(confirm func() error) (int64, error) { return fence.Litter(s.disk, confirm) })
+	return fence.Leftovers(removeUnder, func(confirm func() error) (int64, error) { return fence.DeadDrafts(s.disk, confirm) })
 }
 
 func (s *Store) Lock(_ context.Context, exclusive bool) (fence.Locked, error) {

@@ -150,7 +150,7 @@ func (d Disk) Name(rel string, place func(rel string) error) error {
 
 func (f *Draft) Rename(rel string) error { return f.Disk.Rename(f.path, rel) }
 
-// Discard ends every draft, published or not. What it leaves is only litter.
+// Discard ends every draft, published or not. What it leaves is only leftovers.
 func (f *Draft) Discard() {
 	_ = f.file.Close()
 	_ = f.Disk.Remove(f.path)

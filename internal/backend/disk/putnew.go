@@ -19,9 +19,9 @@ import (
 // ErrWithdrawn means that a rival or a cleanup has deleted a draft, which is how they stop it.
 var ErrWithdrawn = errors.New("other processes keep getting in the way; try again")
 
-// Contest is the making of a record that others may want to make too. The drafts' names
+// NewRecord is the making of a record that others may want to make too. The drafts' names
 // start with a digest of the record's, so that rivals can find them.
-type Contest struct {
+type NewRecord struct {
 	Rel string
 	// ConfirmClaim is nil unless the record may land only while a claim holds.
 	ConfirmClaim func() error
@@ -36,12 +36,12 @@ const (
 	ByRename
 )
 
-func (c Contest) digest() []byte {
+func (c NewRecord) digest() []byte {
 	sum := sha256.Sum256([]byte(c.Rel))
 	return sum[:7]
 }
 
-func (c Contest) NewDraftPath(by method) string {
+func (c NewRecord) NewDraftPath(by method) string {
 	id := blob.NewID()
 	id[copy(id[:], c.digest())] = byte(by)
 	if c.ConfirmClaim != nil {
@@ -52,7 +52,7 @@ func (c Contest) NewDraftPath(by method) string {
 
 // StopRivals deletes the other drafts that f could replace or be replaced by. Of two rivals
 // one finds the other's draft, or else the record that it has become.
-func (c Contest) StopRivals(f *Draft, by method) error {
+func (c NewRecord) StopRivals(f *Draft, by method) error {
 	names, err := f.Disk.List(TmpDir)
 	for _, name := range names {
 		id, ok := blob.ParseID(strings.TrimPrefix(name, LockFree))
@@ -66,7 +66,7 @@ func (c Contest) StopRivals(f *Draft, by method) error {
 
 // Confirm comes between making a draft and naming it. A cleanup that revokes the claim any
 // later also deletes the draft.
-func (c Contest) Confirm(ctx context.Context) error {
+func (c NewRecord) Confirm(ctx context.Context) error {
 	if err := ctx.Err(); err != nil || c.ConfirmClaim == nil {
 		return err
 	}
@@ -89,7 +89,7 @@ func UntilDecided(ctx context.Context, try func() error) error {
 }
 
 // PutNew makes the record, or fails with fs.ErrExist.
-func (d Disk) PutNew(ctx context.Context, c Contest, data []byte) error {
+func (d Disk) PutNew(ctx context.Context, c NewRecord, data []byte) error {
 	err := UntilDecided(ctx, func() error { return d.tryPut(ctx, c, data, byLink) })
 	if !errors.Is(err, errNoLinks) {
 		return err
@@ -103,7 +103,7 @@ func (d Disk) PutNew(ctx context.Context, c Contest, data []byte) error {
 	return UntilDecided(ctx, func() error { return d.tryPut(ctx, c, data, ByRename) })
 }
 
-func (d Disk) tryPut(ctx context.Context, c Contest, data []byte, by method) error {
+func (d Disk) tryPut(ctx context.Context, c NewRecord, data []byte, by method) error {
 	f, err := d.NewRecordDraft(c.NewDraftPath(by), len(data))
 	if err != nil {
 		return err

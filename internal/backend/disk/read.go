@@ -166,7 +166,7 @@ func (f *File) readOnce(p []byte, offset int64) (n int, err error) {
 
 func (f *File) Close() error { return f.file.Close() }
 
-// ReadFile calls a file of more than limit bytes ruined.
+// ReadFile calls a file of more than limit bytes corrupt.
 func (d Disk) ReadFile(rel string, limit int64) ([]byte, error) {
 	file, size, err := d.Open(rel)
 	if err != nil {

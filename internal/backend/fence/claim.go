@@ -69,13 +69,13 @@ func newClaim(prefix string, disks []disk.Disk, revoked error) *Claim {
 	return &Claim{rel: disk.DraftPath(prefix, blob.NewID()), disks: disks, revoked: revoked}
 }
 
-func (c *Claim) stakeOn(d disk.Disk) error { return d.InTmp(func() error { return d.Touch(c.rel) }) }
+func (c *Claim) createOn(d disk.Disk) error { return d.InTmp(func() error { return d.Touch(c.rel) }) }
 
 // forWriter revokes the cleanups that are under way.
 func forWriter(q Quorum, needed int) (*Claim, error) {
 	c := newClaim(writerClaim, q.Disks, errWriterRevoked)
 	c.Needed = needed
-	err := q.each(c.stakeOn)
+	err := q.each(c.createOn)
 	if err == nil {
 		err = q.each(func(d disk.Disk) error { return c.revoke(d, cleanupClaim) })
 	}
@@ -87,9 +87,9 @@ func ForCleanup(q Quorum) (*Claim, error) {
 	c := newClaim(cleanupClaim, q.Disks, errCleanupRevoked)
 	revokeAll := func(d disk.Disk) error { return c.revoke(d, writerClaim, cleanupClaim) }
 	err := q.each(func(d disk.Disk) error {
-		err := c.stakeOn(d)
+		err := c.createOn(d)
 		if blob.IsFull(err) && revokeAll(d) == nil { // dead writers' drafts may be what fills it
-			err = c.stakeOn(d)
+			err = c.createOn(d)
 		}
 		return err
 	})

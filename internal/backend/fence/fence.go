@@ -41,12 +41,12 @@ func (f Fence) AdmitCleanup(ctx context.Context) (blob.Claim, error) {
 	return c, f.BlameWriters(ctx, err)
 }
 
-func (f Fence) admit(ctx context.Context, exclusive bool, stake func(Locked) (*Claim, error)) (blob.Claim, error) {
+func (f Fence) admit(ctx context.Context, exclusive bool, claimFor func(Locked) (*Claim, error)) (blob.Claim, error) {
 	l, err := f.On.Lock(ctx, exclusive)
 	if err != nil {
 		return nil, err
 	}
-	c, err := stake(l)
+	c, err := claimFor(l)
 	if err != nil {
 		return nil, errors.Join(err, l.Unlock())
 	}

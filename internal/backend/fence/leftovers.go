@@ -9,9 +9,9 @@ import (
 	"github.com/casstor/casstor/internal/backend/disk"
 )
 
-// Tidy helps to implement blob.FileSystem's Leftovers. It calls each with a way to confirm the
+// Leftovers helps to implement blob.FileSystem's Leftovers. It calls each with a way to confirm the
 // claim, or nil, and adds what the claim has freed.
-func Tidy(removeUnder blob.Claim, each func(confirm func() error) (int64, error)) (int64, error) {
+func Leftovers(removeUnder blob.Claim, each func(confirm func() error) (int64, error)) (int64, error) {
 	a, ok := removeUnder.(*admission)
 	if !ok {
 		return each(nil)
@@ -20,8 +20,8 @@ func Tidy(removeUnder blob.Claim, each func(confirm func() error) (int64, error)
 	return size + a.claim.freed, err
 }
 
-// ListLitter confirms a cleanup's claim, if given, so that no name is a later writer's.
-func ListLitter(d disk.Disk, removeUnder func() error) ([]string, error) {
+// ListTemporary confirms a cleanup's claim, if given, so that no name is a later writer's.
+func ListTemporary(d disk.Disk, removeUnder func() error) ([]string, error) {
 	names, err := d.List(disk.TmpDir)
 	if err == nil && removeUnder != nil {
 		err = removeUnder()
@@ -32,9 +32,9 @@ func ListLitter(d disk.Disk, removeUnder func() error) ([]string, error) {
 	return names, nil
 }
 
-// Litter returns the size of the drafts whose makers must be dead, and removes them if it can confirm a claim.
-func Litter(d disk.Disk, removeUnder func() error) (size int64, err error) {
-	names, err := ListLitter(d, removeUnder)
+// DeadDrafts returns the size of the drafts whose makers must be dead, and removes them if it can confirm a claim.
+func DeadDrafts(d disk.Disk, removeUnder func() error) (size int64, err error) {
+	names, err := ListTemporary(d, removeUnder)
 	for _, name := range names {
 		rel := path.Join(disk.TmpDir, name)
 		random, isRecord := strings.CutPrefix(name, disk.LockFree)

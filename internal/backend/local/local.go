@@ -22,8 +22,8 @@ type settings struct {
 type Option func(*settings)
 
 // WithSizes sets how many bytes fill a pack, and how many entries a new run.
-func WithSizes(packBytes, runEntries int) Option {
-	return func(s *settings) { s.sizes = packed.Sizes{PackBytes: packBytes, RunEntries: runEntries} }
+func WithSizes(packBytes, indexEntries int) Option {
+	return func(s *settings) { s.sizes = packed.Sizes{PackBytes: packBytes, IndexEntries: indexEntries} }
 }
 
 // WithHook shows every change to hook before it is made.

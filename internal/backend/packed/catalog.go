@@ -57,7 +57,7 @@ func (b *Backend) Records(ctx context.Context, p backend.Partition) iter.Seq2[ba
 		for _, name := range slices.Backward(names) {
 			slot := backend.Slot(name)
 			if !slot.Valid() {
-				continue // such as a file manager's litter
+				continue // such as a file manager's leftovers
 			}
 			data, err := b.ReadRecord(ctx, backend.RecordKey{Partition: p, Slot: slot})
 			if errors.Is(err, backend.ErrNoRecord) {

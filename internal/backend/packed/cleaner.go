@@ -55,14 +55,14 @@ func (c *cleaner) setAside(ctx context.Context, id blob.ID) error {
 
 // Inventory implements backend.Upkeep. It goes by the packs, and not by the index.
 func (b *Backend) Inventory(ctx context.Context, visit func(backend.Stored)) error {
-	ruined, err := b.files.EachPack(ctx, func(_ blob.Pack, entries []pack.Entry) error {
+	corrupt, err := b.files.EachPack(ctx, func(_ blob.Pack, entries []pack.Entry) error {
 		for _, e := range entries {
 			visit(e.Stored())
 		}
 		return nil
 	})
-	if err == nil && len(ruined) > 0 {
-		err = fmt.Errorf("the table of %s, and of %d other packs, is %w", blob.PackName(ruined[0]), len(ruined)-1, object.ErrCorrupt)
+	if err == nil && len(corrupt) > 0 {
+		err = fmt.Errorf("the table of %s, and of %d other packs, is %w", blob.PackName(corrupt[0]), len(corrupt)-1, object.ErrCorrupt)
 	}
 	return err
 }

@@ -13,9 +13,9 @@ import (
 
 // markStored does not take the index's word for a pack, so that data whose pack
 // was lost or cut short is stored again.
-func (b *Backend) markStored(ctx context.Context, as pack.Role, check *packCheck, ids []object.ID, has []bool) error {
+func (b *Backend) markStored(ctx context.Context, as pack.Access, check *packCheck, ids []object.ID, has []bool) error {
 	var doubt error
-	err := b.index.Search(ctx, as, ids, func(i int, p index.Place) bool {
+	err := b.index.Search(ctx, as, ids, func(i int, p index.Location) bool {
 		if !has[i] && doubt == nil {
 			has[i], doubt = check.isWhole(ctx, b.files, as, p.Pack)
 		}
@@ -30,7 +30,7 @@ type packCheck struct {
 	whole map[blob.Pack]bool
 }
 
-func (c *packCheck) isWhole(ctx context.Context, files pack.Dir, as pack.Role, p blob.Pack) (whole bool, err error) {
+func (c *packCheck) isWhole(ctx context.Context, files pack.Dir, as pack.Access, p blob.Pack) (whole bool, err error) {
 	c.mu.Lock()
 	whole, known := c.whole[p]
 	c.mu.Unlock()

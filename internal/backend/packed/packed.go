@@ -23,13 +23,13 @@ type Backend struct {
 }
 
 // Sizes say how many bytes fill a pack, and how many entries a new run. Zero is the default.
-type Sizes struct{ PackBytes, RunEntries int }
+type Sizes struct{ PackBytes, IndexEntries int }
 
 // New takes over s. The back end is a backend.Striped if s is redundant.
 func New(s blob.Storage, z Sizes) backend.Backend {
-	z = Sizes{cmp.Or(z.PackBytes, 32<<20), cmp.Or(z.RunEntries, 64<<10)}
+	z = Sizes{cmp.Or(z.PackBytes, 32<<20), cmp.Or(z.IndexEntries, 64<<10)}
 	b := &Backend{storage: s, files: pack.NewDir(s), sizes: z}
-	if b.index = index.New(b.files, z.RunEntries); b.files.Shards != nil {
+	if b.index = index.New(b.files, z.IndexEntries); b.files.Shards != nil {
 		return stripedStore{b, b.files.Shards}
 	}
 	return b

@@ -24,8 +24,8 @@ const (
 	maxSmallPacks  = 8
 )
 
-// tally is how much of a pack is dead.
-type tally struct {
+// packUsage is how much of a pack is dead.
+type packUsage struct {
 	blob.Pack
 	objects    int
 	live, dead int64
@@ -33,24 +33,24 @@ type tally struct {
 	meta             int64
 	blocks, segments int64
 	// condemned marks a pack with objects that are not kept, and not only spare copies.
-	condemned, hollow, dropped bool
-	// heirs are the packs that have the kept objects which this one can do without.
-	heirs map[blob.Pack]bool
+	condemned, marked, dropped bool
+	// successors are the packs that have the kept objects which this one can do without.
+	successors map[blob.Pack]bool
 }
 
-func (t *tally) bequeath(heirs ...blob.Pack) {
-	if t.heirs == nil {
-		t.heirs = map[blob.Pack]bool{}
+func (t *packUsage) addSuccessors(successors ...blob.Pack) {
+	if t.successors == nil {
+		t.successors = map[blob.Pack]bool{}
 	}
-	for _, p := range heirs {
-		t.heirs[p] = true
+	for _, p := range successors {
+		t.successors[p] = true
 	}
 }
 
-func (t *tally) isWasteful() bool { return t.dead > 0 || t.hollow }
-func (t *tally) isMeta() bool     { return t.meta > (t.live+t.dead)/2 }
+func (t *packUsage) isWasteful() bool { return t.dead > 0 || t.marked }
+func (t *packUsage) isMeta() bool     { return t.meta > (t.live+t.dead)/2 }
 
-func (t *tally) kill(e pack.Entry) {
+func (t *packUsage) countDead(e pack.Entry) {
 	t.live, t.dead = t.live-int64(e.Length), t.dead+int64(e.Length)
 	if e.Stored().Kind == object.Segment {
 		t.segments++
@@ -59,7 +59,7 @@ func (t *tally) kill(e pack.Entry) {
 	}
 }
 
-func (t *tally) share() float64 { return float64(t.dead) / float64(max(t.live+t.dead, 1)) }
+func (t *packUsage) share() float64 { return float64(t.dead) / float64(max(t.live+t.dead, 1)) }
 
 // plan decides what a sweep removes.
 type plan struct {
@@ -67,9 +67,9 @@ type plan struct {
 	backend.Sweep
 	result backend.Swept
 
-	tallies map[blob.Pack]*tally
-	// spares are copies of kept objects that have a sound one elsewhere.
-	spares map[index.Place]bool
+	usage map[blob.Pack]*packUsage
+	// spares are copies of kept objects that have an intact one elsewhere.
+	spares map[index.Location]bool
 	// unfinished means that the next sweep has more to do.
 	unfinished bool
 }
@@ -78,17 +78,17 @@ func (p *plan) isMeta(e pack.Entry) bool {
 	return e.Stored().Kind == object.Segment || (p.IsListing != nil && p.IsListing(e.ID))
 }
 
-// isSound is false of a copy that cannot be read, which then replaces no other.
-func (p *plan) isSound(ctx context.Context, e pack.Entry, at index.Place) bool {
+// isIntact is false of a copy that cannot be read, which then replaces no other.
+func (p *plan) isIntact(ctx context.Context, e pack.Entry, at index.Location) bool {
 	data, err := p.b.readPlace(ctx, at)
-	return err == nil && p.Sound(e.Stored(), data)
+	return err == nil && p.Intact(e.Stored(), data)
 }
 
 func (p *plan) stays(in blob.Pack, e pack.Entry) bool {
-	return p.Keep(e.ID) && !p.spares[index.Located{Entry: e, In: in}.Place()]
+	return p.Keep(e.ID) && !p.spares[index.Located{Entry: e, In: in}.Location()]
 }
 
-func (p *plan) count(t *tally) {
+func (p *plan) count(t *packUsage) {
 	p.result.Blocks += t.blocks
 	p.result.Segments += t.segments
 	p.result.Bytes += t.dead
@@ -96,11 +96,11 @@ func (p *plan) count(t *tally) {
 
 // survey hands over each pack that is all dead at once, since that needs no room and
 // no further thought.
-func (p *plan) survey(ctx context.Context, allDead func(context.Context, *tally) error) error {
-	p.tallies = map[blob.Pack]*tally{}
-	ruined, err := p.b.files.EachPack(ctx, func(in blob.Pack, entries []pack.Entry) (err error) {
-		t := &tally{Pack: in, objects: len(entries)}
-		if t.hollow, err = p.b.files.IsMarked(ctx, in.ID); err != nil {
+func (p *plan) survey(ctx context.Context, allDead func(context.Context, *packUsage) error) error {
+	p.usage = map[blob.Pack]*packUsage{}
+	corrupt, err := p.b.files.EachPack(ctx, func(in blob.Pack, entries []pack.Entry) (err error) {
+		t := &packUsage{Pack: in, objects: len(entries)}
+		if t.marked, err = p.b.files.IsMarked(ctx, in.ID); err != nil {
 			return err
 		}
 		for _, e := range entries {
@@ -108,7 +108,7 @@ func (p *plan) survey(ctx context.Context, allDead func(context.Context, *tally)
 				t.meta += int64(e.Length)
 			}
 			if t.live += int64(e.Length); !p.Keep(e.ID) {
-				t.kill(e)
+				t.countDead(e)
 				t.condemned = true
 			}
 		}
@@ -118,10 +118,10 @@ func (p *plan) survey(ctx context.Context, allDead func(context.Context, *tally)
 				return err
 			}
 		}
-		p.tallies[in] = t
+		p.usage[in] = t
 		return nil
 	})
-	if p.unfinished = len(ruined) > 0; err != nil {
+	if p.unfinished = len(corrupt) > 0; err != nil {
 		return err
 	}
 	return p.findSpares(ctx)
@@ -141,7 +141,7 @@ func (p *plan) findSpares(ctx context.Context) error {
 		if len(copies) == 1 || !p.Keep(copies[0].ID) {
 			return nil
 		}
-		if copies = slices.DeleteFunc(copies, func(c index.Located) bool { return p.tallies[c.In] == nil }); len(copies) < 2 {
+		if copies = slices.DeleteFunc(copies, func(c index.Located) bool { return p.usage[c.In] == nil }); len(copies) < 2 {
 			return nil
 		}
 		if len(spares) >= maxSpares {
@@ -150,14 +150,14 @@ func (p *plan) findSpares(ctx context.Context) error {
 		}
 		// The safest copy stays. The same packs win every time, so that the others can go whole.
 		slices.SortFunc(copies, func(a, b index.Located) int {
-			return cmp.Or(cmp.Compare(lacks(a.In), lacks(b.In)), cmp.Compare(p.tallies[a.In].share(), p.tallies[b.In].share()),
+			return cmp.Or(cmp.Compare(lacks(a.In), lacks(b.In)), cmp.Compare(p.usage[a.In].share(), p.usage[b.In].share()),
 				bytes.Compare(a.In.ID[:], b.In.ID[:]), cmp.Compare(a.Offset, b.Offset))
 		})
 		for i, c := range copies {
-			// A cleanup that is frozen may be about to delete a hollow pack.
-			if !p.tallies[c.In].hollow && p.isSound(ctx, c.Entry, c.Place()) {
+			// A cleanup that is frozen may be about to delete a punched pack.
+			if !p.usage[c.In].marked && p.isIntact(ctx, c.Entry, c.Location()) {
 				for _, spare := range slices.Concat(copies[:i], copies[i+1:]) {
-					p.tallies[spare.In].bequeath(c.In)
+					p.usage[spare.In].addSuccessors(c.In)
 					spares = append(spares, spare)
 				}
 				break
@@ -165,31 +165,31 @@ func (p *plan) findSpares(ctx context.Context) error {
 		}
 		return nil
 	})
-	p.spares = make(map[index.Place]bool, len(spares))
+	p.spares = make(map[index.Location]bool, len(spares))
 	for _, c := range spares {
-		p.spares[c.Place()] = true
-		p.tallies[c.In].kill(c.Entry)
+		p.spares[c.Location()] = true
+		p.usage[c.In].countDead(c.Entry)
 	}
 	return err
 }
 
 // toRewrite returns the packs that are worth it, the most dead first. Listings come after
 // files' blocks, so that the new packs of each fill up.
-func (p *plan) toRewrite() (chosen []*tally) {
-	var wasteful []*tally
+func (p *plan) toRewrite() (chosen []*packUsage) {
+	var wasteful []*packUsage
 	var total, waste int64
-	for _, t := range p.tallies {
+	for _, t := range p.usage {
 		if total, waste = total+t.live+t.dead, waste+t.dead; t.isWasteful() {
 			wasteful = append(wasteful, t)
 		}
 	}
-	slices.SortFunc(wasteful, func(a, b *tally) int { return cmp.Compare(b.share(), a.share()) })
+	slices.SortFunc(wasteful, func(a, b *packUsage) int { return cmp.Compare(b.share(), a.share()) })
 	for _, t := range wasteful {
-		if t.hollow || t.share() >= worthwhileShare || t.live <= cheapToCopy || float64(waste) > p.Waste*float64(total) {
+		if t.marked || t.share() >= worthwhileShare || t.live <= cheapToCopy || float64(waste) > p.Waste*float64(total) {
 			chosen, total, waste = append(chosen, t), total-t.dead, waste-t.dead
 		}
 	}
-	var data, meta []*tally
+	var data, meta []*packUsage
 	for _, t := range append(chosen, p.toMerge()...) {
 		if t.isMeta() {
 			meta = append(meta, t)
@@ -201,8 +201,8 @@ func (p *plan) toRewrite() (chosen []*tally) {
 }
 
 // toMerge returns the small packs that have no waste, once they have piled up.
-func (p *plan) toMerge() (small []*tally) {
-	for _, t := range p.tallies {
+func (p *plan) toMerge() (small []*packUsage) {
+	for _, t := range p.usage {
 		if !t.isWasteful() && int(t.Size) < p.b.sizes.PackBytes/smallPackShare && t.objects < pack.MaxObjects/smallPackShare {
 			small = append(small, t)
 		}
@@ -216,7 +216,7 @@ func (p *plan) toMerge() (small []*tally) {
 // Estimate implements backend.Upkeep.
 func (b *Backend) Estimate(ctx context.Context, s backend.Sweep) (backend.Swept, error) {
 	p := &plan{b: b, Sweep: s}
-	err := p.survey(ctx, func(_ context.Context, t *tally) error {
+	err := p.survey(ctx, func(_ context.Context, t *packUsage) error {
 		p.count(t)
 		return nil
 	})
@@ -227,7 +227,7 @@ func (b *Backend) Estimate(ctx context.Context, s backend.Sweep) (backend.Swept,
 		p.count(t)
 	}
 	p.result.Freed, p.result.Complete = p.result.Bytes, !p.unfinished
-	litter, err := b.files.Leftovers(ctx, nil)
-	p.result.Freed += litter
+	leftovers, err := b.files.Leftovers(ctx, nil)
+	p.result.Freed += leftovers
 	return p.result, err
 }

@@ -9,16 +9,16 @@ import (
 	"github.com/casstor/casstor/internal/backend/blob"
 )
 
-// hollow punches holes where the packs' dead objects lie. It is for a disk with no room at all
+// marked punches holes where the packs' dead objects lie. It is for a disk with no room at all
 // for the copy that must come before a deletion.
-func (s *sweep) hollow(ctx context.Context, packs []*tally) error {
+func (s *sweep) marked(ctx context.Context, packs []*packUsage) error {
 	for _, t := range packs {
 		if err := s.cleaner.Confirm(ctx); err != nil {
 			return err
 		}
-		before := s.b.files.Usage(ctx, t.Pack, t.hollow)
-		err := s.hollowPack(context.WithoutCancel(ctx), t)
-		if s.result.Freed += before - s.b.files.Usage(ctx, t.Pack, t.hollow); errors.Is(err, errors.ErrUnsupported) {
+		before := s.b.files.Usage(ctx, t.Pack, t.marked)
+		err := s.punchPack(context.WithoutCancel(ctx), t)
+		if s.result.Freed += before - s.b.files.Usage(ctx, t.Pack, t.marked); errors.Is(err, errors.ErrUnsupported) {
 			return fmt.Errorf("%w, and this file system cannot free part of a file; make room for one pack", syscall.ENOSPC)
 		} else if err != nil {
 			return err
@@ -27,7 +27,7 @@ func (s *sweep) hollow(ctx context.Context, packs []*tally) error {
 	return nil
 }
 
-func (s *sweep) hollowPack(ctx context.Context, t *tally) error {
+func (s *sweep) punchPack(ctx context.Context, t *packUsage) error {
 	_, entries, err := s.b.files.ReadPack(ctx, t.ID)
 	if err != nil {
 		return err
@@ -42,12 +42,12 @@ func (s *sweep) hollowPack(ctx context.Context, t *tally) error {
 			dead = append(dead, next)
 		}
 	}
-	if err := s.confirmHeirs(ctx, t); err != nil {
+	if err := s.confirmSuccessors(ctx, t); err != nil {
 		return err
 	}
 	err = s.b.files.Punch(ctx, t.Pack, dead, func() error { return s.cleaner.claim.Confirm(ctx) })
 	marked, doubt := s.b.files.IsMarked(ctx, t.ID)
-	t.hollow = marked || doubt != nil
+	t.marked = marked || doubt != nil
 	return err
 }
 

@@ -29,7 +29,7 @@ func (b *Backend) Has(ctx context.Context, ids []object.ID) ([]bool, error) {
 
 // request is a place, and the position among Get's refs that asked for it.
 type request struct {
-	index.Place
+	index.Location
 	index int
 }
 
@@ -43,7 +43,7 @@ func (b *Backend) Get(ctx context.Context, refs []object.Ref, found func(int, []
 		ids[i] = ref.ID
 	}
 	requests, present := make([]request, 0, len(refs)), map[blob.Pack]bool{}
-	err := b.index.Search(ctx, pack.Reading, ids, func(i int, p index.Place) bool {
+	err := b.index.Search(ctx, pack.Reading, ids, func(i int, p index.Location) bool {
 		// Until a cleanup has pruned the index, it also names where objects used to be.
 		if _, known := present[p.Pack]; !known {
 			present[p.Pack] = b.files.HasPack(ctx, p.Pack.ID)
@@ -104,14 +104,14 @@ func (b *Backend) getFromPack(ctx context.Context, requests []request, found fun
 // Copies implements backend.Objects. It looks again for as long as the index
 // names new places, since a cleanup may be moving the object.
 func (b *Backend) Copies(ctx context.Context, ref object.Ref, accept func([]byte) bool) error {
-	var places []index.Place
+	var places []index.Location
 	var unreachable error
 	for tried := 0; ; {
 		if err := b.index.CatchUp(ctx, pack.Reading); err != nil {
 			return err
 		}
 		var err error
-		if places, err = b.index.PlacesOf(ctx, ref.ID, places); err != nil {
+		if places, err = b.index.LocationsOf(ctx, ref.ID, places); err != nil {
 			return err
 		}
 		if tried == len(places) {
@@ -129,7 +129,7 @@ func (b *Backend) Copies(ctx context.Context, ref object.Ref, accept func([]byte
 	}
 }
 
-func (b *Backend) readPlace(ctx context.Context, p index.Place) ([]byte, error) {
+func (b *Backend) readPlace(ctx context.Context, p index.Location) ([]byte, error) {
 	file, _, err := b.files.Open(ctx, blob.PackName(p.Pack.ID))
 	if err != nil {
 		return nil, err

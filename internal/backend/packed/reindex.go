@@ -14,18 +14,18 @@ import (
 // salvagedAtOnce bounds the entries in memory.
 const salvagedAtOnce = 16
 
-func (c *cleaner) Reindex(ctx context.Context, sound backend.Sound) error {
-	return c.explain(ctx, c.reindex(ctx, sound))
+func (c *cleaner) Reindex(ctx context.Context, intact backend.Intact) error {
+	return c.explain(ctx, c.reindex(ctx, intact))
 }
 
-func (c *cleaner) reindex(ctx context.Context, sound backend.Sound) error {
-	ruined, err := c.b.files.EachPack(ctx, func(blob.Pack, []pack.Entry) error { return nil })
+func (c *cleaner) reindex(ctx context.Context, intact backend.Intact) error {
+	corrupt, err := c.b.files.EachPack(ctx, func(blob.Pack, []pack.Entry) error { return nil })
 	if err != nil {
 		return err
 	}
 	// The old index goes last: it alone knows what a pack without a table holds.
-	for packs := range slices.Chunk(ruined, salvagedAtOnce) {
-		if err := c.salvage(ctx, packs, sound); err != nil {
+	for packs := range slices.Chunk(corrupt, salvagedAtOnce) {
+		if err := c.salvage(ctx, packs, intact); err != nil {
 			return err
 		}
 	}
@@ -35,7 +35,7 @@ func (c *cleaner) reindex(ctx context.Context, sound backend.Sound) error {
 	return c.b.index.CatchUp(ctx, pack.Writing)
 }
 
-func (c *cleaner) salvage(ctx context.Context, packs []blob.ID, sound backend.Sound) error {
+func (c *cleaner) salvage(ctx context.Context, packs []blob.ID, intact backend.Intact) error {
 	entries := map[blob.ID][]pack.Entry{}
 	err := c.b.index.Scan(ctx, func() { clear(entries) }, func(copies []index.Located) error {
 		for _, l := range copies {
@@ -48,7 +48,7 @@ func (c *cleaner) salvage(ctx context.Context, packs []blob.ID, sound backend.So
 	if err != nil {
 		return err
 	}
-	out := &repacker{cleaner: c, sound: sound}
+	out := &repacker{cleaner: c, intact: intact}
 	defer out.discard()
 	for _, id := range packs {
 		slices.SortFunc(entries[id], func(a, b pack.Entry) int { return cmp.Compare(a.Offset, b.Offset) })

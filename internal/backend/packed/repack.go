@@ -13,10 +13,10 @@ import (
 	"github.com/casstor/casstor/internal/format/object"
 )
 
-// repacker copies sound objects into new packs, and reads those back.
+// repacker copies intact objects into new packs, and reads those back.
 type repacker struct {
 	*cleaner
-	sound backend.Sound
+	intact backend.Intact
 	// isMeta, if set, picks the objects that get packs of their own.
 	isMeta func(pack.Entry) bool
 
@@ -35,7 +35,7 @@ type newPack struct {
 	sum uint32
 }
 
-// copy asks lacking what to do about each object that cannot be read or is not sound.
+// copy asks lacking what to do about each object that cannot be read or is not intact.
 func (r *repacker) copy(ctx context.Context, from blob.Pack, entries []pack.Entry, lacking func(e pack.Entry, cause error) error) error {
 	if len(entries) == 0 {
 		return nil
@@ -48,7 +48,7 @@ func (r *repacker) copy(ctx context.Context, from blob.Pack, entries []pack.Entr
 	for _, e := range entries {
 		r.buffer = slices.Grow(r.buffer[:0], int(e.Length))[:e.Length]
 		err := blob.ReadAt(file, r.buffer, int64(e.Offset))
-		if r.scratch = append(r.scratch[:0], r.buffer...); err == nil && !r.sound(e.Stored(), r.scratch) {
+		if r.scratch = append(r.scratch[:0], r.buffer...); err == nil && !r.intact(e.Stored(), r.scratch) {
 			err = blob.ErrCorrupt
 		}
 		if err == nil {
@@ -144,15 +144,15 @@ func (r *repacker) discard() {
 	}
 }
 
-// unsoundError is a pack that has to stay, since it may have the only copy of something.
-type unsoundError struct {
+// corruptError is a pack that has to stay, since it may have the only copy of something.
+type corruptError struct {
 	in    blob.Pack
 	of    object.Ref
 	cause error
 }
 
-func (e unsoundError) Error() string {
+func (e corruptError) Error() string {
 	return fmt.Sprintf("%s was left as it is, since its %s is %v (%v); run repair", blob.PackName(e.in.ID), e.of, object.ErrCorrupt, e.cause)
 }
 
-func (unsoundError) Unwrap() error { return object.ErrCorrupt }
+func (corruptError) Unwrap() error { return object.ErrCorrupt }

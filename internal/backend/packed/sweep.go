@@ -14,13 +14,13 @@ import (
 	"github.com/casstor/casstor/internal/backend/packed/pack"
 )
 
-// sweep carries out a plan. A pack goes only once all that it must pass on is sound in
+// sweep carries out a plan. A pack goes only once all that it must pass on is intact in
 // another that is durable, indexed and still there, so stopping anywhere loses nothing.
 type sweep struct {
 	plan
 	cleaner *cleaner
-	// unsound is about the first pack that had to stay.
-	unsound error
+	// corrupt is about the first pack that had to stay.
+	corrupt error
 }
 
 func (c *cleaner) Sweep(outer context.Context, wish backend.Sweep) (backend.Swept, error) {
@@ -32,7 +32,7 @@ func (c *cleaner) Sweep(outer context.Context, wish backend.Sweep) (backend.Swep
 	}
 	s := &sweep{plan: plan{b: c.b, Sweep: wish}, cleaner: c}
 	err := c.explain(ctx, s.run(ctx))
-	s.result.Complete = err == nil && s.unsound == nil && !s.unfinished
+	s.result.Complete = err == nil && s.corrupt == nil && !s.unfinished
 	if errors.Is(err, context.DeadlineExceeded) && outer.Err() == nil {
 		err = nil
 	}
@@ -40,13 +40,13 @@ func (c *cleaner) Sweep(outer context.Context, wish backend.Sweep) (backend.Swep
 	if blob.IsFull(err) && s.result.Freed > 0 {
 		err = nil
 	}
-	return s.result, cmp.Or(err, s.unsound)
+	return s.result, cmp.Or(err, s.corrupt)
 }
 
 func (s *sweep) run(ctx context.Context) error {
 	d := s.b.files
-	litter, err := d.Leftovers(ctx, s.cleaner.claim)
-	if s.result.Freed += litter; err != nil {
+	leftovers, err := d.Leftovers(ctx, s.cleaner.claim)
+	if s.result.Freed += leftovers; err != nil {
 		return err
 	}
 	if err := s.survey(ctx, s.drop); err != nil {
@@ -54,16 +54,16 @@ func (s *sweep) run(ctx context.Context) error {
 	}
 	// The copy that stays may be in a pack whose writer died before syncing its name.
 	if len(s.spares) > 0 {
-		if err := d.Sync(ctx, slices.Collect(maps.Keys(s.tallies))); err != nil {
+		if err := d.Sync(ctx, slices.Collect(maps.Keys(s.usage))); err != nil {
 			return err
 		}
 	}
 	left, err := s.rewrite(ctx, s.toRewrite(), s.IsListing == nil)
 	if blob.IsFull(err) && !s.SetAside {
 		// Small packs can wait for more room.
-		wasteful := slices.DeleteFunc(slices.Clone(left), func(t *tally) bool { return !t.isWasteful() })
+		wasteful := slices.DeleteFunc(slices.Clone(left), func(t *packUsage) bool { return !t.isWasteful() })
 		s.unfinished = s.unfinished || len(wasteful) < len(left)
-		if err = s.hollow(ctx, wasteful); err == nil {
+		if err = s.marked(ctx, wasteful); err == nil {
 			_, err = s.rewrite(ctx, wasteful, true)
 		}
 	}
@@ -77,17 +77,17 @@ func (s *sweep) run(ctx context.Context) error {
 }
 
 // drop goes on past the deadline, so that every sweep gets further.
-func (s *sweep) drop(ctx context.Context, t *tally) (err error) {
+func (s *sweep) drop(ctx context.Context, t *packUsage) (err error) {
 	ctx = context.WithoutCancel(ctx)
-	if err := s.confirmHeirs(ctx, t); err != nil {
+	if err := s.confirmSuccessors(ctx, t); err != nil {
 		return err
 	}
 	var room int64
 	if s.SetAside && t.condemned {
 		err = s.cleaner.setAside(ctx, t.ID)
 	} else {
-		room = s.b.files.Usage(ctx, t.Pack, t.hollow)
-		err = s.cleaner.deletePack(ctx, t.ID, t.hollow)
+		room = s.b.files.Usage(ctx, t.Pack, t.marked)
+		err = s.cleaner.deletePack(ctx, t.ID, t.marked)
 	}
 	if err == nil {
 		s.count(t)
@@ -96,18 +96,18 @@ func (s *sweep) drop(ctx context.Context, t *tally) (err error) {
 	return err
 }
 
-// confirmHeirs sees that the packs which have t's kept objects are still there.
-func (s *sweep) confirmHeirs(ctx context.Context, t *tally) error {
-	for heir := range t.heirs {
-		// One that this sweep has dropped had its own heirs confirmed.
-		if passedOn := s.tallies[heir]; passedOn != nil && passedOn.dropped {
+// confirmSuccessors sees that the packs which have t's kept objects are still there.
+func (s *sweep) confirmSuccessors(ctx context.Context, t *packUsage) error {
+	for successor := range t.successors {
+		// One that this sweep has dropped had its own successors confirmed.
+		if passedOn := s.usage[successor]; passedOn != nil && passedOn.dropped {
 			continue
 		}
-		if there, err := s.b.files.HasAllOf(ctx, pack.Reading, heir); err != nil {
+		if there, err := s.b.files.HasAllOf(ctx, pack.Reading, successor); err != nil {
 			return err
 		} else if !there {
 			return cmp.Or(s.cleaner.claim.Confirm(ctx),
-				fmt.Errorf("%s has vanished, so %s stays; run check", blob.PackName(heir.ID), blob.PackName(t.ID)))
+				fmt.Errorf("%s has vanished, so %s stays; run check", blob.PackName(successor.ID), blob.PackName(t.ID)))
 		}
 	}
 	return nil
@@ -115,8 +115,8 @@ func (s *sweep) confirmHeirs(ctx context.Context, t *tally) error {
 
 // rewrite returns the packs that it did not get to drop. With oneByOne, it finishes with
 // each pack before it starts the next.
-func (s *sweep) rewrite(ctx context.Context, packs []*tally, oneByOne bool) (left []*tally, err error) {
-	out := &repacker{cleaner: s.cleaner, sound: s.Sound}
+func (s *sweep) rewrite(ctx context.Context, packs []*packUsage, oneByOne bool) (left []*packUsage, err error) {
+	out := &repacker{cleaner: s.cleaner, intact: s.Intact}
 	if s.IsListing != nil {
 		out.isMeta = s.isMeta
 	}
@@ -124,11 +124,11 @@ func (s *sweep) rewrite(ctx context.Context, packs []*tally, oneByOne bool) (lef
 		out.discard()
 		s.result.Freed -= out.written
 	}()
-	var copied []*tally
+	var copied []*packUsage
 	for i, t := range packs {
 		err := s.copyOut(context.WithoutCancel(ctx), t, out)
-		if _, unsound := errors.AsType[unsoundError](err); unsound {
-			s.unsound, err = cmp.Or(s.unsound, err), nil
+		if _, corrupt := errors.AsType[corruptError](err); corrupt {
+			s.corrupt, err = cmp.Or(s.corrupt, err), nil
 		} else {
 			copied = append(copied, t)
 		}
@@ -146,10 +146,10 @@ func (s *sweep) rewrite(ctx context.Context, packs []*tally, oneByOne bool) (lef
 }
 
 // replace drops packs for what was copied out of them, and returns those that it did not get to.
-func (s *sweep) replace(ctx context.Context, packs []*tally, out *repacker) (left []*tally, err error) {
-	heirs, err := out.commit(ctx)
+func (s *sweep) replace(ctx context.Context, packs []*packUsage, out *repacker) (left []*packUsage, err error) {
+	successors, err := out.commit(ctx)
 	for err == nil && len(packs) > 0 {
-		packs[0].bequeath(heirs...)
+		packs[0].addSuccessors(successors...)
 		// What is left undropped is all spare or dead, and goes next time.
 		if err = s.drop(ctx, packs[0]); err == nil {
 			if packs = packs[1:]; len(packs) > 0 {
@@ -160,28 +160,28 @@ func (s *sweep) replace(ctx context.Context, packs []*tally, out *repacker) (lef
 	return packs, err
 }
 
-func (s *sweep) copyOut(ctx context.Context, t *tally, out *repacker) error {
+func (s *sweep) copyOut(ctx context.Context, t *packUsage, out *repacker) error {
 	_, entries, err := s.b.files.ReadPack(ctx, t.ID)
 	if err != nil {
 		return fmt.Errorf("read %s: %w", blob.PackName(t.ID), err)
 	}
 	kept := slices.DeleteFunc(entries, func(e pack.Entry) bool { return !s.stays(t.Pack, e) })
 	return out.copy(ctx, t.Pack, kept, func(e pack.Entry, cause error) error {
-		heir, found, err := s.findOtherCopy(ctx, index.Located{Entry: e, In: t.Pack})
+		successor, found, err := s.findOtherCopy(ctx, index.Located{Entry: e, In: t.Pack})
 		if err != nil || !found {
-			return cmp.Or[error](err, unsoundError{t.Pack, e.Stored().Ref(), cause})
+			return cmp.Or[error](err, corruptError{t.Pack, e.Stored().Ref(), cause})
 		}
-		t.bequeath(heir)
-		return s.b.files.Sync(ctx, []blob.Pack{heir})
+		t.addSuccessors(successor)
+		return s.b.files.Sync(ctx, []blob.Pack{successor})
 	})
 }
 
-// findOtherCopy looks for a sound copy that stays.
+// findOtherCopy looks for an intact copy that stays.
 func (s *sweep) findOtherCopy(ctx context.Context, of index.Located) (in blob.Pack, found bool, err error) {
-	places, err := s.b.index.PlacesOf(ctx, of.ID, nil)
+	places, err := s.b.index.LocationsOf(ctx, of.ID, nil)
 	for _, p := range places {
-		isHollow := s.tallies[p.Pack] != nil && s.tallies[p.Pack].hollow
-		if p != of.Place() && !s.spares[p] && !isHollow && s.isSound(ctx, of.Entry, p) {
+		isMarked := s.usage[p.Pack] != nil && s.usage[p.Pack].marked
+		if p != of.Location() && !s.spares[p] && !isMarked && s.isIntact(ctx, of.Entry, p) {
 			return p.Pack, true, nil
 		}
 	}

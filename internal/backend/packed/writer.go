@@ -132,7 +132,7 @@ func (w *writer) publish(p *pack.Writer) error {
 	w.mu.Lock()
 	w.durable.Add(published, p.Entries)
 	w.mu.Unlock()
-	return w.indexDurable(w.b.sizes.RunEntries)
+	return w.indexDurable(w.b.sizes.IndexEntries)
 }
 
 // indexDurable writes a run once there are at least atLeast entries for it.

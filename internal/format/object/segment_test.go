@@ -10,13 +10,13 @@ import (
 
 func TestParseSegment(t *testing.T) {
 	rows := []Row{{0, ID{1}, 5}, {5, ID{}, 1 << 40}, {5 + 1<<40, ID{2}, 1}}
-	sound := AppendSegment(nil, rows)
-	if got, err := ParseSegment(sound); err != nil || !slices.Equal(got, rows) {
+	intact := AppendSegment(nil, rows)
+	if got, err := ParseSegment(intact); err != nil || !slices.Equal(got, rows) {
 		t.Errorf("got %v, %v", got, err)
 	}
 	for name, data := range map[string][]byte{
 		"empty":        nil,
-		"cut off":      sound[:len(sound)-1],
+		"cut off":      intact[:len(intact)-1],
 		"size of zero": AppendSegment(nil, []Row{{}}),
 		"padded size":  append(make([]byte, 32), 0x81, 0),
 		"overflow":     AppendSegment(nil, []Row{{Size: math.MaxInt64}, {Size: 1}}),

@@ -19,8 +19,8 @@ const StripSize = bandRows * (MaxCell + sumSize)
 
 // strip is one shard's part of a band.
 type strip struct {
-	raw   []byte
-	sound [bandRows]bool
+	raw    []byte
+	intact [bandRows]bool
 	// borrowed means that a twin supplied some cell.
 	borrowed bool
 	// failures say why cells could not be read, other than that the shard is too short.
@@ -53,15 +53,15 @@ func (b *band) newStrip() *strip {
 func (b *band) readStrip(shard int) *strip {
 	s := b.readFrom(b.Sources[shard].File, shard)
 	for _, twin := range b.Twins[shard] {
-		if !slices.Contains(s.sound[:b.end-b.first], false) {
+		if !slices.Contains(s.intact[:b.end-b.first], false) {
 			break
 		}
 		other := b.readFrom(twin, shard)
 		for row := b.first; row < b.end; row++ {
-			if !b.isSound(s, row) && b.isSound(other, row) {
+			if !b.isIntact(s, row) && b.isIntact(other, row) {
 				from, to := b.offset(row)-b.offset(b.first), b.offset(row+1)-b.offset(b.first)
 				copy(s.raw[from:to], other.raw[from:to])
-				s.sound[row-b.first], s.borrowed = true, true
+				s.intact[row-b.first], s.borrowed = true, true
 			}
 			s.failures[row-b.first] = cmp.Or(s.failures[row-b.first], other.failures[row-b.first])
 		}
@@ -84,7 +84,7 @@ func (b *band) readFrom(file io.ReaderAt, shard int) *strip {
 			}
 		}
 		cell, sum := b.cell(s, row)
-		s.sound[row-b.first] = sum == b.sum(shard, row, cell)
+		s.intact[row-b.first] = sum == b.sum(shard, row, cell)
 	}
 	return s
 }
@@ -119,11 +119,11 @@ func (b *band) fetch(ctx context.Context, shards []int, enough func([]*strip) bo
 	return failure
 }
 
-func (b *band) isSound(s *strip, row int64) bool { return s != nil && s.sound[row-b.first] }
+func (b *band) isIntact(s *strip, row int64) bool { return s != nil && s.intact[row-b.first] }
 
-func (b *band) countSound(strips []*strip, row int64) (n int) {
+func (b *band) countIntact(strips []*strip, row int64) (n int) {
 	for _, s := range strips {
-		if b.isSound(s, row) {
+		if b.isIntact(s, row) {
 			n++
 		}
 	}
@@ -132,7 +132,7 @@ func (b *band) countSound(strips []*strip, row int64) (n int) {
 
 // unread returns why a shard's cell in a row could not be read, or nil.
 func (b *band) unread(s *strip, row int64) error {
-	if s == nil || b.isSound(s, row) {
+	if s == nil || b.isIntact(s, row) {
 		return nil
 	}
 	return s.failures[row-b.first]
@@ -148,23 +148,23 @@ func (b *band) readFailure() (failure error) {
 	return failure
 }
 
-// isUndecided reports whether a row has too few sound cells, but might have enough
+// isUndecided reports whether a row has too few intact cells, but might have enough
 // with those that could not be read.
 func (b *band) isUndecided(row int64) bool {
-	sound, unread := b.countSound(b.strips, row), 0
+	intact, unread := b.countIntact(b.strips, row), 0
 	for _, s := range b.strips {
 		if b.unread(s, row) != nil {
 			unread++
 		}
 	}
-	return sound < b.Data && sound+unread >= b.Data
+	return intact < b.Data && intact+unread >= b.Data
 }
 
-// rebuild makes the cells of a row sound in the strips of wanted shards.
+// rebuild makes the cells of a row intact in the strips of wanted shards.
 func (b *band) rebuild(row int64, wanted func(shard int) bool) error {
 	cells, required := make([][]byte, b.Shards()), make([]bool, b.Shards())
 	for n, s := range b.strips {
-		if b.isSound(s, row) {
+		if b.isIntact(s, row) {
 			cells[n], _ = b.cell(s, row)
 		} else if required[n] = wanted(n); required[n] {
 			if s == nil {
@@ -177,7 +177,7 @@ func (b *band) rebuild(row int64, wanted func(shard int) bool) error {
 	if !slices.Contains(required, true) {
 		return nil
 	}
-	if b.countSound(b.strips, row) < b.Data {
+	if b.countIntact(b.strips, row) < b.Data {
 		return ErrLost
 	}
 	return b.encoder.ReconstructSome(cells, required)

@@ -89,10 +89,10 @@ func (s sample) wantRange(t *testing.T, r *Reader, from, to int) {
 	}
 }
 
-func (s sample) mend(t *testing.T, r *Reader) [][]byte {
+func (s sample) reconstruct(t *testing.T, r *Reader) [][]byte {
 	outs, written := collect(9)
 	h, err := r.Verify(t.Context(), unpaced)
-	must(t, errors.Join(err, r.Mend(t.Context(), unpaced, outs, h.LostRows)))
+	must(t, errors.Join(err, r.Reconstruct(t.Context(), unpaced, outs, h.LostRows)))
 	return written()
 }
 
@@ -121,7 +121,7 @@ func TestEveryChoiceOfLostShards(t *testing.T) {
 	for lost := range uint(1 << 9) {
 		r := s.reader(lost)
 		if bits.OnesCount(lost) <= 3 {
-			if s.wantRange(t, r, 0, len(s.data)); !slices.EqualFunc(s.mend(t, r), s.shards, bytes.Equal) {
+			if s.wantRange(t, r, 0, len(s.data)); !slices.EqualFunc(s.reconstruct(t, r), s.shards, bytes.Equal) {
 				t.Fatalf("mending from %v gives other shards", r.Present())
 			}
 		} else if err := r.ReadAt(t.Context(), make([]byte, len(s.data)), 0); !errors.Is(err, ErrLost) {
@@ -141,15 +141,15 @@ func TestDamageCostsOnlyItsRow(t *testing.T) {
 	if h, err := r.Verify(t.Context(), unpaced); err != nil || h.Margin != 0 || slices.Contains(h.Flawed, false) {
 		t.Errorf("Verify = %+v, %v", h, err)
 	}
-	if !slices.EqualFunc(s.mend(t, r), pristine.shards, bytes.Equal) {
+	if !slices.EqualFunc(s.reconstruct(t, r), pristine.shards, bytes.Equal) {
 		t.Error("mending left damage")
 	}
 }
 
-func TestMendingALostRowForgesNothing(t *testing.T) {
+func TestReconstructingALostRowForgesNothing(t *testing.T) {
 	s := newSample(t, 3*testRow)
 	s.shards[3][s.offset(1)] ^= 1
-	s.shards = s.mend(t, s.reader(0b111))
+	s.shards = s.reconstruct(t, s.reader(0b111))
 	r := s.reader(0)
 	if h, err := r.Verify(t.Context(), unpaced); err != nil || h.Margin != -1 || slices.Contains(h.Flawed, true) {
 		t.Errorf("Verify = %+v, %v", h, err)

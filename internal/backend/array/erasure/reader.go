@@ -78,7 +78,7 @@ func (e extract) needs(shard int, row int64) bool {
 func (e extract) isCoveredBy(strips []*strip) bool {
 	for row := e.first; row < e.end; row++ {
 		for n, s := range strips {
-			if e.needs(n, row) && !e.isSound(s, row) && e.countSound(strips, row) < e.Data {
+			if e.needs(n, row) && !e.isIntact(s, row) && e.countIntact(strips, row) < e.Data {
 				return false
 			}
 		}

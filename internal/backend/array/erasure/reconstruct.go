@@ -21,12 +21,12 @@ type Health struct {
 	Rest int
 	// LostRows counts the rows that cannot be read.
 	LostRows int
-	// Flawed tells, by number, the shards that have damage which Mend would undo. It leaves
+	// Flawed tells, by number, the shards that have damage which Reconstruct would undo. It leaves
 	// out any that has an unread cell of such a row, which a new shard would lack for good.
 	Flawed []bool
 }
 
-// eachBand reads all shards whole. A cell that cannot be read is not sound, and no error.
+// eachBand reads all shards whole. A cell that cannot be read is not intact, and no error.
 func (r *Reader) eachBand(ctx context.Context, pace Pace, copies int, visit func(*band) error) error {
 	for first := int64(0); first < r.rows(); first += bandRows {
 		b := r.newBand(first, r.rows())
@@ -57,7 +57,7 @@ func (r *Reader) Verify(ctx context.Context, pace Pace) (Health, error) {
 	irreplaceable := make([]bool, r.Shards())
 	err := r.eachBand(ctx, pace, len(present), func(b *band) error {
 		for row := b.first; row < b.end; row++ {
-			margin, undecided := b.countSound(b.strips, row)-r.Data, b.isUndecided(row)
+			margin, undecided := b.countIntact(b.strips, row)-r.Data, b.isUndecided(row)
 			if h.Margin = min(h.Margin, margin); margin >= 0 || undecided {
 				h.Rest = min(h.Rest, margin)
 			}
@@ -65,7 +65,7 @@ func (r *Reader) Verify(ctx context.Context, pace Pace) (Health, error) {
 				h.LostRows++
 			}
 			for _, n := range present {
-				h.Flawed[n] = h.Flawed[n] || b.strips[n].borrowed || (margin >= 0 && !b.isSound(b.strips[n], row))
+				h.Flawed[n] = h.Flawed[n] || b.strips[n].borrowed || (margin >= 0 && !b.isIntact(b.strips[n], row))
 				irreplaceable[n] = irreplaceable[n] || (undecided && b.unread(b.strips[n], row) != nil)
 			}
 		}
@@ -83,10 +83,10 @@ func (r *Reader) hasLabel(shard int, at, size int64) bool {
 	return bytes.Equal(raw[:n], r.label(shard, size))
 }
 
-// Mend writes anew each shard that has a writer at its number. In a row that is lost it
+// Reconstruct writes anew each shard that has a writer at its number. In a row that is lost it
 // passes on what the shard had. It fails if more than mayLose rows are, since a shard that
 // was written during a passing fault would be worse than the old.
-func (r *Reader) Mend(ctx context.Context, pace Pace, shards []io.Writer, mayLose int) error {
+func (r *Reader) Reconstruct(ctx context.Context, pace Pace, shards []io.Writer, mayLose int) error {
 	copies := len(r.Present())
 	for _, out := range shards {
 		if out != nil {
@@ -98,12 +98,12 @@ func (r *Reader) Mend(ctx context.Context, pace Pace, shards []io.Writer, mayLos
 	}
 	err := r.eachBand(ctx, pace, copies, func(b *band) (err error) {
 		for row := b.first; row < b.end && err == nil; row++ {
-			if b.countSound(b.strips, row) < b.Data {
+			if b.countIntact(b.strips, row) < b.Data {
 				if mayLose--; mayLose < 0 {
 					return ErrUnreadable
 				}
 			}
-			err = b.mendRow(row, shards)
+			err = b.reconstructRow(row, shards)
 		}
 		return err
 	})
@@ -113,7 +113,7 @@ func (r *Reader) Mend(ctx context.Context, pace Pace, shards []io.Writer, mayLos
 	return r.writeLabels(shards, r.Size)
 }
 
-func (b *band) mendRow(row int64, shards []io.Writer) error {
+func (b *band) reconstructRow(row int64, shards []io.Writer) error {
 	err := b.rebuild(row, func(n int) bool { return shards[n] != nil })
 	lost := errors.Is(err, ErrLost)
 	if err != nil && !lost {
@@ -128,7 +128,7 @@ func (b *band) mendRow(row int64, shards []io.Writer) error {
 			clear(cell)
 		}
 		sum := b.sum(n, row, cell)
-		if lost && !b.isSound(b.strips[n], row) {
+		if lost && !b.isIntact(b.strips[n], row) {
 			sum = ^sum
 		}
 		if err := writeCell(out, cell, sum); err != nil {

@@ -21,7 +21,7 @@ const (
 )
 
 var (
-	// ErrLost means that a row has fewer sound cells than it takes to read it.
+	// ErrLost means that a row has fewer intact cells than it takes to read it.
 	ErrLost = errors.New("too few shards are sound")
 	// ErrUnreadable is the ErrLost of a row some of whose cells could not be read.
 	ErrUnreadable = fmt.Errorf("%w and can be read", ErrLost)
@@ -72,7 +72,7 @@ func checksum(seed uint32, data []byte) uint32 {
 	return crc32.Update(seed, crc32.MakeTable(crc32.Castagnoli), data)
 }
 
-// sum also fails for a sound cell of another file, shard or row.
+// sum also fails for an intact cell of another file, shard or row.
 func (s Shape) sum(shard int, row int64, cell []byte) uint32 {
 	where := binary.LittleEndian.AppendUint64(append(s.ID[:], byte(shard)), uint64(row))
 	return checksum(checksum(0, where), cell)

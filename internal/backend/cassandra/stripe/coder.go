@@ -66,7 +66,7 @@ func (c *Coder) Split(s Stripe, data []byte) ([][]byte, error) {
 func (c *Coder) Join(s *Spread) []byte {
 	pieces := make([][]byte, s.Layout.Shards())
 	for _, shard := range s.Shards {
-		if shard.State == Sound {
+		if shard.State == Intact {
 			pieces[shard.Site.Index()] = shard.Content
 		}
 	}

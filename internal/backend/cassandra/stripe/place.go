@@ -68,7 +68,7 @@ func (p Placer) Mend(s *Spread) (fresh []*Shard) {
 		switch {
 		case away >= 0:
 			taken = append(taken, sites[away].Node)
-		case !slices.ContainsFunc(sites, func(shard *Shard) bool { return shard.State == Sound }):
+		case !slices.ContainsFunc(sites, func(shard *Shard) bool { return shard.State == Intact }):
 			lost = append(lost, index)
 		case len(sites) > 1 || p.Evicts(sites[0]) || slices.Contains(taken, sites[0].Node):
 			astray = append(astray, index)

@@ -29,7 +29,7 @@ func cluster(racks ...int) Placer {
 func (p Placer) on(positions ...int) *Spread {
 	s := &Spread{Stripe: New(block(10_000), sixThree(), 1)}
 	for index, at := range positions {
-		s.Shards = append(s.Shards, &Shard{Of: &s.Stripe, Site: randomSite(index % 9), Node: p.Usable[at], State: Sound})
+		s.Shards = append(s.Shards, &Shard{Of: &s.Stripe, Site: randomSite(index % 9), Node: p.Usable[at], State: Intact})
 	}
 	return s
 }
@@ -38,7 +38,7 @@ func (p Placer) on(positions ...int) *Spread {
 func (p Placer) mended(s *Spread) int {
 	fresh := p.Mend(s)
 	for _, shard := range fresh {
-		shard.State = Sound
+		shard.State = Intact
 		s.Shards = append(slices.DeleteFunc(s.Shards, func(old *Shard) bool { return old.Site.Index() == shard.Site.Index() }), shard)
 	}
 	return len(fresh)

@@ -15,7 +15,7 @@ type State uint8
 // A shard is Unknown until its node has answered.
 const (
 	Unknown State = iota
-	Sound
+	Intact
 	Missing
 	Corrupt
 )
@@ -28,14 +28,14 @@ type Shard struct {
 	// Node is nil if the ring is not known.
 	Node  *driver.Node
 	State State
-	// Content is set if the shard was read and is Sound, or is about to be written.
+	// Content is set if the shard was read and is Intact, or is about to be written.
 	Content []byte
 }
 
 // Take judges what a node has under the shard's key.
 func (s *Shard) Take(content []byte, checksum uint32) {
 	if s.State = Corrupt; len(content) == s.Of.ShardLength() && Checksum(s.Key, content) == checksum {
-		s.State, s.Content = Sound, content
+		s.State, s.Content = Intact, content
 	}
 }
 
@@ -81,13 +81,13 @@ func (s *Spread) Count(states ...State) int {
 	return found.Len()
 }
 
-// Undecided reports whether the block cannot be read from the Sound shards, but
+// Undecided reports whether the block cannot be read from the Intact shards, but
 // might be if the Unknown ones were added.
 func (s *Spread) Undecided() bool {
-	return s.Count(Sound) < s.Layout.Data && s.Count(Sound, Unknown) >= s.Layout.Data
+	return s.Count(Intact) < s.Layout.Data && s.Count(Intact, Unknown) >= s.Layout.Data
 }
 
-// Margin is how many more nodes, whichever they are, can be lost with enough Sound
+// Margin is how many more nodes, whichever they are, can be lost with enough Intact
 // shards left. It is negative if there are too few now. Of a shard that has
 // several sites, one counts.
 func (s *Spread) Margin() int {
@@ -95,7 +95,7 @@ func (s *Spread) Margin() int {
 	load := map[*driver.Node]int{}
 	for _, mayShare := range []bool{false, true} {
 		for _, shard := range s.Shards {
-			if shard.State == Sound && !counted.Has(shard) && (mayShare || load[shard.Node] == 0) {
+			if shard.State == Intact && !counted.Has(shard) && (mayShare || load[shard.Node] == 0) {
 				counted.Add(shard)
 				load[shard.Node]++
 			}

@@ -45,7 +45,7 @@ func TestEveryChoiceOfLosses(t *testing.T) {
 		s := split(t, &c, o)
 		for lost := range uint(1) << len(s.Shards) {
 			for i, shard := range s.Shards {
-				if shard.State = Sound; lost>>i&1 == 1 {
+				if shard.State = Intact; lost>>i&1 == 1 {
 					shard.State = Missing
 				}
 			}

@@ -12,10 +12,10 @@ import (
 	"github.com/casstor/casstor/internal/spill/scratch"
 )
 
-// adoptionInterval is how long one search for packs without a run serves a process's writers.
+// adoptionInterval is how long one search for packs without an index file serves a process's writers.
 const adoptionInterval = 10 * time.Second
 
-// CatchUpToWrite spares a run of writers, such as a copy's, from each listing all packs. It
+// CatchUpToWrite spares an index file of writers, such as a copy's, from each listing all packs. It
 // does so only while the index shows nobody else's work, and none of them has failed.
 func (x *Index) CatchUpToWrite(ctx context.Context) error {
 	x.upkeep.Lock()
@@ -28,9 +28,9 @@ func (x *Index) CatchUpToWrite(ctx context.Context) error {
 	return x.CatchUp(ctx, pack.Writing)
 }
 
-// CatchUp opens the runs that have appeared, and indexes the packs that no run
+// CatchUp opens the index files that have appeared, and indexes the packs that no index file
 // covers: an interrupted store leaves those, and so does a damaged index.
-func (x *Index) CatchUp(ctx context.Context, as pack.Role) error {
+func (x *Index) CatchUp(ctx context.Context, as pack.Access) error {
 	x.upkeep.Lock()
 	defer x.upkeep.Unlock()
 	if err := x.refresh(ctx); err != nil {
@@ -45,16 +45,16 @@ func (x *Index) CatchUp(ctx context.Context, as pack.Role) error {
 	x.complete = true
 	if as == pack.Writing {
 		x.adopted = time.Now()
-		for id := range x.ruined {
-			_ = x.files.Delete(ctx, blob.IndexName(id)) // it does no harm where it stays
+		for id := range x.corrupt {
+			_ = x.packDir.Delete(ctx, blob.IndexName(id)) // it does no harm where it stays
 		}
 	}
 	return nil
 }
 
-func (x *Index) adopt(ctx context.Context, as pack.Role) error {
+func (x *Index) adopt(ctx context.Context, as pack.Access) error {
 	covered := map[blob.ID]bool{}
-	for _, r := range x.runs {
+	for _, r := range x.indexFiles {
 		if as == pack.Reading || !r.private {
 			for _, p := range r.packs {
 				covered[p.ID] = true
@@ -62,20 +62,20 @@ func (x *Index) adopt(ctx context.Context, as pack.Role) error {
 		}
 	}
 	var batch Batch
-	for id, err := range x.files.Packs(ctx) {
+	for id, err := range x.packDir.Packs(ctx) {
 		if err = errors.Join(err, ctx.Err()); err != nil {
 			return err
 		}
 		if covered[id] {
 			continue
 		}
-		p, entries, err := x.files.ReadPack(ctx, id)
+		p, entries, err := x.packDir.ReadPack(ctx, id)
 		if blob.IsCorrupt(err) || blob.IsAbsent(err) {
 			continue
 		} else if err != nil {
 			return err
 		}
-		if batch.Add(p, entries); len(batch.Entries) >= x.runEntries {
+		if batch.Add(p, entries); len(batch.Entries) >= x.entriesPerFile {
 			if err := x.adoptBatch(ctx, as, &batch); err != nil {
 				return err
 			}
@@ -85,27 +85,27 @@ func (x *Index) adopt(ctx context.Context, as pack.Role) error {
 	return x.adoptBatch(ctx, as, &batch)
 }
 
-func (x *Index) adoptBatch(ctx context.Context, as pack.Role, batch *Batch) error {
+func (x *Index) adoptBatch(ctx context.Context, as pack.Access, batch *Batch) error {
 	if len(batch.Packs) == 0 {
 		return nil
 	}
 	if as == pack.Reading {
-		return x.addPrivateRun(batch.writeTo)
+		return x.addPrivateFile(batch.writeTo)
 	}
 	// A pack's writer may have died between naming it and syncing the name.
-	if err := x.files.Sync(ctx, batch.Packs); err != nil {
+	if err := x.packDir.Sync(ctx, batch.Packs); err != nil {
 		return err
 	}
 	return x.addAndMerge(ctx, batch)
 }
 
-// addPrivateRun keeps a run outside the repository, which may be read-only.
-func (x *Index) addPrivateRun(encode func(io.Writer) error) error {
+// addPrivateFile keeps an index file outside the repository, which may be read-only.
+func (x *Index) addPrivateFile(encode func(io.Writer) error) error {
 	var encoded bytes.Buffer
 	if err := encode(&encoded); err != nil {
 		return err
 	}
-	r, err := parseRun(offload(encoded.Bytes()), int64(encoded.Len()))
+	r, err := parseFile(offload(encoded.Bytes()), int64(encoded.Len()))
 	if err != nil {
 		return err
 	}

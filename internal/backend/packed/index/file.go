@@ -9,32 +9,32 @@ import (
 	"github.com/casstor/casstor/internal/format/object"
 )
 
-// A run is pages of entries sorted by id with sheets among them, the packs that they lie in, and a footer.
+// An index file is pages of entries sorted by id with filter blocks among them, the packs that they lie in, and a footer.
 const (
-	runMagic      = "cassidx1"
-	runFooterSize = 8 + 4 + 4 + len(runMagic)
-	entrySize     = len(object.ID{}) + 4*4
-	pageEntries   = 85
-	pageSize      = blob.IndexPageSize // pageEntries entries and a checksum
-	packRefSize   = len(blob.ID{}) + 4
-	maxRunPacks   = 1 << 20
+	fileMagic      = "cassidx1"
+	fileFooterSize = 8 + 4 + 4 + len(fileMagic)
+	entrySize      = len(object.ID{}) + 4*4
+	pageEntries    = 85
+	pageSize       = blob.IndexPageSize // pageEntries entries and a checksum
+	packRefSize    = len(blob.ID{}) + 4
+	maxFilePacks   = 1 << 20
 
-	// maxCachedPages keeps small runs in memory. Merging leaves few of them.
+	// maxCachedPages keeps small index files in memory. Merging leaves few of them.
 	maxCachedPages = 2048
-	// maxCachedSheets is 6 MiB, for a run of 2.8 million entries.
-	maxCachedSheets = 512
+	// maxCachedFilterBlocks is 6 MiB, for an index file of 2.8 million entries.
+	maxCachedFilterBlocks = 512
 )
 
-type run struct {
+type indexFile struct {
 	id      blob.ID
 	file    blob.File
 	entries int64
 	packs   []blob.Pack
 
-	cachedPages  []atomic.Pointer[page]
-	cachedSheets []atomic.Pointer[sheet]
-	// sheetsRuined spares a bad sector from being tried for every id.
-	sheetsRuined atomic.Bool
+	cachedPages        []atomic.Pointer[page]
+	cachedFilterBlocks []atomic.Pointer[filterBlock]
+	// filterBlocksCorrupt spares a bad sector from being tried for every id.
+	filterBlocksCorrupt atomic.Bool
 	// private marks a reader's stand-in for index files that are not there.
 	private bool
 }
@@ -58,8 +58,8 @@ func (p page) entry(i int) pack.Entry {
 	}
 }
 
-func parseRun(file blob.File, size int64) (*run, error) {
-	var footer [runFooterSize]byte
+func parseFile(file blob.File, size int64) (*indexFile, error) {
+	var footer [fileFooterSize]byte
 	if size < int64(len(footer)) {
 		return nil, blob.ErrCorrupt
 	}
@@ -67,11 +67,11 @@ func parseRun(file blob.File, size int64) (*run, error) {
 		return nil, err
 	}
 	entries, packCount := binary.LittleEndian.Uint64(footer[:]), binary.LittleEndian.Uint32(footer[8:])
-	if string(footer[16:]) != runMagic || entries > uint64(size)/uint64(entrySize) || packCount > maxRunPacks {
+	if string(footer[16:]) != fileMagic || entries > uint64(size)/uint64(entrySize) || packCount > maxFilePacks {
 		return nil, blob.ErrCorrupt
 	}
-	r := &run{file: file, entries: int64(entries)}
-	pagesSize := r.entries*int64(entrySize) + 4*r.pages() + r.sheets()*int64(sheetSize)
+	r := &indexFile{file: file, entries: int64(entries)}
+	pagesSize := r.entries*int64(entrySize) + 4*r.pages() + r.filterBlocks()*int64(filterBlockSize)
 	if pagesSize+int64(int(packCount)*packRefSize+len(footer)) != size {
 		return nil, blob.ErrCorrupt
 	}
@@ -90,19 +90,21 @@ func parseRun(file blob.File, size int64) (*run, error) {
 	if r.pages() <= maxCachedPages {
 		r.cachedPages = make([]atomic.Pointer[page], r.pages())
 	}
-	if r.sheets() <= maxCachedSheets {
-		r.cachedSheets = make([]atomic.Pointer[sheet], r.sheets())
+	if r.filterBlocks() <= maxCachedFilterBlocks {
+		r.cachedFilterBlocks = make([]atomic.Pointer[filterBlock], r.filterBlocks())
 	}
 	return r, nil
 }
 
-func (r *run) pages() int64  { return (r.entries + pageEntries - 1) / pageEntries }
-func (r *run) sheets() int64 { return r.entries / sheetEntries }
+func (r *indexFile) pages() int64        { return (r.entries + pageEntries - 1) / pageEntries }
+func (r *indexFile) filterBlocks() int64 { return r.entries / filterBlockEntries }
 
-func pageOffset(n int64) int64  { return n*int64(pageSize) + n/sheetPages*int64(sheetSize) }
-func sheetOffset(n int64) int64 { return pageOffset((n+1)*sheetPages) - int64(sheetSize) }
+func pageOffset(n int64) int64 { return n*int64(pageSize) + n/filterBlockPages*int64(filterBlockSize) }
+func filterBlockOffset(n int64) int64 {
+	return pageOffset((n+1)*filterBlockPages) - int64(filterBlockSize)
+}
 
-func (r *run) readPage(n int64, buffer *pageBuffer) (page, error) {
+func (r *indexFile) readPage(n int64, buffer *pageBuffer) (page, error) {
 	size := min(pageEntries, r.entries-n*pageEntries) * int64(entrySize)
 	if err := blob.ReadAt(r.file, buffer[:size+4], pageOffset(n)); err != nil {
 		return nil, err
@@ -113,7 +115,7 @@ func (r *run) readPage(n int64, buffer *pageBuffer) (page, error) {
 	return buffer[:size], nil
 }
 
-func (r *run) page(n int64, buffer *pageBuffer) (page, error) {
+func (r *indexFile) page(n int64, buffer *pageBuffer) (page, error) {
 	if r.cachedPages == nil {
 		return r.readPage(n, buffer)
 	}
@@ -127,32 +129,32 @@ func (r *run) page(n int64, buffer *pageBuffer) (page, error) {
 	return p, err
 }
 
-func (r *run) readSheet(n int64, into *sheet) (*sheet, error) {
-	if err := blob.ReadAt(r.file, into[:], sheetOffset(n)); err != nil {
+func (r *indexFile) readFilterBlock(n int64, into *filterBlock) (*filterBlock, error) {
+	if err := blob.ReadAt(r.file, into[:], filterBlockOffset(n)); err != nil {
 		return nil, err
 	}
-	if !into.isSound(n) {
+	if !into.isIntact(n) {
 		return nil, blob.ErrCorrupt
 	}
 	return into, nil
 }
 
-func (r *run) sheet(n int64, buffer *sheet) (*sheet, error) {
-	if r.cachedSheets == nil {
-		return r.readSheet(n, buffer)
+func (r *indexFile) filterBlock(n int64, buffer *filterBlock) (*filterBlock, error) {
+	if r.cachedFilterBlocks == nil {
+		return r.readFilterBlock(n, buffer)
 	}
-	if s := r.cachedSheets[n].Load(); s != nil {
+	if s := r.cachedFilterBlocks[n].Load(); s != nil {
 		return s, nil
 	}
-	s, err := r.readSheet(n, new(sheet))
+	s, err := r.readFilterBlock(n, new(filterBlock))
 	if err == nil {
-		r.cachedSheets[n].Store(s)
+		r.cachedFilterBlocks[n].Store(s)
 	}
 	return s, err
 }
 
 // checked returns an entry whose numbers are safe to use.
-func (r *run) checked(p page, i int) (pack.Entry, error) {
+func (r *indexFile) checked(p page, i int) (pack.Entry, error) {
 	e := p.entry(i)
 	if int64(e.Pack) >= int64(len(r.packs)) || e.Length > object.MaxStoredSize || e.Class/2 > object.MaxBlockSize {
 		return e, blob.ErrCorrupt

@@ -16,11 +16,11 @@ import (
 
 func anyPack(blob.Pack) bool { return true }
 
-func parseRunBytes(data []byte) (*run, error) {
-	return parseRun(blob.InMemory(data), int64(len(data)))
+func parseFileBytes(data []byte) (*indexFile, error) {
+	return parseFile(blob.InMemory(data), int64(len(data)))
 }
 
-func encodeRun(t testing.TB, encode func(io.Writer) error) []byte {
+func encodeFile(t testing.TB, encode func(io.Writer) error) []byte {
 	var out bytes.Buffer
 	if err := encode(&out); err != nil {
 		t.Fatal(err)
@@ -29,7 +29,7 @@ func encodeRun(t testing.TB, encode func(io.Writer) error) []byte {
 }
 
 // Ids that are bunched or repeated defeat guessing and straddle pages.
-func TestMergedRunFindsEveryPlace(t *testing.T) {
+func TestMergedFileFindsEveryPlace(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
 	for _, spread := range []struct{ at, values int }{{0, 256}, {0, 3}, {7, 256}, {7, 12}, {8, 40}, {20, 40}} {
 		newID := func() (id object.ID) {
@@ -37,20 +37,20 @@ func TestMergedRunFindsEveryPlace(t *testing.T) {
 			return id
 		}
 		want := map[object.ID][]uint32{}
-		var sources []*run
+		var sources []*indexFile
 		for n := range 3 {
 			var entries []pack.Entry
-			for i := range random.IntN(sheetEntries) + sheetEntries/2 {
+			for i := range random.IntN(filterBlockEntries) + filterBlockEntries/2 {
 				e := pack.Entry{ID: newID(), Offset: uint32(n<<16 + i)}
 				entries, want[e.ID] = append(entries, e), append(want[e.ID], e.Offset)
 			}
 			var batch Batch
 			batch.Add(blob.Pack{ID: blob.NewID()}, entries)
-			r, err := parseRunBytes(encodeRun(t, batch.writeTo))
+			r, err := parseFileBytes(encodeFile(t, batch.writeTo))
 			must(t, err)
 			sources = append(sources, r)
 		}
-		merged, err := parseRunBytes(encodeRun(t, func(out io.Writer) error { return mergeRuns(t.Context(), out, sources, anyPack) }))
+		merged, err := parseFileBytes(encodeFile(t, func(out io.Writer) error { return mergeFiles(t.Context(), out, sources, anyPack) }))
 		must(t, err)
 		for memory, r := range withEachMemory(merged) {
 			for range 3000 {
@@ -63,16 +63,16 @@ func TestMergedRunFindsEveryPlace(t *testing.T) {
 	}
 }
 
-// withEachMemory makes a small run behave as runs of each size do.
-func withEachMemory(cached *run) map[string]*run {
-	large := run{file: cached.file, entries: cached.entries, packs: cached.packs, cachedSheets: slices.Clone(cached.cachedSheets)}
-	huge := run{file: cached.file, entries: cached.entries, packs: cached.packs}
-	return map[string]*run{"all cached": cached, "sheets cached": &large, "nothing cached": &huge}
+// withEachMemory makes a small index file behave as index files of each size do.
+func withEachMemory(cached *indexFile) map[string]*indexFile {
+	large := indexFile{file: cached.file, entries: cached.entries, packs: cached.packs, cachedFilterBlocks: slices.Clone(cached.cachedFilterBlocks)}
+	huge := indexFile{file: cached.file, entries: cached.entries, packs: cached.packs}
+	return map[string]*indexFile{"all cached": cached, "sheets cached": &large, "nothing cached": &huge}
 }
 
-func offsetsOf(t *testing.T, r *run, id object.ID) (offsets []uint32) {
-	s := searcher{run: r, searchBuffers: new(searchBuffers)}
-	_, err := s.find(id, func(p Place) bool {
+func offsetsOf(t *testing.T, r *indexFile, id object.ID) (offsets []uint32) {
+	s := searcher{indexFile: r, searchBuffers: new(searchBuffers)}
+	_, err := s.find(id, func(p Location) bool {
 		offsets = append(offsets, p.Offset)
 		return false
 	})
@@ -101,16 +101,16 @@ func randomEntries(seed byte, count int) []pack.Entry {
 	return entries
 }
 
-func runBytesOf(t testing.TB, entries []pack.Entry) []byte {
+func fileBytesOf(t testing.TB, entries []pack.Entry) []byte {
 	var batch Batch
 	batch.Add(blob.Pack{Size: 1}, entries)
-	return encodeRun(t, batch.writeTo)
+	return encodeFile(t, batch.writeTo)
 }
 
-func TestLargeRunJustOpenedReadsOnePageForAHitAndNoneForAMiss(t *testing.T) {
+func TestLargeFileJustOpenedReadsOnePageForAHitAndNoneForAMiss(t *testing.T) {
 	const lookups = 10_000
-	entries := randomEntries(1, maxCachedPages*pageEntries+sheetEntries)
-	r, err := parseRunBytes(runBytesOf(t, entries))
+	entries := randomEntries(1, maxCachedPages*pageEntries+filterBlockEntries)
+	r, err := parseFileBytes(fileBytesOf(t, entries))
 	must(t, err)
 	file := &countedFile{File: r.file}
 	r.file = file
@@ -133,50 +133,50 @@ func TestLargeRunJustOpenedReadsOnePageForAHitAndNoneForAMiss(t *testing.T) {
 	}
 }
 
-func TestRunsThatEndAroundASheetFindEverything(t *testing.T) {
-	for _, count := range []int{sheetEntries - 1, sheetEntries, sheetEntries + 1, 2*sheetEntries - pageEntries, 2 * sheetEntries} {
+func TestFilesThatEndAroundAFilterBlockFindEverything(t *testing.T) {
+	for _, count := range []int{filterBlockEntries - 1, filterBlockEntries, filterBlockEntries + 1, 2*filterBlockEntries - pageEntries, 2 * filterBlockEntries} {
 		entries := randomEntries(3, count)
-		parsed, err := parseRunBytes(runBytesOf(t, entries))
+		parsed, err := parseFileBytes(fileBytesOf(t, entries))
 		must(t, err)
 		wantEachFound(t, parsed, entries)
 	}
 }
 
-func wantEachFound(t *testing.T, parsed *run, entries []pack.Entry) {
+func wantEachFound(t *testing.T, parsed *indexFile, entries []pack.Entry) {
 	t.Helper()
 	for memory, r := range withEachMemory(parsed) {
-		// One searcher, so that a sheet held from the last id cannot pass for the next one's.
-		s := searcher{run: r, searchBuffers: new(searchBuffers)}
+		// One searcher, so that a filter block held from the last id cannot pass for the next one's.
+		s := searcher{indexFile: r, searchBuffers: new(searchBuffers)}
 		for _, e := range entries {
-			if found, err := s.find(e.ID, func(p Place) bool { return p.Offset == e.Offset }); !found || err != nil {
+			if found, err := s.find(e.ID, func(p Location) bool { return p.Offset == e.Offset }); !found || err != nil {
 				t.Fatalf("%d entries, %s: %s is not found (%v)", len(entries), memory, e.ID, err)
 			}
 		}
 	}
 }
 
-func TestSheetInAnothersPlaceIsNotBelieved(t *testing.T) {
-	entries := randomEntries(4, 2*sheetEntries)
-	data := runBytesOf(t, entries)
-	copy(data[sheetOffset(0):][:sheetSize], data[sheetOffset(1):])
-	parsed, err := parseRunBytes(data)
+func TestFilterBlockInAnothersPlaceIsNotBelieved(t *testing.T) {
+	entries := randomEntries(4, 2*filterBlockEntries)
+	data := fileBytesOf(t, entries)
+	copy(data[filterBlockOffset(0):][:filterBlockSize], data[filterBlockOffset(1):])
+	parsed, err := parseFileBytes(data)
 	must(t, err)
 	wantEachFound(t, parsed, entries)
 }
 
-// The frozen repositories are too small to have a sheet.
-func TestRunWithSheetsKeepsItsFormat(t *testing.T) {
+// The frozen repositories are too small to have a filter block.
+func TestFileWithFilterBlocksKeepsItsFormat(t *testing.T) {
 	const want = "18d8bebbd9a30dba9483c1438b055804995defe2ee1ed66c8b59455028fb2069"
-	entries := make([]pack.Entry, 2*sheetEntries+100)
+	entries := make([]pack.Entry, 2*filterBlockEntries+100)
 	for i := range entries {
 		entries[i] = pack.Entry{ID: sha256.Sum256(fmt.Append(nil, i)), Offset: uint32(i), Length: 3, Class: 6}
 	}
-	if got := fmt.Sprintf("%x", sha256.Sum256(runBytesOf(t, entries))); got != want {
+	if got := fmt.Sprintf("%x", sha256.Sum256(fileBytesOf(t, entries))); got != want {
 		t.Errorf("the run's SHA-256 is %s, want %s", got, want)
 	}
 }
 
-func FuzzRunSearch(f *testing.F) {
+func FuzzFileSearch(f *testing.F) {
 	f.Add(bytes.Repeat([]byte("pages of ids that share their first bytes"), 40))
 	f.Fuzz(func(t *testing.T, seeds []byte) {
 		var entries []pack.Entry
@@ -189,9 +189,9 @@ func FuzzRunSearch(f *testing.F) {
 				entries, want[id] = append(entries, pack.Entry{ID: id, Offset: uint32(i)}), append(want[id], uint32(i))
 			}
 		}
-		// Greater ids fill the run up to its first sheet.
-		filler := slices.Repeat([]pack.Entry{{ID: object.ID{0xff}}}, sheetEntries)
-		cached, err := parseRunBytes(runBytesOf(t, append(filler, entries...)))
+		// Greater ids fill the index file up to its first filter block.
+		filler := slices.Repeat([]pack.Entry{{ID: object.ID{0xff}}}, filterBlockEntries)
+		cached, err := parseFileBytes(fileBytesOf(t, append(filler, entries...)))
 		must(t, err)
 		for memory, r := range withEachMemory(cached) {
 			for _, id := range ids {
@@ -203,28 +203,28 @@ func FuzzRunSearch(f *testing.F) {
 	})
 }
 
-func FuzzRun(f *testing.F) {
+func FuzzFile(f *testing.F) {
 	var batch Batch
 	batch.Add(blob.Pack{Size: 9}, []pack.Entry{{ID: object.ID{1}, Length: 4}, {ID: object.ID{2}, Offset: 4, Length: 5}})
-	f.Add(encodeRun(f, batch.writeTo), encodeRun(f, batch.writeTo)[:2*entrySize])
+	f.Add(encodeFile(f, batch.writeTo), encodeFile(f, batch.writeTo)[:2*entrySize])
 	f.Fuzz(func(t *testing.T, file, entries []byte) {
 		// The second input gets right checksums, as a hostile writer would give it.
-		forged := encodeRun(t, func(out io.Writer) error {
-			w := runWriter{out: out}
+		forged := encodeFile(t, func(out io.Writer) error {
+			w := fileWriter{out: out}
 			for i := range page(entries).len() {
 				must(t, w.add(page(entries).entry(i)))
 			}
 			return w.finish(batch.Packs)
 		})
 		for _, data := range [][]byte{file, forged} {
-			r, err := parseRunBytes(data)
+			r, err := parseFileBytes(data)
 			if err != nil {
 				continue
 			}
 			for _, r := range withEachMemory(r) {
 				for _, id := range []object.ID{{}, {1}, {0x80}, object.ID(append(slices.Clone(entries), make([]byte, 32)...))} {
-					s := searcher{run: r, searchBuffers: new(searchBuffers)}
-					_, _ = s.find(id, func(p Place) bool {
+					s := searcher{indexFile: r, searchBuffers: new(searchBuffers)}
+					_, _ = s.find(id, func(p Location) bool {
 						if p.Length > object.MaxStoredSize {
 							t.Fatalf("a place of %d bytes was offered", p.Length)
 						}
@@ -232,7 +232,7 @@ func FuzzRun(f *testing.F) {
 					})
 				}
 			}
-			_ = mergeRuns(t.Context(), io.Discard, []*run{r, r}, anyPack)
+			_ = mergeFiles(t.Context(), io.Discard, []*indexFile{r, r}, anyPack)
 		}
 	})
 }

@@ -19,42 +19,42 @@ import (
 // maxCopies bounds what a hostile index can make a reader try.
 const maxCopies = 64
 
-// Place is where one copy of an object lies.
-type Place struct {
+// Location is where one copy of an object lies.
+type Location struct {
 	Pack           blob.Pack
 	Offset, Length uint32
 }
 
-func (p Place) End() int64 { return int64(p.Offset) + int64(p.Length) }
+func (p Location) End() int64 { return int64(p.Offset) + int64(p.Length) }
 
-// Index finds objects in packs. It is a cache of the packs' own tables: a run
+// Index finds objects in packs. It is a cache of the packs' own tables: an index file
 // that is lost or damaged costs time and no data.
 type Index struct {
-	files      pack.Dir
-	runEntries int
+	packDir        pack.Dir
+	entriesPerFile int
 
-	// upkeep is held to change runs, and guards the three fields below it.
-	upkeep sync.Mutex
-	ruined map[blob.ID]bool
-	// complete holds while runs cover every pack that was there when they last changed.
+	// upkeep is held to change index files, and guards the three fields below it.
+	upkeep  sync.Mutex
+	corrupt map[blob.ID]bool
+	// complete holds while index files cover every pack that was there when they last changed.
 	complete bool
-	// adopted is when a writer last saw to that, and zero once others have changed the runs.
+	// adopted is when a writer last saw to that, and zero once others have changed the index files.
 	adopted time.Time
-	// Unpinned means that a writer has left packs without a run.
+	// Unpinned means that a writer has left packs without an index file.
 	Unpinned atomic.Bool
 
-	mu   sync.RWMutex
-	runs []*run // largest first
+	mu         sync.RWMutex
+	indexFiles []*indexFile // largest first
 
 	buffers          sync.Pool
 	lastMergeFailure atomic.Pointer[error]
 }
 
-func New(files pack.Dir, runEntries int) *Index {
-	return &Index{files: files, runEntries: runEntries, ruined: map[blob.ID]bool{}}
+func New(packDir pack.Dir, entriesPerFile int) *Index {
+	return &Index{packDir: packDir, entriesPerFile: entriesPerFile, corrupt: map[blob.ID]bool{}}
 }
 
-// MergeFailure says why runs could not be merged, or is nil.
+// MergeFailure says why index files could not be merged, or is nil.
 func (x *Index) MergeFailure() error {
 	if err := x.lastMergeFailure.Load(); err != nil {
 		return *err
@@ -63,13 +63,13 @@ func (x *Index) MergeFailure() error {
 }
 
 // Search offers the places of each id until accept returns true for it.
-func (x *Index) Search(ctx context.Context, as pack.Role, ids []object.ID, accept func(i int, p Place) bool) error {
+func (x *Index) Search(ctx context.Context, as pack.Access, ids []object.ID, accept func(i int, p Location) bool) error {
 	done := make([]bool, len(ids))
-	return x.healing(ctx, as, func() (*run, error) { return x.searchRuns(as, ids, done, accept) })
+	return x.retryPastDamage(ctx, as, func() (*indexFile, error) { return x.searchFiles(as, ids, done, accept) })
 }
 
-// healing repeats read, which names the run that failed it, with that run replaced.
-func (x *Index) healing(ctx context.Context, as pack.Role, read func() (*run, error)) error {
+// retryPastDamage repeats read, which names the index file that failed it, with that index file replaced.
+func (x *Index) retryPastDamage(ctx context.Context, as pack.Access, read func() (*indexFile, error)) error {
 	const attempts = 100
 	for range attempts {
 		if err := ctx.Err(); err != nil {
@@ -80,8 +80,8 @@ func (x *Index) healing(ctx context.Context, as pack.Role, read func() (*run, er
 			return err
 		}
 		x.upkeep.Lock()
-		x.ruined[bad.id], x.adopted = true, time.Time{}
-		x.replace([]*run{bad}, nil)
+		x.corrupt[bad.id], x.adopted = true, time.Time{}
+		x.replace([]*indexFile{bad}, nil)
 		x.upkeep.Unlock()
 		if err := x.CatchUp(ctx, as); err != nil {
 			return err
@@ -90,7 +90,7 @@ func (x *Index) healing(ctx context.Context, as pack.Role, read func() (*run, er
 	return errors.New("the index keeps failing its checksums; check the disk")
 }
 
-func (x *Index) searchRuns(as pack.Role, ids []object.ID, done []bool, accept func(int, Place) bool) (*run, error) {
+func (x *Index) searchFiles(as pack.Access, ids []object.ID, done []bool, accept func(int, Location) bool) (*indexFile, error) {
 	x.mu.RLock()
 	defer x.mu.RUnlock()
 	buffers, _ := x.buffers.Get().(*searchBuffers)
@@ -98,17 +98,17 @@ func (x *Index) searchRuns(as pack.Role, ids []object.ID, done []bool, accept fu
 		buffers = new(searchBuffers)
 	}
 	defer x.buffers.Put(buffers)
-	for _, r := range x.runs {
+	for _, r := range x.indexFiles {
 		if r.private && as == pack.Writing {
 			continue // its packs may not be durable yet
 		}
-		s := searcher{run: r, searchBuffers: buffers}
+		s := searcher{indexFile: r, searchBuffers: buffers}
 		for i, id := range ids {
 			if done[i] {
 				continue
 			}
 			var err error
-			if done[i], err = s.find(id, func(p Place) bool { return accept(i, p) }); err != nil {
+			if done[i], err = s.find(id, func(p Location) bool { return accept(i, p) }); err != nil {
 				return r, fmt.Errorf("read %s: %w", blob.IndexName(r.id), err)
 			}
 		}
@@ -119,7 +119,7 @@ func (x *Index) searchRuns(as pack.Role, ids []object.ID, done []bool, accept fu
 // Load opens the index on first use.
 func (x *Index) Load(ctx context.Context) error {
 	x.mu.RLock()
-	loaded := x.runs != nil
+	loaded := x.indexFiles != nil
 	x.mu.RUnlock()
 	if loaded {
 		return nil
@@ -129,25 +129,25 @@ func (x *Index) Load(ctx context.Context) error {
 	return x.refresh(ctx)
 }
 
-// refresh makes runs match the directory. The caller holds upkeep.
+// refresh makes index files match the directory. The caller holds upkeep.
 func (x *Index) refresh(ctx context.Context) error {
-	names, err := x.files.List(ctx, blob.IndexDir)
+	names, err := x.packDir.List(ctx, blob.IndexDir)
 	if err != nil {
 		return err
 	}
-	stale := slices.DeleteFunc(slices.Clone(x.runs), func(r *run) bool { return r.private })
+	stale := slices.DeleteFunc(slices.Clone(x.indexFiles), func(r *indexFile) bool { return r.private })
 	for _, name := range names {
 		id, ok := blob.ParseID(name)
-		if i := slices.IndexFunc(stale, func(r *run) bool { return r.id == id }); ok && i >= 0 {
+		if i := slices.IndexFunc(stale, func(r *indexFile) bool { return r.id == id }); ok && i >= 0 {
 			stale = slices.Delete(stale, i, i+1)
-		} else if ok && !x.ruined[id] {
+		} else if ok && !x.corrupt[id] {
 			x.adopted = time.Time{}
-			switch r, err := x.openRun(ctx, id); {
+			switch r, err := x.openFile(ctx, id); {
 			case err == nil:
 				x.replace(nil, r)
 			case blob.IsCorrupt(err):
-				x.ruined[id], x.complete = true, false
-			case blob.IsAbsent(err): // the run that it was merged into may have missed the listing
+				x.corrupt[id], x.complete = true, false
+			case blob.IsAbsent(err): // the index file that it was merged into may have missed the listing
 				x.complete = false
 			default:
 				return err
@@ -161,12 +161,12 @@ func (x *Index) refresh(ctx context.Context) error {
 	return nil
 }
 
-func (x *Index) openRun(ctx context.Context, id blob.ID) (*run, error) {
-	file, size, err := x.files.Open(ctx, blob.IndexName(id))
+func (x *Index) openFile(ctx context.Context, id blob.ID) (*indexFile, error) {
+	file, size, err := x.packDir.Open(ctx, blob.IndexName(id))
 	if err != nil {
 		return nil, err
 	}
-	r, err := parseRun(file, size)
+	r, err := parseFile(file, size)
 	if err != nil {
 		_ = file.Close()
 		return nil, err
@@ -175,10 +175,10 @@ func (x *Index) openRun(ctx context.Context, id blob.ID) (*run, error) {
 	return r, nil
 }
 
-// writeRun publishes and opens a new run.
-func (x *Index) writeRun(ctx context.Context, encode func(io.Writer) error) (*run, error) {
+// writeFile publishes and opens a new index file.
+func (x *Index) writeFile(ctx context.Context, encode func(io.Writer) error) (*indexFile, error) {
 	id := blob.NewID()
-	f, err := x.files.Put(ctx, blob.IndexName(id))
+	f, err := x.packDir.Put(ctx, blob.IndexName(id))
 	if err != nil {
 		return nil, err
 	}
@@ -189,12 +189,12 @@ func (x *Index) writeRun(ctx context.Context, encode func(io.Writer) error) (*ru
 	if err := f.Commit(); err != nil {
 		return nil, err
 	}
-	return x.openRun(ctx, id)
+	return x.openFile(ctx, id)
 }
 
-// addRun publishes a run and starts to use it. The caller holds upkeep.
-func (x *Index) addRun(ctx context.Context, encode func(io.Writer) error) error {
-	r, err := x.writeRun(ctx, encode)
+// addFile publishes an index file and starts to use it. The caller holds upkeep.
+func (x *Index) addFile(ctx context.Context, encode func(io.Writer) error) error {
+	r, err := x.writeFile(ctx, encode)
 	if blob.IsAbsent(err) {
 		return x.refresh(ctx) // another writer has merged it already
 	} else if err != nil {
@@ -205,16 +205,16 @@ func (x *Index) addRun(ctx context.Context, encode func(io.Writer) error) error 
 }
 
 // replace closes old and starts to use added, if any. The caller holds upkeep.
-func (x *Index) replace(old []*run, added *run) {
+func (x *Index) replace(old []*indexFile, added *indexFile) {
 	x.mu.Lock()
 	defer x.mu.Unlock()
 	for _, r := range old {
 		_ = r.file.Close()
 	}
-	x.runs = slices.DeleteFunc(slices.Clone(x.runs), func(r *run) bool { return slices.Contains(old, r) })
+	x.indexFiles = slices.DeleteFunc(slices.Clone(x.indexFiles), func(r *indexFile) bool { return slices.Contains(old, r) })
 	if added != nil {
-		x.runs = append(x.runs, added)
-		slices.SortFunc(x.runs, func(a, b *run) int { return cmp.Compare(b.entries, a.entries) })
+		x.indexFiles = append(x.indexFiles, added)
+		slices.SortFunc(x.indexFiles, func(a, b *indexFile) int { return cmp.Compare(b.entries, a.entries) })
 	}
 	x.complete = false
 }
@@ -222,29 +222,29 @@ func (x *Index) replace(old []*run, added *run) {
 func (x *Index) Close() {
 	x.upkeep.Lock()
 	defer x.upkeep.Unlock()
-	x.replace(x.runs, nil)
+	x.replace(x.indexFiles, nil)
 }
 
 func (x *Index) Erase(ctx context.Context) error {
 	x.upkeep.Lock()
 	defer x.upkeep.Unlock()
-	x.replace(x.runs, nil)
-	names, err := x.files.List(ctx, blob.IndexDir)
+	x.replace(x.indexFiles, nil)
+	names, err := x.packDir.List(ctx, blob.IndexDir)
 	for _, name := range names {
 		if id, ok := blob.ParseID(name); ok && err == nil {
-			err = x.files.Delete(ctx, blob.IndexName(id))
+			err = x.packDir.Delete(ctx, blob.IndexName(id))
 		}
 	}
 	return err
 }
 
-// PlacesOf adds to places those that the index has for id.
-func (x *Index) PlacesOf(ctx context.Context, id object.ID, places []Place) ([]Place, error) {
-	err := x.Search(ctx, pack.Reading, []object.ID{id}, func(_ int, p Place) bool {
-		if len(places) < maxCopies && !slices.Contains(places, p) {
-			places = append(places, p)
+// LocationsOf adds to places those that the index has for id.
+func (x *Index) LocationsOf(ctx context.Context, id object.ID, locations []Location) ([]Location, error) {
+	err := x.Search(ctx, pack.Reading, []object.ID{id}, func(_ int, p Location) bool {
+		if len(locations) < maxCopies && !slices.Contains(locations, p) {
+			locations = append(locations, p)
 		}
 		return false
 	})
-	return places, err
+	return locations, err
 }

@@ -21,10 +21,10 @@ func (x *Index) Add(ctx context.Context, batch *Batch) error {
 	return x.addAndMerge(ctx, batch)
 }
 
-// addAndMerge indexes batch, and merges runs that have piled up. The caller
+// addAndMerge indexes batch, and merges index files that have piled up. The caller
 // holds upkeep.
 func (x *Index) addAndMerge(ctx context.Context, batch *Batch) error {
-	if err := x.addRun(context.WithoutCancel(ctx), batch.writeTo); err != nil {
+	if err := x.addFile(context.WithoutCancel(ctx), batch.writeTo); err != nil {
 		return err
 	}
 	// Merging only speeds up lookups, so a disk too full for it fails no backup.
@@ -38,41 +38,41 @@ func (x *Index) merge(ctx context.Context) error {
 	if err := x.refresh(ctx); err != nil {
 		return err
 	}
-	return x.rewrite(ctx, mergeable(x.runs))
+	return x.rewrite(ctx, mergeable(x.indexFiles))
 }
 
-// rewrite replaces sources by one run, without the packs that are gone. The caller
+// rewrite replaces sources by one index file, without the packs that are gone. The caller
 // holds upkeep.
-func (x *Index) rewrite(ctx context.Context, sources []*run) error {
+func (x *Index) rewrite(ctx context.Context, sources []*indexFile) error {
 	if len(sources) == 0 {
 		return nil
 	}
-	if err := x.addRun(ctx, func(out io.Writer) error {
-		return mergeRuns(ctx, out, sources, func(p blob.Pack) bool { return x.files.HasPack(ctx, p.ID) })
+	if err := x.addFile(ctx, func(out io.Writer) error {
+		return mergeFiles(ctx, out, sources, func(p blob.Pack) bool { return x.packDir.HasPack(ctx, p.ID) })
 	}); err != nil {
 		return err
 	}
 	x.replace(sources, nil)
 	for _, r := range sources {
-		if err := x.files.Delete(ctx, blob.IndexName(r.id)); err != nil {
+		if err := x.packDir.Delete(ctx, blob.IndexName(r.id)); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// Prune rewrites the runs that speak of packs that are gone.
+// Prune rewrites the index files that speak of packs that are gone.
 func (x *Index) Prune(ctx context.Context) error {
 	if err := x.CatchUp(ctx, pack.Writing); err != nil {
 		return err
 	}
 	x.upkeep.Lock()
 	defer x.upkeep.Unlock()
-	for _, r := range x.runs {
-		if r.private || !slices.ContainsFunc(r.packs, func(p blob.Pack) bool { return !x.files.HasPack(ctx, p.ID) }) {
+	for _, r := range x.indexFiles {
+		if r.private || !slices.ContainsFunc(r.packs, func(p blob.Pack) bool { return !x.packDir.HasPack(ctx, p.ID) }) {
 			continue
 		}
-		if err := x.rewrite(ctx, []*run{r}); err != nil {
+		if err := x.rewrite(ctx, []*indexFile{r}); err != nil {
 			return err
 		}
 	}
@@ -83,17 +83,17 @@ func (x *Index) Prune(ctx context.Context) error {
 	return err
 }
 
-// mergeable picks the smallest runs, as many as possible while none of them is
-// more than half the total. An entry is then rewritten only when its run doubles.
-func mergeable(largestFirst []*run) (picked []*run) {
-	var candidates []*run
+// mergeable picks the smallest index files, as many as possible while none of them is
+// more than half the total. An entry is then rewritten only when its index file doubles.
+func mergeable(largestFirst []*indexFile) (picked []*indexFile) {
+	var candidates []*indexFile
 	var entries int64
 	var packs int
 	for _, r := range slices.Backward(largestFirst) {
 		if r.private {
 			continue
 		}
-		if packs += len(r.packs); packs > maxRunPacks || len(candidates) == maxMerged {
+		if packs += len(r.packs); packs > maxFilePacks || len(candidates) == maxMerged {
 			break
 		}
 		if candidates = append(candidates, r); len(candidates) >= minMerged && r.entries <= entries {
@@ -104,7 +104,7 @@ func mergeable(largestFirst []*run) (picked []*run) {
 	return picked
 }
 
-func mergeRuns(ctx context.Context, out io.Writer, sources []*run, wanted func(blob.Pack) bool) error {
+func mergeFiles(ctx context.Context, out io.Writer, sources []*indexFile, wanted func(blob.Pack) bool) error {
 	var packs []blob.Pack
 	positions := map[blob.Pack]int{}
 	for _, r := range sources {
@@ -116,8 +116,8 @@ func mergeRuns(ctx context.Context, out io.Writer, sources []*run, wanted func(b
 			}
 		}
 	}
-	w := runWriter{out: out}
-	_, err := scanRuns(ctx, sources, func(copies []Located) error {
+	w := fileWriter{out: out}
+	_, err := scanFiles(ctx, sources, func(copies []Located) error {
 		for _, c := range copies {
 			if position := positions[c.In]; position >= 0 {
 				c.Pack = uint32(position)

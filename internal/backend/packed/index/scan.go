@@ -14,28 +14,28 @@ type Located struct {
 	In blob.Pack
 }
 
-func (l Located) Place() Place { return Place{Pack: l.In, Offset: l.Offset, Length: l.Length} }
+func (l Located) Location() Location { return Location{Pack: l.In, Offset: l.Offset, Length: l.Length} }
 
-// Scan gives visit the places of each id in turn. If a run proves damaged it calls
+// Scan gives visit the places of each id in turn. If an index file proves damaged it calls
 // restart, and begins again.
 func (x *Index) Scan(ctx context.Context, restart func(), visit func([]Located) error) error {
 	if err := x.CatchUp(ctx, pack.Reading); err != nil {
 		return err
 	}
-	return x.healing(ctx, pack.Reading, func() (*run, error) {
+	return x.retryPastDamage(ctx, pack.Reading, func() (*indexFile, error) {
 		x.mu.RLock()
 		defer x.mu.RUnlock()
 		restart()
-		return scanRuns(ctx, x.runs, visit)
+		return scanFiles(ctx, x.indexFiles, visit)
 	})
 }
 
-// scanRuns drops repeated entries, which come of two processes indexing one pack.
-// With an error in reading it returns the run at fault.
-func scanRuns(ctx context.Context, runs []*run, visit func([]Located) error) (*run, error) {
-	var cursors []*runCursor
-	for _, r := range runs {
-		c := &runCursor{run: r}
+// scanFiles drops repeated entries, which come of two processes indexing one pack.
+// With an error in reading it returns the index file at fault.
+func scanFiles(ctx context.Context, indexFiles []*indexFile, visit func([]Located) error) (*indexFile, error) {
+	var cursors []*fileCursor
+	for _, r := range indexFiles {
+		c := &fileCursor{indexFile: r}
 		if more, err := c.advance(ctx); err != nil {
 			return r, err
 		} else if more {
@@ -61,7 +61,7 @@ func scanRuns(ctx context.Context, runs []*run, visit func([]Located) error) (*r
 			copies = append(copies, c.head)
 		}
 		if more, err := c.advance(ctx); err != nil {
-			return c.run, err
+			return c.indexFile, err
 		} else if !more {
 			cursors = slices.Delete(cursors, least, least+1)
 		}
@@ -72,31 +72,31 @@ func scanRuns(ctx context.Context, runs []*run, visit func([]Located) error) (*r
 	return nil, visit(copies)
 }
 
-// runCursor reads a run from start to end.
-type runCursor struct {
-	run    *run
-	buffer pageBuffer
-	page   page
-	next   int64
-	head   Located
+// fileCursor reads an index file from start to end.
+type fileCursor struct {
+	indexFile *indexFile
+	buffer    pageBuffer
+	page      page
+	next      int64
+	head      Located
 }
 
-func (c *runCursor) advance(ctx context.Context) (more bool, err error) {
-	if c.next == c.run.entries {
+func (c *fileCursor) advance(ctx context.Context) (more bool, err error) {
+	if c.next == c.indexFile.entries {
 		return false, nil
 	}
 	if c.next%pageEntries == 0 {
 		if err := ctx.Err(); err != nil {
 			return false, err
 		}
-		if c.page, err = c.run.readPage(c.next/pageEntries, &c.buffer); err != nil {
+		if c.page, err = c.indexFile.readPage(c.next/pageEntries, &c.buffer); err != nil {
 			return false, err
 		}
 	}
-	if c.head.Entry, err = c.run.checked(c.page, int(c.next%pageEntries)); err != nil {
+	if c.head.Entry, err = c.indexFile.checked(c.page, int(c.next%pageEntries)); err != nil {
 		return false, err
 	}
-	c.head.In, c.head.Pack = c.run.packs[c.head.Pack], 0
+	c.head.In, c.head.Pack = c.indexFile.packs[c.head.Pack], 0
 	c.next++
 	return true, nil
 }

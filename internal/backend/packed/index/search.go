@@ -9,23 +9,23 @@ import (
 	"github.com/casstor/casstor/internal/format/object"
 )
 
-// searcher looks ids up in one run.
+// searcher looks ids up in one index file.
 type searcher struct {
-	*run
+	*indexFile
 	*searchBuffers
-	// held is the last sheet used, which the next guess mostly wants again.
-	held       *sheet
+	// held is the last filter block used, which the next guess mostly wants again.
+	held       *filterBlock
 	heldNumber int64
 }
 
-// searchBuffers take what a run does not cache.
+// searchBuffers take what an index file does not cache.
 type searchBuffers struct {
-	pageBuffer  pageBuffer
-	sheetBuffer sheet
+	pageBuffer        pageBuffer
+	filterBlockBuffer filterBlock
 }
 
 // find offers each of id's places until accept returns true, and says if it did.
-func (s *searcher) find(id object.ID, accept func(Place) bool) (bool, error) {
+func (s *searcher) find(id object.ID, accept func(Location) bool) (bool, error) {
 	n, p, err := s.firstPageWith(id)
 	for ; p != nil && err == nil; p, err = s.page(n, &s.pageBuffer) {
 		for i := sort.Search(p.len(), func(i int) bool { return p.id(i).Compare(id) >= 0 }); i < p.len(); i++ {
@@ -33,7 +33,7 @@ func (s *searcher) find(id object.ID, accept func(Place) bool) (bool, error) {
 			if err != nil || e.ID != id {
 				return false, err
 			}
-			if accept(Place{Pack: s.packs[e.Pack], Offset: e.Offset, Length: e.Length}) {
+			if accept(Location{Pack: s.packs[e.Pack], Offset: e.Offset, Length: e.Length}) {
 				return true, nil
 			}
 		}
@@ -45,7 +45,7 @@ func (s *searcher) find(id object.ID, accept func(Place) bool) (bool, error) {
 }
 
 // firstPageWith returns a nil page if none can hold id. Ids are spread evenly, so
-// guessing from their value takes two or three steps in a run of any size.
+// guessing from their value takes two or three steps in an index file of any size.
 func (s *searcher) firstPageWith(id object.ID) (int64, page, error) {
 	const guesses = 6
 	key, lowKey, highKey := keyOf(id[:]), uint64(0), uint64(1<<63)
@@ -56,17 +56,17 @@ func (s *searcher) firstPageWith(id object.ID) (int64, page, error) {
 			share, _ := bits.Div64(upper, lower, highKey-lowKey)
 			n = low + int64(share)
 		}
-		switch sketch, err := s.sketchOf(n); {
+		switch filter, err := s.filterOf(n); {
 		case err != nil:
 			return 0, nil, err
-		case sketch == nil:
-		case key < sketch.first():
-			high, highKey = n-1, sketch.first()
+		case filter == nil:
+		case key < filter.first():
+			high, highKey = n-1, filter.first()
 			continue
-		case key > sketch.last():
-			low, lowKey = n+1, sketch.last()
+		case key > filter.last():
+			low, lowKey = n+1, filter.last()
 			continue
-		case sketch.rulesOut(id):
+		case filter.rulesOut(id):
 			return 0, nil, nil
 		}
 		p, err := s.page(n, &s.pageBuffer)
@@ -90,21 +90,21 @@ func (s *searcher) firstPageWith(id object.ID) (int64, page, error) {
 // keyOf is as much of an id as guessing needs, and keeps the ids' order.
 func keyOf(idStart []byte) uint64 { return binary.BigEndian.Uint64(idStart) >> 1 }
 
-// sketchOf returns nil after the last sheet, and once one has proved damaged. The pages can do
+// filterOf returns nil after the last filter block, and once one has proved damaged. The pages can do
 // without them, and they may be all that knows what a damaged pack holds.
-func (s *searcher) sketchOf(n int64) (_ *sketch, err error) {
-	number := n / sheetPages
-	if number >= s.sheets() || s.sheetsRuined.Load() {
+func (s *searcher) filterOf(n int64) (_ *filter, err error) {
+	number := n / filterBlockPages
+	if number >= s.filterBlocks() || s.filterBlocksCorrupt.Load() {
 		return nil, nil
 	}
 	if s.held == nil || s.heldNumber != number {
-		if s.held, err = s.sheet(number, &s.sheetBuffer); blob.IsCorrupt(err) {
-			s.sheetsRuined.Store(true)
+		if s.held, err = s.filterBlock(number, &s.filterBlockBuffer); blob.IsCorrupt(err) {
+			s.filterBlocksCorrupt.Store(true)
 			return nil, nil
 		} else if err != nil {
 			return nil, err
 		}
 		s.heldNumber = number
 	}
-	return s.held.sketchOf(n), nil
+	return s.held.filterOf(n), nil
 }

@@ -11,15 +11,15 @@ import (
 	"github.com/casstor/casstor/internal/backend/packed/pack"
 )
 
-// runWriter encodes entries that arrive sorted by id.
-type runWriter struct {
-	out     io.Writer
-	page    []byte
-	sheet   sheet
-	entries int64
+// fileWriter encodes entries that arrive sorted by id.
+type fileWriter struct {
+	out         io.Writer
+	page        []byte
+	filterBlock filterBlock
+	entries     int64
 }
 
-func (w *runWriter) add(e pack.Entry) error {
+func (w *fileWriter) add(e pack.Entry) error {
 	w.page = append(w.page, e.ID[:]...)
 	for _, n := range [...]uint32{e.Pack, e.Offset, e.Length, e.Class} {
 		w.page = binary.LittleEndian.AppendUint32(w.page, n)
@@ -30,23 +30,23 @@ func (w *runWriter) add(e pack.Entry) error {
 	return nil
 }
 
-func (w *runWriter) endPage() error {
+func (w *fileWriter) endPage() error {
 	if len(w.page) == 0 {
 		return nil
 	}
 	number := (w.entries - 1) / pageEntries
-	w.sheet.sketchOf(number).draw(w.page)
+	w.filterBlock.filterOf(number).fill(w.page)
 	w.page = binary.LittleEndian.AppendUint32(w.page, blob.Checksum(uint32(number), w.page))
 	_, err := w.out.Write(w.page)
 	w.page = w.page[:0]
-	if err == nil && w.entries%sheetEntries == 0 {
-		w.sheet.seal(number / sheetPages)
-		_, err = w.out.Write(w.sheet[:])
+	if err == nil && w.entries%filterBlockEntries == 0 {
+		w.filterBlock.seal(number / filterBlockPages)
+		_, err = w.out.Write(w.filterBlock[:])
 	}
 	return err
 }
 
-func (w *runWriter) finish(packs []blob.Pack) error {
+func (w *fileWriter) finish(packs []blob.Pack) error {
 	if err := w.endPage(); err != nil {
 		return err
 	}
@@ -57,11 +57,11 @@ func (w *runWriter) finish(packs []blob.Pack) error {
 	tail = binary.LittleEndian.AppendUint64(tail, uint64(w.entries))
 	tail = binary.LittleEndian.AppendUint32(tail, uint32(len(packs)))
 	tail = binary.LittleEndian.AppendUint32(tail, blob.Checksum(0, tail))
-	_, err := w.out.Write(append(tail, runMagic...))
+	_, err := w.out.Write(append(tail, fileMagic...))
 	return err
 }
 
-// Batch gathers the tables of durable packs for a new run.
+// Batch gathers the tables of durable packs for a new index file.
 type Batch struct {
 	Packs   []blob.Pack
 	Entries []pack.Entry
@@ -82,7 +82,7 @@ func (b *Batch) writeTo(out io.Writer) error {
 		}
 		return bytes.Compare(x.ID[:], y.ID[:])
 	})
-	w := runWriter{out: out}
+	w := fileWriter{out: out}
 	for _, e := range b.Entries {
 		if err := w.add(e); err != nil {
 			return err

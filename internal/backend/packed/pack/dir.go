@@ -27,12 +27,12 @@ func NewDir(s blob.Store) Dir {
 	return d
 }
 
-// Role says whether the index may be written to.
-type Role bool
+// Access says whether the index may be written to.
+type Access bool
 
 const (
-	Reading Role = false
-	Writing Role = true
+	Reading Access = false
+	Writing Access = true
 )
 
 // Packs yields the id of every pack.
@@ -47,7 +47,7 @@ func (s Dir) withSuffix(ctx context.Context, suffix string) iter.Seq2[blob.ID, e
 	return blob.EachPackFile(func(dir string) ([]string, error) { return s.List(ctx, blob.Name(dir)) }, suffix)
 }
 
-// OpenWhole calls a pack ruined if parts of it are lost.
+// OpenWhole calls a pack corrupt if parts of it are lost.
 func (s Dir) OpenWhole(ctx context.Context, id blob.ID) (blob.File, int64, error) {
 	file, size, err := s.Open(ctx, blob.PackName(id))
 	if p, ok := file.(blob.Partial); ok && err == nil {
@@ -70,7 +70,7 @@ func (s Dir) ReadPack(ctx context.Context, id blob.ID) (blob.Pack, []Entry, erro
 
 // EachPack returns the packs whose tables cannot be read. Its order is random, so
 // that runs that are cut short do not all see the same packs.
-func (s Dir) EachPack(ctx context.Context, visit func(blob.Pack, []Entry) error) (ruined []blob.ID, err error) {
+func (s Dir) EachPack(ctx context.Context, visit func(blob.Pack, []Entry) error) (corrupt []blob.ID, err error) {
 	var ids []blob.ID
 	for id, err := range s.Packs(ctx) {
 		if err != nil {
@@ -88,7 +88,7 @@ func (s Dir) EachPack(ctx context.Context, visit func(blob.Pack, []Entry) error)
 		case err == nil:
 			err = visit(p, entries)
 		case blob.IsCorrupt(err):
-			ruined, err = append(ruined, id), nil
+			corrupt, err = append(corrupt, id), nil
 		case blob.IsAbsent(err):
 			err = nil
 		}
@@ -96,7 +96,7 @@ func (s Dir) EachPack(ctx context.Context, visit func(blob.Pack, []Entry) error)
 			return nil, err
 		}
 	}
-	return ruined, nil
+	return corrupt, nil
 }
 
 // HasPack is false only for a pack that is surely gone.
@@ -106,7 +106,7 @@ func (s Dir) HasPack(ctx context.Context, id blob.ID) bool {
 }
 
 // HasAllOf says whether the pack is there at its full size.
-func (s Dir) HasAllOf(ctx context.Context, as Role, p blob.Pack) (bool, error) {
+func (s Dir) HasAllOf(ctx context.Context, as Access, p blob.Pack) (bool, error) {
 	if s.Shards != nil {
 		return s.Shards.HasEnoughShards(ctx, p, as == Writing)
 	}
@@ -149,7 +149,7 @@ func (s Dir) Unmark(ctx context.Context, id blob.ID, punched bool) error {
 
 // IsWhole says whether a version may rely on the pack. The mark is looked for first, since
 // it is removed last.
-func (s Dir) IsWhole(ctx context.Context, as Role, p blob.Pack) (bool, error) {
+func (s Dir) IsWhole(ctx context.Context, as Access, p blob.Pack) (bool, error) {
 	if marked, err := s.IsMarked(ctx, p.ID); marked || err != nil {
 		return false, err
 	}

@@ -16,47 +16,49 @@ import (
 )
 
 const (
-	yardName   = "test_sweep"
-	yardIndex  = yardName + "_meta.existing_blocks"
-	yardFiles  = yardName + "_meta.files"
-	yardBlocks = yardName + "_data.blocks"
+	fixtureName   = "test_sweep"
+	fixtureIndex  = fixtureName + "_meta.existing_blocks"
+	fixtureFiles  = fixtureName + "_meta.files"
+	fixtureBlocks = fixtureName + "_data.blocks"
 )
 
-// yard is a repository that one test may sweep.
-type yard struct {
+// fixture is a repository that one test may sweep.
+type fixture struct {
 	*cassandra.Backend
 	url     string
 	session *gocql.Session
 }
 
-func newYard(t *testing.T, cluster *cassandratest.Cluster) yard {
-	url := cluster.Empty(t, yardName)
-	y := yard{cassandratest.Open(t, url), url, cluster.Session(t)}
-	cql(t, y.session, "UPDATE "+yardName+"_meta.control SET swept_to = null WHERE name = 'epoch' IF EXISTS")
+func newFixture(t *testing.T, cluster *cassandratest.Cluster) fixture {
+	url := cluster.Empty(t, fixtureName)
+	y := fixture{cassandratest.Open(t, url), url, cluster.Session(t)}
+	cql(t, y.session, "UPDATE "+fixtureName+"_meta.control SET swept_to = null WHERE name = 'epoch' IF EXISTS")
 	return y
 }
 
-// clear is much quicker than a new yard.
-func (y yard) clear(t *testing.T) { cassandratest.ForgetContent(t, y.session, yardName, y.Layout()) }
+// clear is much quicker than a new fixture.
+func (y fixture) clear(t *testing.T) {
+	cassandratest.ForgetContent(t, y.session, fixtureName, y.Layout())
+}
 
 func blocksAndSegment() []backend.Object { return append(backendtest.Blocks(2, 100), newSegment(2)) }
 
 // tamper runs a statement, whose markers are a timestamp and an id, just after
 // each object was written.
-func (y yard) tamper(t *testing.T, statement string, objects ...backend.Object) {
+func (y fixture) tamper(t *testing.T, statement string, objects ...backend.Object) {
 	t.Helper()
 	for _, o := range objects {
-		written := number(t, y.session, "SELECT WRITETIME(kind) FROM "+yardIndex+" WHERE block_hash = ?", o.ID[:])
+		written := number(t, y.session, "SELECT WRITETIME(kind) FROM "+fixtureIndex+" WHERE block_hash = ?", o.ID[:])
 		cql(t, y.session, statement, written+1, o.ID[:])
 	}
 }
 
-func (y yard) dropRows(t *testing.T, objects []backend.Object) {
+func (y fixture) dropRows(t *testing.T, objects []backend.Object) {
 	t.Helper()
-	y.tamper(t, "DELETE FROM "+yardIndex+" USING TIMESTAMP ? WHERE block_hash = ?", objects...)
+	y.tamper(t, "DELETE FROM "+fixtureIndex+" USING TIMESTAMP ? WHERE block_hash = ?", objects...)
 }
 
-func (y yard) ids(t *testing.T, query string) map[object.ID]bool {
+func (y fixture) ids(t *testing.T, query string) map[object.ID]bool {
 	t.Helper()
 	ids, rows := map[object.ID]bool{}, y.session.Query(query).Consistency(gocql.All).Iter()
 	for key := []byte(nil); rows.Scan(&key); {
@@ -66,27 +68,27 @@ func (y yard) ids(t *testing.T, query string) map[object.ID]bool {
 	return ids
 }
 
-func (y yard) content(t *testing.T) map[object.ID]bool {
+func (y fixture) content(t *testing.T) map[object.ID]bool {
 	t.Helper()
-	ids := y.ids(t, "SELECT block_hash FROM "+yardBlocks)
-	for id := range y.ids(t, "SELECT segment FROM "+yardFiles) {
+	ids := y.ids(t, "SELECT block_hash FROM "+fixtureBlocks)
+	for id := range y.ids(t, "SELECT segment FROM "+fixtureFiles) {
 		ids[id] = true
 	}
 	return ids
 }
 
 // wantTrueRows checks what every writer relies on.
-func (y yard) wantTrueRows(t *testing.T) {
+func (y fixture) wantTrueRows(t *testing.T) {
 	t.Helper()
 	content := y.content(t)
-	for id := range y.ids(t, "SELECT block_hash FROM "+yardIndex) {
+	for id := range y.ids(t, "SELECT block_hash FROM "+fixtureIndex) {
 		if !content[id] {
 			t.Fatalf("%s has a row and no content", id)
 		}
 	}
 }
 
-func (y yard) wantExactly(t *testing.T, objects []backend.Object) {
+func (y fixture) wantExactly(t *testing.T, objects []backend.Object) {
 	t.Helper()
 	backendtest.WantInventory(t, y.Backend, objects)
 	backendtest.WantReadable(t, y, objects)
@@ -149,9 +151,9 @@ func collect(ctx context.Context, b *cassandra.Backend, live []backend.Object, v
 	return err
 }
 
-func (y yard) reindex(t *testing.T, sound []backend.Object) {
+func (y fixture) reindex(t *testing.T, intact []backend.Object) {
 	t.Helper()
 	c, err := y.Clean(t.Context())
 	must(t, err)
-	must(t, errors.Join(c.Reindex(t.Context(), backendtest.Keeping(sound).Sound), c.Close()))
+	must(t, errors.Join(c.Reindex(t.Context(), backendtest.Keeping(intact).Intact), c.Close()))
 }

@@ -13,7 +13,7 @@ import (
 
 // findPrevious also finds out whether the name is a path inside a stored tree.
 func (s *session) findPrevious(ctx context.Context) (err error) {
-	c := catalog.Of(s.vault)
+	c := catalog.Of(s.repository)
 	if !s.isInside {
 		s.previous, err = c.Previous(ctx, s.version.Name)
 		if p := s.previous; p != nil && p.Root.Type == tree.Dir && !p.Inherited.IsZero() {
@@ -36,13 +36,13 @@ func (s *session) findPrevious(ctx context.Context) (err error) {
 	return nil
 }
 
-// graft makes a new version of the tree, with what w has stored in its place.
-func (s *session) graft(ctx context.Context, w backend.Writer) error {
-	c, stored := catalog.Of(s.vault), &s.version
+// insertSubtree makes a new version of the tree, with what w has stored in its place.
+func (s *session) insertSubtree(ctx context.Context, w backend.Writer) error {
+	c, stored := catalog.Of(s.repository), &s.version
 	if err := c.Pin(ctx, w, stored.Root); err != nil {
 		return err
 	}
-	editor := edit.Editor{Vault: s.vault, Wait: s.options.Wait, Outer: w}
+	editor := edit.Editor{Repository: s.repository, Wait: s.options.Wait, Outer: w}
 	return editor.Run(ctx, func(ctx context.Context, j *edit.Job) error {
 		at, err := c.FindSpot(ctx, string(stored.Name))
 		if err != nil {

@@ -12,8 +12,8 @@ import (
 // maxRehearsed bounds a dry run's memory. Past it, repeats count as new.
 const maxRehearsed = 1 << 20
 
-// rehearsal takes a writer's place in a dry run.
-type rehearsal struct {
+// dryRun takes a writer's place in a dry run.
+type dryRun struct {
 	stored backend.Objects
 
 	mu  sync.Mutex
@@ -22,7 +22,7 @@ type rehearsal struct {
 
 func shortID(id object.ID) uint64 { return binary.LittleEndian.Uint64(id[:]) }
 
-func (r *rehearsal) Has(ctx context.Context, ids []object.ID) ([]bool, error) {
+func (r *dryRun) Has(ctx context.Context, ids []object.ID) ([]bool, error) {
 	has, err := r.stored.Has(ctx, ids)
 	if err != nil {
 		return nil, err
@@ -37,7 +37,7 @@ func (r *rehearsal) Has(ctx context.Context, ids []object.ID) ([]bool, error) {
 	return has, nil
 }
 
-func (r *rehearsal) Put(_ context.Context, objects []backend.Object) error {
+func (r *dryRun) Put(_ context.Context, objects []backend.Object) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.put == nil || len(r.put) >= maxRehearsed {

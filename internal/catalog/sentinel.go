@@ -9,13 +9,13 @@ import (
 	"github.com/casstor/casstor/internal/format/object"
 )
 
-// anchorSlot holds an empty record from before its name is listed in a folder, and for
+// sentinelSlot holds an empty record from before its name is listed in a folder, and for
 // good. So a log that was lost as a whole can be told from one that never had a version.
-const anchorSlot backend.Slot = "0"
+const sentinelSlot backend.Slot = "0"
 
-// Anchor makes name's log count as all there.
-func (c Catalog) Anchor(ctx context.Context, name Name) error {
-	return c.ensureEmptyRecord(ctx, c.logKey(name, anchorSlot))
+// AddSentinel makes name's log count as all there.
+func (c Catalog) AddSentinel(ctx context.Context, name Name) error {
+	return c.ensureEmptyRecord(ctx, c.logKey(name, sentinelSlot))
 }
 
 // LostLogs calls found for each name whose versions may have vanished.
@@ -40,7 +40,7 @@ var errLostLog = fmt.Errorf("are %w", object.ErrMissing)
 
 // ConfirmLog fails with damage if the versions of a name that is listed may have vanished.
 func (c Catalog) ConfirmLog(ctx context.Context, name Name) error {
-	_, err := c.vault.Backend().ReadRecord(ctx, c.logKey(name, anchorSlot))
+	_, err := c.repository.Backend().ReadRecord(ctx, c.logKey(name, sentinelSlot))
 	if errors.Is(err, backend.ErrNoRecord) {
 		return fmt.Errorf("the records in %s/%s %w", backend.Versions, c.partition(backend.Versions, name).ID, errLostLog)
 	}
