@@ -33,14 +33,14 @@ func copyAll(t *testing.T, to, from *repo.Repository, paths ...string) store.Imp
 // forgeFiles adds count versions of the name "x", which share nothing.
 func forgeFiles(t *testing.T, r *repo.Repository, count int) {
 	for range count {
-		testkit.Forge(t, r, catalog.Version{Name: "x"}, testkit.FileNode("", fmt.Append(nil, "after ", len(logOf(t, r, "x")))))
+		testkit.Forge(t, r, catalog.Version{Name: "x"}, testkit.FileNode("", fmt.Append(nil, "after ", len(logOf(t, r)))))
 	}
 }
 
 // logOf returns the live items, oldest first.
-func logOf(t *testing.T, r *repo.Repository, name catalog.Name) (log []catalog.Item) {
+func logOf(t *testing.T, r *repo.Repository) (log []catalog.Item) {
 	t.Helper()
-	for item, err := range catalog.Of(testkit.Inner(r)).Log(t.Context(), name) {
+	for item, err := range catalog.Of(testkit.Inner(r)).Log(t.Context(), "x") {
 		testkit.Must(t, err)
 		log = append(log, item)
 	}
@@ -51,7 +51,7 @@ func logOf(t *testing.T, r *repo.Repository, name catalog.Name) (log []catalog.I
 func wantNumbers(t *testing.T, r *repo.Repository, want ...catalog.Number) {
 	t.Helper()
 	var got []catalog.Number
-	for _, item := range logOf(t, r, "x") {
+	for _, item := range logOf(t, r) {
 		got = append(got, item.Number)
 	}
 	if !slices.Equal(got, want) {
@@ -66,7 +66,7 @@ func wantAsIfAlone(t *testing.T, to, from *repo.Repository, number catalog.Numbe
 	copyAll(t, alone, from, fmt.Sprint("x@", number))
 	got, err := catalog.Of(testkit.Inner(to)).Resolve(t.Context(), fmt.Sprint("x@", number))
 	testkit.Must(t, err)
-	if want := logOf(t, alone, "x")[0].Root.Content; got.Root.Content != want {
+	if want := logOf(t, alone)[0].Root.Content; got.Root.Content != want {
 		t.Errorf("the copy of version %d is %v, and alone it is %v", number, got.Root.Content, want)
 	}
 	_, err = gc.Check(t.Context(), to, gc.CheckOptions{ReadData: 1})
@@ -106,7 +106,7 @@ func beforeJob(t *testing.T, r *repo.Repository, versions int, do func()) *repo.
 		}
 	})
 	return testkit.On(t, between{testkit.Inner(r).Backend(), func() {
-		if jobs++; jobs > 1 && !done && len(logOf(t, r, "x")) == versions {
+		if jobs++; jobs > 1 && !done && len(logOf(t, r)) == versions {
 			done = true
 			do()
 		}

@@ -12,16 +12,16 @@ import (
 	"github.com/casstor/casstor/internal/vault"
 )
 
-func initWith(ctx context.Context, dir string, options ...local.Option) (*vault.Vault, error) {
+func initWith(ctx context.Context, dir string, options ...local.Option) error {
 	settings, err := safety.Settings()
 	if err != nil {
-		return nil, err
+		return err
 	}
 	b, err := local.Create(dir, options...)
-	if err != nil {
-		return nil, err
+	if err == nil {
+		_, err = vault.Create(ctx, b, settings, "old")
 	}
-	return vault.Create(ctx, b, settings, "old")
+	return err
 }
 
 func unlock(ctx context.Context, dir, password string, options ...local.Option) (*vault.Vault, error) {
@@ -44,15 +44,14 @@ func TestFaultsLockNobodyOut(t *testing.T) {
 	}
 	for name, try := range map[string]func(dir string, gated local.Option) (sound bool, failure error){
 		"init": func(dir string, gated local.Option) (bool, error) {
-			_, failure := initWith(t.Context(), dir, gated)
+			failure := initWith(t.Context(), dir, gated)
 			if failure != nil {
-				_, _ = initWith(t.Context(), dir) // the first may have got as far as the config
+				_ = initWith(t.Context(), dir) // the first may have got as far as the config
 			}
 			return opens(dir, "old"), failure
 		},
 		"key passwd": func(dir string, gated local.Option) (bool, error) {
-			_, err := initWith(t.Context(), dir)
-			testkit.Must(t, err)
+			testkit.Must(t, initWith(t.Context(), dir))
 			v, failure := unlock(t.Context(), dir, "old", gated)
 			if failure == nil {
 				_, failure = v.ChangePassword(t.Context(), "new")
