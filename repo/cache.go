@@ -17,8 +17,8 @@ func (o Options) checkCache() error {
 }
 
 // withCache tells a directory of the cache too, which other repositories fill, so that a store skips it.
-func (p place) withCache(b backend.Backend, o Options) backend.Backend {
-	if p.dir != "" {
+func withCache(b backend.Backend, isRemote bool, o Options) backend.Backend {
+	if !isRemote {
 		o.CacheSize = 0
 	}
 	return cache.Wrap(b, o.CacheDir, o.CacheSize)

@@ -6,7 +6,6 @@ import (
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/backend/array"
 	"github.com/casstor/casstor/internal/growable"
-	"github.com/casstor/casstor/internal/usage"
 )
 
 // Protection says how safe the data of a repository with parity is.
@@ -40,20 +39,6 @@ func (r *Repository) ReducedProtection() string {
 		return striped.Shortfall()
 	}
 	return ""
-}
-
-// layout returns the zero Layout for a repository without parity.
-func (p place) layout(options InitOptions) (backend.Layout, error) {
-	switch {
-	case len(options.Disks) > 0 && p.dir == "":
-		return backend.Layout{}, usage.Errorf("disks are for a local repository, and a cluster has its nodes")
-	case len(options.Disks) > 0 && options.Parity == "":
-		return backend.Layout{}, usage.Errorf("several disks need a parity, such as 6+3")
-	case options.Parity == "":
-		return backend.Layout{}, nil
-	}
-	layout, err := backend.ParseLayout(options.Parity)
-	return layout, usage.Mark(err)
 }
 
 func statusOfArray(ctx context.Context, array *array.Store) (s Status, err error) {

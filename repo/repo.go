@@ -12,6 +12,8 @@ import (
 	"errors"
 	"fmt"
 
+	locations "github.com/casstor/casstor/internal/backend/location"
+
 	"github.com/casstor/casstor/chunking"
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/backend/limit"
@@ -107,12 +109,12 @@ func Init(ctx context.Context, location string, options InitOptions) (*Repositor
 	if err != nil {
 		return nil, err
 	}
-	p, err := parseLocation(location)
+	p, err := locations.Parse(location)
 	if err != nil {
 		return nil, err
 	}
 	var v *repository.Repository
-	b, err := p.create(ctx, options)
+	b, err := p.Create(ctx, locations.Options{Copies: options.Copies, MetaCopies: options.MetaCopies, Parity: options.Parity, Disks: options.Disks})
 	if err == nil {
 		if v, err = repository.Create(ctx, b, settings, options.Password); err != nil {
 			_ = b.Close()
@@ -129,7 +131,7 @@ func Init(ctx context.Context, location string, options InitOptions) (*Repositor
 
 // Open opens the repository at location.
 func Open(ctx context.Context, location string, options Options) (*Repository, error) {
-	p, err := parseLocation(location)
+	p, err := locations.Parse(location)
 	if err != nil {
 		return nil, err
 	}
@@ -140,9 +142,9 @@ func Open(ctx context.Context, location string, options Options) (*Repository, e
 		return nil, err
 	}
 	var v *repository.Repository
-	b, err := p.open(ctx)
+	b, err := p.Open(ctx)
 	if err == nil {
-		b = p.withCache(limit.Wrap(b, options.LimitUpload, options.LimitDownload), options)
+		b = withCache(limit.Wrap(b, options.LimitUpload, options.LimitDownload), p.IsRemote(), options)
 		if v, err = repository.Open(ctx, b, repository.Unlock{Password: options.Password, Ask: options.AskPassword}); err != nil {
 			_ = b.Close()
 		}

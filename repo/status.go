@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"time"
 
+	locations "github.com/casstor/casstor/internal/backend/location"
+
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/backend/array"
 	"github.com/casstor/casstor/internal/backend/cassandra"
@@ -57,11 +59,11 @@ type Writer struct {
 
 // ReadStatus needs no password, and works while any one node answers.
 func ReadStatus(ctx context.Context, location string) (Status, error) {
-	p, err := parseLocation(location)
+	p, err := locations.Parse(location)
 	if err != nil {
 		return Status{}, err
 	}
-	b, err := p.open(ctx)
+	b, err := p.Open(ctx)
 	if err != nil {
 		return Status{}, fmt.Errorf("open %s: %w", p, err)
 	}
@@ -80,13 +82,20 @@ func statusOf(ctx context.Context, b backend.Backend) (Status, error) {
 	if array, ok := backend.Find[*array.Store](b); ok {
 		return statusOfArray(ctx, array)
 	}
+	if cluster, ok := b.(*cassandra.Backend); ok {
+		return statusOfCluster(ctx, cluster)
+	}
+	s := Status{Copies: map[string]int{"": 1}, MetaCopies: map[string]int{"": 1}}
 	if dir, ok := backend.Find[*dir.Store](b); ok {
 		writing, cleaning, err := dir.Activity(ctx)
-		return Status{
-			Copies: map[string]int{"": 1}, MetaCopies: map[string]int{"": 1}, Activity: &Activity{Cleaning: cleaning, Writing: writing},
-		}, err
+		s.Activity = &Activity{Cleaning: cleaning, Writing: writing}
+		return s, err
 	}
-	cluster, err := b.(*cassandra.Backend).Status(ctx)
+	return s, nil
+}
+
+func statusOfCluster(ctx context.Context, b *cassandra.Backend) (Status, error) {
+	cluster, err := b.Status(ctx)
 	s := Status{
 		Copies: cluster.DataCopies, MetaCopies: cluster.MetaCopies,
 		SurvivesLosses: cluster.SurvivesLosses, UsableAfterLosses: cluster.UsableAfterLosses,

@@ -1,3 +1,5 @@
+// Package array is the blob store in several directories with parity. Packs and index files
+// are in shards, and every disk has a copy of each record.
 package array
 
 import (

@@ -134,7 +134,7 @@ func (v *view) margin() int {
 	return max(min(len(guides)-1, len(answering)-v.readQuorum()), 0)
 }
 
-// askForIndexFiles finds the disks that fail when asked. A run that is only lost costs no data.
+// askForIndexFiles finds the disks that fail when asked. One that is only lost costs no data.
 func (s *Store) askForIndexFiles(ctx context.Context, v *view) error {
 	names, err := v.list(ctx, v.holders(), blob.IndexDir)
 	for _, name := range names {

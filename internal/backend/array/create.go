@@ -129,7 +129,7 @@ func checkUnused(dirs []string) error {
 	return nil
 }
 
-// isMarkerFile is true of the empty files that come and go with a disk's member.
+// isMarkerFile is true of the empty files that come and go with a disk's membership.
 func isMarkerFile(name string) bool {
 	return isIdentity(name) || strings.HasPrefix(name, replacesPrefix) ||
 		strings.HasPrefix(name, epochPrefix) || strings.HasPrefix(name, stampPrefix)
@@ -168,7 +168,7 @@ func (d volume) initDisk(r membership, id blob.ID, h history) error {
 	return d.Name(identityName(r.array, id), d.Touch)
 }
 
-// dropIdentity takes the identity first, since a disk without its stamps is a diverged disk.
+// dropIdentity takes the identity first, since a disk without its stamps seems diverged.
 func (d volume) dropIdentity() error {
 	names, err := d.List(".")
 	for _, name := range names {

@@ -18,7 +18,7 @@ func (s *Store) candidates(r membership) (usual, dirs []string, err error) {
 	switch own := s.ownMember(r); {
 	case own < 0:
 		dirs = []string{s.home}
-	case !isSameDir(usual[own], s.home): // otherwise its member has the name that lasts
+	case !isSameDir(usual[own], s.home): // otherwise the membership has the name that lasts
 		moved := slices.Clone(usual)
 		for i, member := range r.listed {
 			if way, err := filepath.Rel(r.listed[own].path, member.path); err == nil {

@@ -25,7 +25,7 @@ func (w *claimant) agreesWith(other *claimant) bool {
 	return a.expects(other.id, b) || b.expects(w.id, a) || len(a)+len(b) == 0
 }
 
-// disputes returns the witnesses that have rivals. A disk without a member matters only if
+// disputes returns the claimants that have rivals. A disk that is no member matters only if
 // it brings a newer membership.
 func (r membership) disputes(locations []*location) []*claimant {
 	var all []*claimant

@@ -123,10 +123,10 @@ func (v *view) advance() error {
 func (h history) has(s stamp) bool { return slices.Contains(h, s) }
 
 // stampsToKeep gathers all that witnesses know of the disks that are not here. That
-// includes those without a member, which an old or an unfinished membership may list.
-func (v *view) stampsToKeep(claimants []*memberDisk) (kept history) {
+// includes those that are no members, which an old or an unfinished membership may list.
+func (v *view) stampsToKeep(witnesses []*memberDisk) (kept history) {
 	holders := v.holders()
-	for _, w := range claimants {
+	for _, w := range witnesses {
 		known := w.seen.history.without(func(s stamp) bool {
 			return s.isOwn() || slices.ContainsFunc(holders, func(m *memberDisk) bool { return m.id == s.keptFor })
 		})
@@ -138,7 +138,7 @@ func (v *view) stampsToKeep(claimants []*memberDisk) (kept history) {
 	return kept
 }
 
-// keepStampFor is for disks that are about to get or lose a member. Whichever membership holds
+// keepStampFor is for disks that are about to join or leave. Whichever membership holds
 // after a crash, they are then still known.
 func (v *view) keepStampFor(members []*memberDisk) error {
 	var kept history

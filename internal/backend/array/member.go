@@ -42,7 +42,7 @@ type listing struct {
 
 func (d volume) look() (s listing, err error) {
 	// A wrong directory may be huge, and a right one has a dozen names. A listing that
-	// fails halfway could lack the stamps, and make the disk a diverged disk.
+	// fails halfway could lack the stamps, and make the disk seem diverged.
 	if s.names, err = d.ListUpTo(".", 16<<10); err != nil {
 		return listing{}, err
 	}

@@ -111,7 +111,7 @@ func (r *rebuild) run(ctx context.Context) error {
 	return err
 }
 
-// repairEach reconstructs the files that examine finds ill, the weakest first, and returns the others.
+// repairEach reconstructs the files that examine finds weak, the weakest first, and returns the others.
 func (r *rebuild) repairEach(ctx context.Context, rels []string, examine func(*shardSet) (margin int, weak bool, err error)) (others []string, err error) {
 	var weakFiles []weakFile
 	for _, rel := range rels {

@@ -89,7 +89,7 @@ func (v *view) hasEvicted(dir string) bool {
 	return !isCopy && (isReplaced || v.isKnownAt(dir))
 }
 
-// listed returns the membership's members as they will be. A newcomer takes the place of the
+// listed returns the members as they will be. A newcomer takes the place of the
 // disk that it replaces, so that the others' shards are still at home.
 func (r *reconfiguration) listed(v *view, newcomers []string) (listed []member, joining []*memberDisk, err error) {
 	var going []member
@@ -169,7 +169,7 @@ func (r *reconfiguration) apply(ctx context.Context, v *view) error {
 	}
 	for _, m := range slices.Concat(v.holders(), joining) {
 		if m.disk.SurelyHas(joiningName(v.array)) {
-			_ = m.disk.Remove(joiningName(v.array)) // it means nothing on a disk that has a member
+			_ = m.disk.Remove(joiningName(v.array)) // it means nothing on a disk that is a member
 		}
 	}
 	return nil

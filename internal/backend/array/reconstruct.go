@@ -92,7 +92,7 @@ func (r *rebuild) writeShards(ctx context.Context, rel string, f *shardSet, targ
 		if m == nil {
 			continue
 		}
-		d, err := m.disk.NewDraft(disk.UnderLock)
+		d, err := m.disk.NewDraft(disk.Claimed)
 		if err != nil {
 			return m.blame(err)
 		}

@@ -29,7 +29,7 @@ func stagedPath(rel string) string { return path.Join(disk.TmpDir, stagedPrefix+
 
 func isIndexFile(rel string) bool { return path.Dir(rel) == blob.IndexDir }
 
-// shapeOf gives a run one page to a cell, since that is how it is read.
+// shapeOf gives an index file one page to a cell, since that is how it is read.
 func (s *Store) shapeOf(rel string, size int64) erasure.Shape {
 	id, _ := blob.ParseID(path.Base(rel))
 	shape := erasure.Shape{Code: s.code, ID: id, Cell: erasure.MaxCell, Size: size}

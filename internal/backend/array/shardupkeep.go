@@ -49,7 +49,7 @@ func (d volume) stage(rel string) error {
 	if blob.IsFull(err) || blob.IsAbsent(err) {
 		return d.Remove(rel)
 	}
-	if err != nil || isIndexFile(rel) { // what a power cut leaves of a run is dropped as damaged
+	if err != nil || isIndexFile(rel) { // what a power cut leaves of an index file is dropped as damaged
 		return err
 	}
 	return errors.Join(d.SyncDir(disk.TmpDir), d.SyncDir(path.Dir(rel)))

@@ -15,7 +15,7 @@ import (
 type view struct {
 	membership
 	taken time.Time
-	// members are in the order of the members.
+	// members are in the order of the membership.
 	members []*memberDisk
 	// thorough waits for slow disks. strict also does without none, as a cleanup must.
 	thorough, strict bool

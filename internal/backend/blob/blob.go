@@ -1,3 +1,5 @@
+// Package blob is the contract between packed storage and a place that keeps named bytes.
+// blobtest checks an implementation.
 package blob
 
 import (

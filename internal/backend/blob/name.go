@@ -75,7 +75,7 @@ func RecordName(key backend.RecordKey) Name {
 	return PartitionName(key.Partition) + "/" + Name(key.Slot)
 }
 
-// ID is the random name of a pack or a run.
+// ID is the random name of a pack or an index file.
 type ID [16]byte
 
 func NewID() (id ID) {

@@ -1,3 +1,4 @@
+// Package dir is the blob store in one directory.
 package dir
 
 import (
@@ -43,7 +44,7 @@ func (f namedDraft) Commit() error { return f.Publish(f.rel) }
 func (f namedDraft) Close()        { f.Discard() }
 
 func (s *Store) Put(_ context.Context, name blob.Name) (blob.Upload, error) {
-	f, err := s.disk.NewDraft(disk.UnderLock)
+	f, err := s.disk.NewDraft(disk.Claimed)
 	return namedDraft{f, string(name)}, err
 }
 

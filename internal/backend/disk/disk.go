@@ -1,3 +1,5 @@
+// Package disk makes the calls to one directory of a repository. Every file is written under
+// tmp, synced, and then given its name.
 package disk
 
 import (

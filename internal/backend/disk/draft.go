@@ -24,10 +24,10 @@ type Draft struct {
 	failure error
 }
 
-// A draft's name says whether its maker holds the lock. A cleanup deletes those that do.
+// A draft's name says whether its maker has a claim. A cleanup deletes those that do.
 const (
-	UnderLock = ""
-	LockFree  = "record-"
+	Claimed   = ""
+	Unclaimed = "record-"
 )
 
 func DraftPath(prefix string, id blob.ID) string { return path.Join(TmpDir, prefix+id.String()) }
@@ -150,7 +150,7 @@ func (d Disk) Name(rel string, place func(rel string) error) error {
 
 func (f *Draft) Rename(rel string) error { return f.Disk.Rename(f.path, rel) }
 
-// Discard ends every draft, published or not. What it leaves is only leftovers.
+// Discard ends every draft, published or not. What it leaves does no harm.
 func (f *Draft) Discard() {
 	_ = f.file.Close()
 	_ = f.Disk.Remove(f.path)
@@ -158,7 +158,7 @@ func (f *Draft) Discard() {
 
 // Replace writes a small file, over any that has its name.
 func (d Disk) Replace(rel string, data []byte) error {
-	f, err := d.NewDraft(LockFree)
+	f, err := d.NewDraft(Unclaimed)
 	if err != nil {
 		return err
 	}

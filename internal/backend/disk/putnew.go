@@ -45,9 +45,9 @@ func (c NewRecord) NewDraftPath(by method) string {
 	id := blob.NewID()
 	id[copy(id[:], c.digest())] = byte(by)
 	if c.ConfirmClaim != nil {
-		return DraftPath(UnderLock, id)
+		return DraftPath(Claimed, id)
 	}
-	return DraftPath(LockFree, id)
+	return DraftPath(Unclaimed, id)
 }
 
 // StopRivals deletes the other drafts that f could replace or be replaced by. Of two rivals
@@ -55,7 +55,7 @@ func (c NewRecord) NewDraftPath(by method) string {
 func (c NewRecord) StopRivals(f *Draft, by method) error {
 	names, err := f.Disk.List(TmpDir)
 	for _, name := range names {
-		id, ok := blob.ParseID(strings.TrimPrefix(name, LockFree))
+		id, ok := blob.ParseID(strings.TrimPrefix(name, Unclaimed))
 		rest, isRival := bytes.CutPrefix(id[:], c.digest())
 		if err == nil && ok && isRival && name != path.Base(f.path) && (by == ByRename || method(rest[0]) == ByRename) {
 			err = f.Disk.Remove(path.Join(TmpDir, name))

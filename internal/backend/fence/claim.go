@@ -14,7 +14,7 @@ import (
 
 // A writer's claim is named like its drafts, so that every release's cleanup deletes it.
 const (
-	writerClaim  = disk.UnderLock
+	writerClaim  = disk.Claimed
 	cleanupClaim = "gc-"
 )
 

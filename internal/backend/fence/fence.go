@@ -1,3 +1,4 @@
+// Package fence keeps writers and cleanups on disks apart, by a lock and by claims.
 package fence
 
 import (

@@ -9,7 +9,7 @@ import (
 	"github.com/casstor/casstor/internal/backend/disk"
 )
 
-// Leftovers helps to implement blob.FileSystem's Leftovers. It calls each with a way to confirm the
+// Leftovers helps to implement blob.FileSystem. It calls each with a way to confirm the
 // claim, or nil, and adds what the claim has freed.
 func Leftovers(removeUnder blob.Claim, each func(confirm func() error) (int64, error)) (int64, error) {
 	a, ok := removeUnder.(*admission)
@@ -37,7 +37,7 @@ func DeadDrafts(d disk.Disk, removeUnder func() error) (size int64, err error) {
 	names, err := ListTemporary(d, removeUnder)
 	for _, name := range names {
 		rel := path.Join(disk.TmpDir, name)
-		random, isRecord := strings.CutPrefix(name, disk.LockFree)
+		random, isRecord := strings.CutPrefix(name, disk.Unclaimed)
 		if _, ok := blob.ParseID(random); !ok {
 			continue
 		}

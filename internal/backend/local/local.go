@@ -21,7 +21,7 @@ type settings struct {
 // An Option changes how a back end writes, for tests.
 type Option func(*settings)
 
-// WithSizes sets how many bytes fill a pack, and how many entries a new run.
+// WithSizes sets how many bytes fill a pack, and how many entries a new index file.
 func WithSizes(packBytes, indexEntries int) Option {
 	return func(s *settings) { s.sizes = packed.Sizes{PackBytes: packBytes, IndexEntries: indexEntries} }
 }

@@ -1,3 +1,5 @@
+// Package packed is a back end over any blob store. It gathers objects in packs, finds them by
+// an index, and sweeps packs by copying out what is live.
 package packed
 
 import (
@@ -22,7 +24,7 @@ type Backend struct {
 	spans sync.Pool
 }
 
-// Sizes say how many bytes fill a pack, and how many entries a new run. Zero is the default.
+// Sizes say how many bytes fill a pack, and how many entries a new index file. Zero is the default.
 type Sizes struct{ PackBytes, IndexEntries int }
 
 // New takes over s. The back end is a backend.Striped if s is redundant.

@@ -154,7 +154,7 @@ func (p *plan) findSpares(ctx context.Context) error {
 				bytes.Compare(a.In.ID[:], b.In.ID[:]), cmp.Compare(a.Offset, b.Offset))
 		})
 		for i, c := range copies {
-			// A cleanup that is frozen may be about to delete a punched pack.
+			// A cleanup that is frozen may be about to delete a marked pack.
 			if !p.usage[c.In].marked && p.isIntact(ctx, c.Entry, c.Location()) {
 				for _, spare := range slices.Concat(copies[:i], copies[i+1:]) {
 					p.usage[spare.In].addSuccessors(c.In)

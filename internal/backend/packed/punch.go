@@ -9,9 +9,9 @@ import (
 	"github.com/casstor/casstor/internal/backend/blob"
 )
 
-// marked punches holes where the packs' dead objects lie. It is for a disk with no room at all
+// punch makes holes where the packs' dead objects lie. It is for a disk with no room at all
 // for the copy that must come before a deletion.
-func (s *sweep) marked(ctx context.Context, packs []*packUsage) error {
+func (s *sweep) punch(ctx context.Context, packs []*packUsage) error {
 	for _, t := range packs {
 		if err := s.cleaner.Confirm(ctx); err != nil {
 			return err

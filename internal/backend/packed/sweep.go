@@ -63,7 +63,7 @@ func (s *sweep) run(ctx context.Context) error {
 		// Small packs can wait for more room.
 		wasteful := slices.DeleteFunc(slices.Clone(left), func(t *packUsage) bool { return !t.isWasteful() })
 		s.unfinished = s.unfinished || len(wasteful) < len(left)
-		if err = s.marked(ctx, wasteful); err == nil {
+		if err = s.punch(ctx, wasteful); err == nil {
 			_, err = s.rewrite(ctx, wasteful, true)
 		}
 	}

@@ -32,7 +32,7 @@ type writer struct {
 	syncing    errgroup.Group
 
 	mu sync.Mutex
-	// unindexed holds what was put and is in no run yet.
+	// unindexed holds what was put and is in no index file yet.
 	unindexed map[object.ID]struct{}
 	durable   index.Batch
 	failure   error
@@ -135,7 +135,7 @@ func (w *writer) publish(p *pack.Writer) error {
 	return w.indexDurable(w.b.sizes.IndexEntries)
 }
 
-// indexDurable writes a run once there are at least atLeast entries for it.
+// indexDurable writes an index file once there are at least atLeast entries for it.
 func (w *writer) indexDurable(atLeast int) error {
 	w.mu.Lock()
 	batch := w.durable

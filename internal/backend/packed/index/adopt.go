@@ -15,7 +15,7 @@ import (
 // adoptionInterval is how long one search for packs without an index file serves a process's writers.
 const adoptionInterval = 10 * time.Second
 
-// CatchUpToWrite spares an index file of writers, such as a copy's, from each listing all packs. It
+// CatchUpToWrite spares a series of writers, such as a copy's, from each listing all packs. It
 // does so only while the index shows nobody else's work, and none of them has failed.
 func (x *Index) CatchUpToWrite(ctx context.Context) error {
 	x.upkeep.Lock()

@@ -22,7 +22,7 @@ const (
 	filterSize = 2*keySize + pageEntries*tagSize
 )
 
-// filter is how the first and the last id of a page begin, and a mark of every id.
+// filter is how the first and the last id of a page begin, and a tag of every id.
 type filter [filterSize]byte
 
 // filterBlock is filters, zeros and a checksum.
@@ -44,7 +44,7 @@ func (s *filter) first() uint64 { return keyOf(s[:]) }
 func (s *filter) last() uint64  { return keyOf(s[keySize:]) }
 
 // rulesOut speaks for the whole index file, so not of a key at the page's edge, which a neighbour may share.
-// A match across two marks only costs a read.
+// A match across two tags only costs a read.
 func (s *filter) rulesOut(id object.ID) bool {
 	key := keyOf(id[:])
 	return s.first() < key && key < s.last() && !bytes.Contains(s[2*keySize:], tagOf(&id))

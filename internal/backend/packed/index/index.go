@@ -1,3 +1,4 @@
+// Package index finds objects in packs, by sorted files that are merged as they pile up.
 package index
 
 import (
@@ -62,7 +63,7 @@ func (x *Index) MergeFailure() error {
 	return nil
 }
 
-// Search offers the places of each id until accept returns true for it.
+// Search offers the locations of each id until accept returns true for it.
 func (x *Index) Search(ctx context.Context, as pack.Access, ids []object.ID, accept func(i int, p Location) bool) error {
 	done := make([]bool, len(ids))
 	return x.retryPastDamage(ctx, as, func() (*indexFile, error) { return x.searchFiles(as, ids, done, accept) })
@@ -238,7 +239,7 @@ func (x *Index) Erase(ctx context.Context) error {
 	return err
 }
 
-// LocationsOf adds to places those that the index has for id.
+// LocationsOf adds to locations those that the index has for id.
 func (x *Index) LocationsOf(ctx context.Context, id object.ID, locations []Location) ([]Location, error) {
 	err := x.Search(ctx, pack.Reading, []object.ID{id}, func(_ int, p Location) bool {
 		if len(locations) < maxCopies && !slices.Contains(locations, p) {

@@ -16,7 +16,7 @@ type Located struct {
 
 func (l Located) Location() Location { return Location{Pack: l.In, Offset: l.Offset, Length: l.Length} }
 
-// Scan gives visit the places of each id in turn. If an index file proves damaged it calls
+// Scan gives visit the locations of each id in turn. If an index file proves damaged it calls
 // restart, and begins again.
 func (x *Index) Scan(ctx context.Context, restart func(), visit func([]Located) error) error {
 	if err := x.CatchUp(ctx, pack.Reading); err != nil {

@@ -24,7 +24,7 @@ type searchBuffers struct {
 	filterBlockBuffer filterBlock
 }
 
-// find offers each of id's places until accept returns true, and says if it did.
+// find offers each of id's locations until accept returns true, and says if it did.
 func (s *searcher) find(id object.ID, accept func(Location) bool) (bool, error) {
 	n, p, err := s.firstPageWith(id)
 	for ; p != nil && err == nil; p, err = s.page(n, &s.pageBuffer) {

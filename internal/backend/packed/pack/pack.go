@@ -1,3 +1,4 @@
+// Package pack reads, writes and marks the packs in a blob store.
 package pack
 
 import (
@@ -24,7 +25,7 @@ type Entry struct {
 	Offset, Length uint32
 	// Class is the object's size before compression, times two, plus its kind.
 	Class uint32
-	// Pack is a position in a run's list of packs.
+	// Pack is a position in an index file's list of packs.
 	Pack uint32
 }
 
