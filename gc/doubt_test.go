@@ -9,6 +9,7 @@ import (
 	"runtime"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"testing"
 
@@ -16,8 +17,10 @@ import (
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/backend/local"
 	"github.com/casstor/casstor/internal/catalog"
+	"github.com/casstor/casstor/internal/object"
 	"github.com/casstor/casstor/internal/testkit"
 	"github.com/casstor/casstor/repo"
+	"github.com/casstor/casstor/store"
 )
 
 func packsIn(t *testing.T, dir string) []string {
@@ -200,5 +203,29 @@ func TestSmallPacksAreMergedAndListingsKeptApart(t *testing.T) {
 	}
 	for i := range stores {
 		wantFiles(t, r, fmt.Sprint("x@", i+1), filesOf(i))
+	}
+}
+
+func TestWriterThatACleanupOvertookCriesNoDamage(t *testing.T) {
+	for n, reached := int32(1), true; reached; n++ {
+		r, dir := testkit.NewRepo(t)
+		storeFiles(t, r, "x", files{"a": []byte("a")})
+		elsewhere := testkit.Open(t, dir, local.WithHookOnAll(func(c local.Change, apply func() error) error {
+			if c.Op == local.OpLock { // it does not reach the writer
+				return nil
+			}
+			return apply()
+		}))
+		var reads atomic.Int32
+		writer := testkit.Watch{OnGet: func(ctx context.Context, _ []object.Ref) (err error) {
+			if reads.Add(1) == n {
+				_, err = gc.Run(ctx, elsewhere, gc.Options{Thorough: true})
+			}
+			return err
+		}}.Over(t, r)
+		_, err := store.Path(t.Context(), writer, files{"dir/b": []byte("b")}.lay(t), "x/inside", store.Options{})
+		if reached = reads.Load() >= n; err != nil && !errors.Is(err, repo.ErrBusy) {
+			t.Errorf("with a cleanup at read %d, the store gave %v", n, err)
+		}
 	}
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/catalog"
 	"github.com/casstor/casstor/internal/ingest"
+	"github.com/casstor/casstor/internal/object"
 	"github.com/casstor/casstor/internal/patience"
 	"github.com/casstor/casstor/internal/reach"
 	"github.com/casstor/casstor/internal/tree"
@@ -110,7 +111,14 @@ func (e Editor) try(outer context.Context, writer backend.Writer, work func(cont
 	}
 	abort(err)
 	_ = j.Pool.Wait() // its failure is the cause
-	return cmp.Or(outer.Err(), context.Cause(ctx))
+	err = cmp.Or(outer.Err(), context.Cause(ctx))
+	// A cleanup that has fenced the writer off was free to take what it had written.
+	if errors.Is(err, object.ErrDamaged) {
+		if fenced := writer.Confirm(outer); errors.Is(fenced, backend.ErrBusy) {
+			return fenced
+		}
+	}
+	return err
 }
 
 // Pin ends the job's writing. After it, versions with these roots may be recorded.

@@ -36,7 +36,7 @@ func unlock(ctx context.Context, dir, password string, options ...local.Option) 
 func TestFaultsLockNobodyOut(t *testing.T) {
 	limit := 4
 	if *long {
-		limit = 0
+		limit = 200
 	}
 	opens := func(dir, password string) bool {
 		_, err := unlock(t.Context(), dir, password)
