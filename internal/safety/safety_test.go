@@ -69,6 +69,7 @@ func testFaults(t *testing.T, storage safety.Storage, e effort) {
 		if err := r.Err(); err != nil {
 			t.Errorf("with -seed %d, %v", *seed, err)
 		}
+		t.Logf("%s: %d runs", c.Name, r.Runs)
 		all.Runs, all.Failed = all.Runs+r.Runs, all.Failed+r.Failed
 	}
 	wantClean(t, all)
