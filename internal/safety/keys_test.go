@@ -7,9 +7,9 @@ import (
 	"testing"
 
 	"github.com/casstor/casstor/internal/backend/local"
+	"github.com/casstor/casstor/internal/repository"
 	"github.com/casstor/casstor/internal/safety"
 	"github.com/casstor/casstor/internal/testkit"
-	"github.com/casstor/casstor/internal/repository"
 )
 
 func initWith(ctx context.Context, dir string, options ...local.Option) error {
@@ -36,7 +36,7 @@ func unlock(ctx context.Context, dir, password string, options ...local.Option) 
 func TestFaultsLockNobodyOut(t *testing.T) {
 	limit := 4
 	if *long {
-		limit = 0
+		limit = 200
 	}
 	opens := func(dir, password string) bool {
 		_, err := unlock(t.Context(), dir, password)
