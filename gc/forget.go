@@ -27,8 +27,9 @@ type ForgetOptions struct {
 // version, its newest complete one and its newest with content always stay.
 //
 // A version's origin is its host and source. An origin that recurs under a name is thinned
-// by itself. The last version of any other stays for 90 days after it was displaced, if it
-// may share the name by accident.
+// by itself, and origins that follow each other as one job's do are thinned together. The
+// last version of any other stays for 90 days after it was displaced, if it may share the
+// name by accident.
 //
 // Forget removes nothing if the rules
 // would keep nothing of some name, if no version has one of the tags, or if a

@@ -18,12 +18,16 @@ type origins struct {
 	log    []*catalog.Version
 	series []*catalog.Series
 	fates  map[catalog.Number]*Decision
+	// held stay only by a hold, and shown are origins whose overlap the next forget must see.
+	held, shown []*catalog.Series
+	// apart are the series that were thinned or held by themselves.
+	apart []*catalog.Series
 }
 
 // decideAll is apply for a name's whole log. What it adds to one series only keeps more.
 func (options ForgetOptions) decideAll(decisions []Decision, log []*catalog.Version, now time.Time) (kept bool) {
 	kept = options.apply(decisions, now)
-	o := origins{policy: options.Policy, now: now, log: log, series: catalog.SplitByOrigin(log), fates: map[catalog.Number]*Decision{}}
+	o := origins{policy: options.Policy, now: now, log: log, series: catalog.SplitByJob(log), fates: map[catalog.Number]*Decision{}}
 	for i := range decisions {
 		o.fates[catalog.Number(decisions[i].Version)] = &decisions[i]
 	}
@@ -32,21 +36,73 @@ func (options ForgetOptions) decideAll(decisions []Decision, log []*catalog.Vers
 		o.now = newest
 	}
 	for i, s := range o.series {
-		for _, v := range s.Versions {
-			o.fates[v.Number].Host, o.fates[v.Number].Source = s.Host, s.Source
+		for _, member := range s.Members {
+			for _, v := range member.Versions {
+				o.fates[v.Number].Host, o.fates[v.Number].Source = member.Host, member.Source
+			}
 		}
-		until := o.displacedAt(s).Add(catalog.OriginHold)
-		switch isRecent := o.now.Before(until); {
-		case len(o.series) == 1, options.IgnoreOrigins:
-		case s.Recurs:
-			o.thinAlone(s)
-			o.keepProof(s, !s.DefaultName || !isRecent)
-		case isRecent && o.isUnrelated(s, o.series[:i]):
-			o.keep(s.Newest(), fmt.Sprintf("last from %s until at least %s", s.Origin, until.In(cmp.Or(options.Zone, time.UTC)).Format(time.DateOnly)))
-			o.keepProof(s, false)
+		if !options.IgnoreOrigins {
+			o.decideSeries(s, o.series[:i])
+			o.holdMembers(s)
 		}
 	}
+	o.holdEmptied()
+	o.keepProofs()
+	o.keepOverlaps()
+	o.keepDates()
 	return kept
+}
+
+func (o *origins) decideSeries(s *catalog.Series, later []*catalog.Series) {
+	isBeside := s.Members[0].RunsBeside()
+	switch {
+	case len(o.series) == 1:
+		return
+	case s.InContainer && o.hasStopped(s) && slices.ContainsFunc(later, s.Continues):
+		return // replicas overlap, and are replaced without end
+	case s.Recurs:
+		o.thinAlone(s)
+	case o.isRecent(s) && (isBeside || o.isUnrelated(s, later)):
+		if len(s.Members) > 1 {
+			o.thinAlone(s)
+		}
+		o.hold(s)
+	default:
+		return
+	}
+	if o.apart = append(o.apart, s); isBeside {
+		o.shown = append(o.shown, s.Members[0])
+	}
+}
+
+// holdMembers allows that a path which lasted, or took turns with a like one, is no mere
+// step of its job.
+func (o *origins) holdMembers(s *catalog.Series) {
+	if len(s.Members) == 1 || s.InContainer {
+		return
+	}
+	for _, member := range s.Members {
+		switch {
+		case !o.isRecent(member):
+		case member.Lasts():
+			o.hold(member)
+			o.keepProof(member, true)
+		case member.Overlap != nil:
+			o.hold(member)
+			o.shown = append(o.shown, member)
+		}
+	}
+}
+
+func (o *origins) hold(s *catalog.Series) {
+	if o.fates[s.Newest().Number].Reasons == nil {
+		o.keep(s.Newest(), fmt.Sprintf("last from %s until at least %s", s.Origin, o.date(o.heldUntil(s))))
+		o.held = append(o.held, s)
+	}
+}
+
+func (o *origins) date(t time.Time) string {
+	return t.In(cmp.Or(o.policy.Zone, time.UTC)).Format(time.DateOnly)
 }
 
 func (o *origins) keep(v *catalog.Version, reason string) {
@@ -55,35 +111,52 @@ func (o *origins) keep(v *catalog.Version, reason string) {
 	}
 }
 
-// displacedAt returns when another origin followed the last version of s. The hold runs
-// from then, or an old archive would go on the day of the mistake. Removing the versions
-// that followed only makes it longer.
-func (o *origins) displacedAt(s *catalog.Series) time.Time {
-	last := s.Newest()
-	i, _ := slices.BinarySearchFunc(o.log, last.Number, func(v *catalog.Version, n catalog.Number) int { return cmp.Compare(n, v.Number) })
-	if i > 0 && o.log[i-1].Time.After(last.Time) {
-		return o.log[i-1].Time
-	}
-	return last.Time
+// after returns the versions that follow the last of s, from the highest number down.
+func (o *origins) after(s *catalog.Series) []*catalog.Version {
+	i, _ := slices.BinarySearchFunc(o.log, s.Newest().Number, func(v *catalog.Version, n catalog.Number) int { return cmp.Compare(n, v.Number) })
+	return o.log[:i]
 }
 
-// isUnrelated reports whether s, which was stored once, may be more than one step in a
+// heldUntil counts from when another origin followed the last version of s, or an old archive
+// would go on the day of the mistake.
+func (o *origins) heldUntil(s *catalog.Series) time.Time {
+	from := s.Newest().Time
+	if later := o.after(s); len(later) > 0 && later[len(later)-1].Time.After(from) {
+		from = later[len(later)-1].Time
+	}
+	return from.Add(catalog.OriginHold)
+}
+
+func (o *origins) isRecent(s *catalog.Series) bool { return o.now.Before(o.heldUntil(s)) }
+
+// hasStopped gives an origin that is seldom stored two of its own intervals.
+func (o *origins) hasStopped(s *catalog.Series) bool {
+	silence := o.now.Sub(s.Newest().Time)
+	return !o.isRecent(s) && (len(s.Versions) == 1 || silence/2 > s.Newest().Time.Sub(s.Versions[1].Time))
+}
+
+// isUnrelated reports whether s, which does not recur, may be more than one step in a
 // series of ever new origins.
 func (o *origins) isUnrelated(s *catalog.Series, later []*catalog.Series) bool {
 	activeSince := s.Newest().Time.Add(-catalog.OriginHold)
 	if slices.ContainsFunc(o.series, func(other *catalog.Series) bool { return other.Recurs && other.Newest().Time.After(activeSince) }) {
 		return true // or a nightly forget would never let s recur beside it
 	}
-	return slices.ContainsFunc(later, s.CollidesWith) && !slices.ContainsFunc(later, func(next *catalog.Series) bool { return next.Continues(s) })
+	return slices.ContainsFunc(later, s.CollidesWith)
 }
 
+// thinAlone applies the rules to s by itself. Once it has stopped, the versions after it use
+// up the rules too, so that it dwindles to its last.
 func (o *origins) thinAlone(s *catalog.Series) {
-	own := make([]Decision, len(s.Versions))
-	for i, v := range s.Versions {
-		own[i] = *o.fates[v.Number]
-		own[i].Reasons = nil
+	own := o.undecided(s.Versions)
+	if o.hasStopped(s) {
+		all := slices.Concat(own, o.undecided(o.after(s)))
+		o.policy.apply(all, o.now)
+		own = slices.DeleteFunc(all, func(d Decision) bool { return d.Version > int64(s.Newest().Number) })
+		protect(own)
+	} else {
+		o.policy.apply(own, o.now)
 	}
-	o.policy.apply(own, o.now)
 	for _, d := range own {
 		if d.Reasons != nil {
 			o.fates[catalog.Number(d.Version)].Reasons = d.Reasons
@@ -91,27 +164,11 @@ func (o *origins) thinAlone(s *catalog.Series) {
 	}
 }
 
-// keepProof keeps what the next forget needs to decide the same, where the versions that
-// stay have no lineage: a store to tell the origin, and a second to tell that it recurs.
-func (o *origins) keepProof(s *catalog.Series, ofRecurring bool) {
-	lacking := 1
-	if ofRecurring {
-		lacking = 2
+func (o *origins) undecided(versions []*catalog.Version) []Decision {
+	fresh := make([]Decision, len(versions))
+	for i, v := range versions {
+		fresh[i] = *o.fates[v.Number]
+		fresh[i].Reasons = nil
 	}
-	for _, v := range s.Versions {
-		_, isKnown := v.Origin()
-		switch {
-		case o.fates[v.Number].Reasons == nil:
-		case v.Lineage.Recurs, isKnown && !ofRecurring:
-			return
-		case !v.IsEdit():
-			lacking--
-		}
-	}
-	for _, v := range s.Versions {
-		if lacking > 0 && !v.IsEdit() && o.fates[v.Number].Reasons == nil {
-			o.keep(v, "proof of its origin")
-			lacking--
-		}
-	}
+	return fresh
 }

@@ -33,6 +33,11 @@ func (s *session) checkLikeness(ctx context.Context, dest destination) error {
 	if err != nil || l.extra == 0 {
 		return ignoring(err, object.ErrDamaged, fs.ErrPermission) // the restore meets those again
 	}
+	if l.holdsNamesake {
+		if l.holdsNamesake, err = s.mayMeanNamesake(ctx, dest, l); err != nil {
+			return err
+		}
+	}
 	source := path.Join(filepath.ToSlash(s.target.Source), s.target.Inside)
 	if dest.local != "" && filepath.IsAbs(source) {
 		source = filepath.ToSlash(physical(source))
@@ -72,6 +77,32 @@ func (s *session) compareTops(ctx context.Context, dest destination) (l likeness
 	return l, err
 }
 
+// mayMeanNamesake is false for a rollback: dest has all the names of the version, and its
+// namesake has only others. What cannot be read leaves the doubt.
+func (s *session) mayMeanNamesake(ctx context.Context, dest destination, l likeness) (bool, error) {
+	var names, foreign, shared int64
+	err := s.walkVersion(ctx, func(*tree.Path, bool) error {
+		names++
+		return fs.SkipDir
+	})
+	if err != nil || names == 0 || names != l.shared {
+		return true, err
+	}
+	listing := tree.OpenPeeker(s.vault, s.target.Entry.Content)
+	err = dest.top.enter(s.target.Entry.Name, func(namesake readOnlyDir) error {
+		return eachChild(ctx, namesake, func(child fsys.Child) error {
+			stored, err := listing.Find(ctx, child.Name)
+			if stored != nil {
+				shared++
+			} else {
+				foreign++
+			}
+			return err
+		})
+	})
+	return err != nil || shared > 0 || foreign == 0, ignoring(err, object.ErrDamaged, fs.ErrPermission, fs.ErrNotExist)
+}
+
 // roleOf says what makes dest unfit to become something else, if anything does.
 func (s *session) roleOf(dest destination, source string, l likeness) string {
 	const likeTmp = 0o1777
@@ -107,7 +138,7 @@ func (s *session) distrust(why string) {
 	case s.options.Delete && s.options.Confirm != nil:
 		s.doubtf("%s", why)
 	case s.options.Delete:
-		s.options.Delete, s.sparesRoot = false, true
+		s.options.Delete, s.sparesRoot, s.deleteSkipped = false, true, true
 		s.report.Warnf("%s; so nothing is deleted, and it keeps its own owner and permissions (--force overrules that)", why)
 	case s.include.Empty():
 		s.sparesRoot = true

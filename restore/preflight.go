@@ -11,7 +11,7 @@ func (s *session) preflight(ctx context.Context, dest destination) error {
 	if !s.options.Overwrite {
 		return nil
 	}
-	for _, check := range []func(context.Context, destination) error{s.checkPatterns, s.checkLikeness, s.checkGaps, s.checkExcluded} {
+	for _, check := range []func(context.Context, destination) error{s.checkPatterns, s.checkEmptied, s.checkLikeness, s.checkGaps, s.checkExcluded} {
 		if err := check(ctx, dest); err != nil {
 			return err
 		}

@@ -45,7 +45,8 @@ type Options struct {
 	Events repo.Events
 	// Confirm, if set, is asked after a warning that the restore may cost data, and before
 	// anything is changed. Its error ends the restore. Without it the restore goes on, but
-	// deletes nothing in a home or the like, unless the version seems to be of that.
+	// deletes nothing in a home or the like, unless the version seems to be of that, nor
+	// for an empty version that follows one with content.
 	Confirm func(ctx context.Context, question string) error
 	// Force asks nothing, and takes the destination for right however it looks.
 	Force bool
@@ -70,6 +71,9 @@ type Result struct {
 	Skipped int64
 	// Changes counts the entries that a dry run would create or change.
 	Changes int64
+	// DeleteSkipped means that Options.Delete looked like a mistake, and was not carried out.
+	// The Result then comes with an error that wraps repo.ErrIncomplete.
+	DeleteSkipped bool
 
 	_ growable.Mark
 }

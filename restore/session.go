@@ -59,6 +59,8 @@ type session struct {
 	notedPrivate atomic.Bool
 	// sparesRoot leaves the destination's own metadata alone, whatever the options say.
 	sparesRoot bool
+	// deleteSkipped means that a doubt has turned off Options.Delete.
+	deleteSkipped bool
 
 	files, bytes, deleted, changes atomic.Int64
 	// metadataFailed counts the problems that cost no content.
@@ -142,15 +144,18 @@ func (s *session) conclude() (Result, error) {
 	result := Result{
 		Name: string(s.target.Name), Version: int64(s.target.Number), Files: s.files.Load(), Bytes: s.bytes.Load(),
 		FetchedBytes: s.fetcher.Fetched(), Deleted: s.deleted.Load(), Failed: s.report.Problems(),
-		MetadataFailed: s.metadataFailed.Load(), Skipped: s.gaps.Skipped(), Changes: s.changes.Load(),
+		MetadataFailed: s.metadataFailed.Load(), Skipped: s.gaps.Skipped(), Changes: s.changes.Load(), DeleteSkipped: s.deleteSkipped,
 	}
 	if n := s.unprivileged.Load(); n > 0 {
 		s.report.Notef("left unset on %s: owners or attributes that only root may set", display.Count(n, "file"))
 	}
-	if result.Failed == 0 {
+	if result.Failed == 0 && !s.deleteSkipped {
 		return result, nil
 	}
 	var lacks []string
+	if s.deleteSkipped {
+		lacks = append(lacks, "what the version lacks was not deleted")
+	}
 	if lost := result.Failed - result.MetadataFailed; lost > 0 {
 		lacks = append(lacks, display.Count(lost, "file")+" could not be restored")
 	}

@@ -59,6 +59,7 @@ func (s *session) graft(ctx context.Context, w backend.Writer) error {
 		d.Vacate(at.Inside)
 		d.Adopt(stored, &stored.Root, nil, at.Inside)
 		d.Tags, d.NewBytes, d.StoredBytes = stored.Tags, stored.NewBytes, stored.StoredBytes
+		d.Lineage.Emptied = stored.Lineage.Emptied
 		made, err := d.CommitWith(ctx, edit.Change{Path: at.Inside, Entry: &stored.Root})
 		if err == nil {
 			stored.Name, stored.Number, stored.StoredBytes = made.Name, made.Number, made.StoredBytes

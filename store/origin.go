@@ -3,6 +3,8 @@ package store
 import (
 	"context"
 	"fmt"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/casstor/casstor/internal/catalog"
@@ -10,8 +12,7 @@ import (
 	"github.com/casstor/casstor/internal/tree"
 )
 
-// maxLookBack bounds how many of a name's versions a store looks through.
-const maxLookBack = 1000
+const holdDays = catalog.OriginHold / (24 * time.Hour)
 
 // lookBack returns the name's versions, newest first, up to the first that is wanted.
 func (s *session) lookBack(ctx context.Context, wanted func(*catalog.Version) bool) (log []*catalog.Version, found bool, err error) {
@@ -21,7 +22,7 @@ func (s *session) lookBack(ctx context.Context, wanted func(*catalog.Version) bo
 		return []*catalog.Version{s.previous}, true, nil
 	}
 	for item, err := range catalog.Of(s.vault).Log(ctx, s.version.Name) {
-		if err != nil || item.Folder || len(log) == maxLookBack {
+		if err != nil || item.Folder || len(log) == catalog.MaxLookBack {
 			return log, false, err
 		}
 		if item.Damage == nil {
@@ -52,7 +53,7 @@ func (s *session) checkOrigin(ctx context.Context, isDir bool) error {
 	if v.Root.Type = tree.File; isDir {
 		v.Root.Type = tree.Dir
 	}
-	v.Lineage.DefaultName = v.HasDefaultName()
+	v.Lineage.DefaultName = v.HasDefaultName() || s.options.namedBySource
 	origin, _ := v.Origin()
 	log, found, err := s.lookBack(ctx, func(old *catalog.Version) bool {
 		theirs, isKnown := old.Origin()
@@ -61,21 +62,50 @@ func (s *session) checkOrigin(ctx context.Context, isDir bool) error {
 	if err != nil || log == nil {
 		return err
 	} else if found {
-		s.previous, v.Lineage.Recurs = log[len(log)-1], true
-		return nil
+		isRerun, err := s.isRerun(ctx, log[len(log)-1])
+		s.previous, v.Lineage.Recurs = log[len(log)-1], !isRerun
+		return err
 	}
-	last, own := catalog.SplitByOrigin(log)[0], catalog.SplitByOrigin([]*catalog.Version{v})[0]
-	if last.Origin == (catalog.Origin{}) || own.Continues(last) || (!last.Recurs && !own.CollidesWith(last)) {
+	last, isAlike := displacedBy(v, log)
+	if last == nil {
 		return nil
 	}
 	s.collides = true
-	fate := fmt.Sprintf("forget keeps that version for %d days", catalog.OriginHold/(24*time.Hour))
-	if last.Recurs {
+	fate := fmt.Sprintf("forget keeps that version for %d days", holdDays)
+	if last.Recurs && !isAlike {
 		fate = "forget thins each by itself"
 	}
 	s.report.Warnf("%s came from %s, and this is %s; %s, but a restore of %s gives whichever is newest. If they are unrelated, give each its own name",
 		last.Newest(), last.Origin, origin, fate, v.Name)
 	return s.confirm(ctx, "Store it under that name all the same?")
+}
+
+func alone(v *catalog.Version) *catalog.Series {
+	return catalog.SplitByOrigin([]*catalog.Version{v})[0]
+}
+
+// isRerun reports whether the store only repeats the latest step of a series, such as today's dump.
+func (s *session) isRerun(ctx context.Context, own *catalog.Version) (bool, error) {
+	if own != s.previous || own.Lineage.Recurs || s.version.Time.Sub(own.Time) >= catalog.SameDay {
+		return false, nil
+	}
+	step := alone(&s.version)
+	log, found, err := s.lookBack(ctx, func(old *catalog.Version) bool { return alone(old).Origin != step.Origin })
+	return found && step.Continues(alone(log[len(log)-1])), err
+}
+
+// displacedBy returns the series that v, which has a new origin, may displace by accident.
+// If that isAlike, its source has lasted for days, though v's looks like a next step.
+func displacedBy(v *catalog.Version, log []*catalog.Version) (last *catalog.Series, isAlike bool) {
+	own, all := alone(v), catalog.SplitByJob(log)
+	last = all[0]
+	if latest := last.Members[0]; own.Continues(last) && !own.InContainer && latest.Overlap == nil && latest.Span() >= catalog.SameDay {
+		return latest, true
+	}
+	if last.Origin == (catalog.Origin{}) || slices.ContainsFunc(all, own.Continues) || (!last.Recurs && !own.CollidesWith(last)) {
+		return nil, false
+	}
+	return last, false
 }
 
 // checkEmptiness warns of a source that has lost all its content, as the mount point of a
@@ -89,17 +119,22 @@ func (s *session) checkEmptiness(ctx context.Context) error {
 	if v.Root.Type == tree.Dir {
 		hint = "is a disk not mounted, or too much excluded?"
 	}
+	c, inside := catalog.Of(s.vault), ""
 	if s.isInside {
-		if v.Root.Content.Size > 0 || s.previous.Root.Content.Size == 0 {
-			return nil
-		}
-		s.report.Warnf("the source is empty, but %s is not in %s; %s", v.Name, s.previous, hint)
-	} else {
-		log, found, err := s.lookBack(ctx, func(old *catalog.Version) bool { return old.Bytes > 0 || (old.Files > 0 && v.Files == 0) })
-		if !found {
+		at, err := c.FindSpot(ctx, string(v.Name))
+		if err != nil {
 			return err
 		}
-		full := log[len(log)-1]
+		inside = strings.Join(at.Inside, "/")
+	}
+	full, err := c.LastFuller(ctx, s.previous, inside, catalog.FullnessOf(v.Files, v.Bytes))
+	switch {
+	case full == nil:
+		return err
+	case s.isInside:
+		v.Lineage.Emptied = full.Time.UnixNano()
+		s.report.Warnf("the source is empty, but %s/%s has content; %s That version stays for %d days from now", full, inside, hint, holdDays)
+	default:
 		s.report.Warnf("the source is empty, but %s has %s, %s; %s The newest version with content stays until it is removed by name",
 			full, display.Count(full.Files, "file"), display.Bytes(full.Bytes), hint)
 	}

@@ -22,7 +22,6 @@ import (
 	"github.com/casstor/casstor/internal/growable"
 	"github.com/casstor/casstor/internal/hdfs"
 	"github.com/casstor/casstor/internal/paths"
-	"github.com/casstor/casstor/internal/pattern"
 	"github.com/casstor/casstor/internal/tree"
 	"github.com/casstor/casstor/internal/usage"
 	"github.com/casstor/casstor/internal/vault"
@@ -51,9 +50,13 @@ type Options struct {
 	// Source says where a stream came from, for the version's record.
 	Source string
 	Events repo.Events
-	// Confirm, unless nil, is asked after a warning that the name holds another source, or
-	// that the source has become empty. Its error ends the store, which then leaves no version.
+	// Confirm, unless nil, is asked after a warning that the name holds another source, that
+	// the source has become empty, or that an exclude misses. Its error ends the store, which
+	// then leaves no version.
 	Confirm func(ctx context.Context, question string) error
+
+	// namedBySource means that only the name's folder was given.
+	namedBySource bool
 }
 
 // Result says what was stored.
@@ -106,13 +109,14 @@ func Path(ctx context.Context, r *repo.Repository, source, name string, options 
 	}
 	if !info.IsDir() && catalog.MeansDirectory(name) {
 		name += "/" + filepath.Base(options.Source)
+		options.namedBySource = true
 	}
 	read := func(ctx context.Context, s *session) error { return s.readDevice(ctx, source) }
 	switch info.Mode().Type() {
 	case os.ModeDir:
 		read = func(ctx context.Context, s *session) error {
-			if err := pattern.CheckRelative(options.Exclude, options.Source); err != nil {
-				s.report.Notef("%v", err)
+			if err := s.checkPatterns(ctx, source); err != nil {
+				return err
 			}
 			return s.readTree(ctx, source)
 		}

@@ -58,19 +58,20 @@ func (p *program) streamOf(in input) fs.FileInfo {
 	return nil
 }
 
-// stdinHoldsOnlyPassword spares the script that pipes in a password, and runs a program
-// that needs no input. Nothing of the program's is then swallowed.
-func (p *program) stdinHoldsOnlyPassword(c *cli.Context, inputs []input) bool {
+// passwordTakesStdin spares the script that pipes in a password, and runs a program that
+// needs no input. More lines may be a password manager's notes, or meant for the program.
+func (p *program) passwordTakesStdin(c *cli.Context, inputs []input) bool {
 	at := slices.IndexFunc(inputs, input.isStdin)
 	if at < 0 || !strings.HasSuffix(inputs[at].reader, "password-file") {
 		return false
 	}
-	if inputs[at].reader != "--password-file" {
-		p.console.warn(inputs[at].reader + " takes all of standard input, and PROGRAM gets none of it")
-		return true
+	if inputs[at].reader == "--password-file" {
+		if given, err := p.givenPassword(c); err != nil || !given.hasMore {
+			return err == nil
+		}
 	}
-	given, err := p.givenPassword(c)
-	return err == nil && !given.hasMore
+	p.console.warn(inputs[at].reader + " takes all of standard input, and PROGRAM gets none of it")
+	return true
 }
 
 func (p *program) inputs(c *cli.Context) (inputs []input) {
@@ -101,7 +102,7 @@ func (p *program) inputs(c *cli.Context) (inputs []input) {
 	switch source := c.Args().First(); {
 	case c.Command.Name != "store" && c.Command.Name != "append":
 	case c.IsSet("command"):
-		if !p.stdinHoldsOnlyPassword(c, inputs) {
+		if !p.passwordTakesStdin(c, inputs) {
 			inputs = append(inputs, input{"PROGRAM", stdinPath})
 		}
 	case source == "-":

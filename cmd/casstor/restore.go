@@ -131,6 +131,7 @@ type restoredJSON struct {
 	MetadataFailed int64 `json:"metadata_failed"`
 	Complete       bool  `json:"complete"`
 	Skipped        int64 `json:"skipped"`
+	DeleteSkipped  bool  `json:"delete_skipped"`
 	// Changes is a dry run's.
 	Changes *int64 `json:"changes,omitempty"`
 }
@@ -150,6 +151,7 @@ func (p *program) printRestored(to io.Writer, r restore.Result, took time.Durati
 	conclude(p, to, restoredJSON{
 		jsonName: nameOf(r.Name), Version: r.Version, Files: r.Files, Bytes: r.Bytes, FetchedBytes: r.FetchedBytes,
 		Deleted: r.Deleted, Failed: r.Failed, Seconds: took.Seconds(),
-		MetadataFailed: r.MetadataFailed, Complete: r.Skipped == 0 && r.Failed == 0, Skipped: r.Skipped, Changes: changes,
+		MetadataFailed: r.MetadataFailed, Complete: r.Skipped == 0 && r.Failed == 0 && !r.DeleteSkipped,
+		Skipped: r.Skipped, DeleteSkipped: r.DeleteSkipped, Changes: changes,
 	}, summary)
 }

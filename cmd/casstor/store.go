@@ -135,10 +135,12 @@ func (p *program) source(c *cli.Context, options store.Options) (func(*repo.Repo
 	if _, err := os.Stat(source); err != nil && !hdfs.IsURL(source) {
 		return nil, fmt.Errorf("nothing was stored: %w", err)
 	}
-	if err := p.checkName(c.Context, source, name, options); err != nil {
-		return nil, err
-	}
-	return func(r *repo.Repository) (store.Result, error) { return store.Path(c.Context, r, source, name, options) }, nil
+	return func(r *repo.Repository) (store.Result, error) {
+		if err := p.checkName(c.Context, r, source, name, options); err != nil {
+			return store.Result{}, err
+		}
+		return store.Path(c.Context, r, source, name, options)
+	}, nil
 }
 
 type storedJSON struct {

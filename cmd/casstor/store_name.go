@@ -7,7 +7,10 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/casstor/casstor/internal/catalog"
 	"github.com/casstor/casstor/internal/paths"
+	"github.com/casstor/casstor/internal/vault"
+	"github.com/casstor/casstor/repo"
 	"github.com/casstor/casstor/store"
 )
 
@@ -28,9 +31,36 @@ func looksLikeSecondSource(source, name string) bool {
 	return !strings.Contains(inSource, "/"+strings.Trim(filepath.ToSlash(filepath.Clean(name)), "/")+"/")
 }
 
+// hasOrigin reports whether this job has stored under name before. It leaves errors to the store.
+func hasOrigin(ctx context.Context, r *repo.Repository, source, name string) bool {
+	c := catalog.Of((*vault.Vault)(r))
+	place, err := c.Locate(ctx, name)
+	if err != nil {
+		return false
+	}
+	var own catalog.Origin
+	own.Host, _ = os.Hostname()
+	if own.Source, err = paths.Settle(source); err == nil {
+		own.Source, _ = paths.Absolute(own.Source)
+	}
+	// An edit's record says what was stored where.
+	asInside := " as " + strings.Join(append([]string{string(place.Head.Name)}, place.Inside...), "/")
+	seen := 0
+	for item, err := range c.Log(ctx, place.Head.Name) {
+		if seen++; err != nil || item.Folder || seen > catalog.MaxLookBack {
+			break
+		}
+		theirs, isInside := strings.CutSuffix(item.Source, asInside)
+		if isInside == (len(place.Inside) > 0) && own.IsLike(catalog.Origin{Host: item.Host, Source: theirs}) {
+			return true
+		}
+	}
+	return false
+}
+
 // checkName warns of a NAME that was probably meant as something else.
-func (p *program) checkName(ctx context.Context, source, name string, options store.Options) error {
-	if !looksLikeSecondSource(source, name) {
+func (p *program) checkName(ctx context.Context, r *repo.Repository, source, name string, options store.Options) error {
+	if !looksLikeSecondSource(source, name) || hasOrigin(ctx, r, source, name) {
 		return nil
 	}
 	p.console.warn(fmt.Sprintf("%s is not stored: store takes one SOURCE, and %[1]s is the NAME that %s gets in the repository", name, source))

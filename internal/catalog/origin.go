@@ -2,7 +2,6 @@ package catalog
 
 import (
 	"cmp"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -22,10 +21,14 @@ func (o Origin) String() string { return o.Host + ":" + o.Source }
 type Lineage struct {
 	// Edited is, in an edit, the origin of the version that was edited.
 	Edited Origin
-	// Recurs means that the name already had a version of this origin.
+	// Recurs means that the name already had a version of this origin. The rerun of one
+	// step in a series, such as a dated dump, does not count.
 	Recurs bool
-	// DefaultName means that the name ended as the source's path did.
+	// DefaultName means that the name's last part came, or may have come, from the source's.
 	DefaultName bool
+	// Emptied is set where an empty source was stored into a tree. It is the Time, in Unix
+	// nanoseconds, of the last version with content at that path.
+	Emptied int64
 }
 
 // IsEdit reports whether v was made from other versions.
@@ -40,23 +43,21 @@ func (v *Version) Origin() (o Origin, isKnown bool) {
 }
 
 // HasDefaultName reports whether v's name is one that any source of the same base name
-// would get too, whether or not it was typed.
+// would get too, whether or not it was typed. One with folders was chosen.
 func (v *Version) HasDefaultName() bool {
 	i := strings.LastIndexAny(v.Source, `/\`)
 	isPath := !strings.HasPrefix(v.Source, "command ") && !strings.HasPrefix(v.Source, "append ")
-	return v.Lineage.DefaultName || (!v.IsEdit() && i >= 0 && isPath && v.Source[i+1:] == v.Name.Base())
+	return v.Lineage.DefaultName || (!v.IsEdit() && i >= 0 && isPath && v.Source[i+1:] == string(v.Name))
 }
 
 // lineageOfEdit is that of a version made from v.
 func (v *Version) lineageOfEdit() Lineage {
 	origin, _ := v.Origin()
-	return Lineage{origin, v.Lineage.Recurs, v.HasDefaultName()}
+	return Lineage{Edited: origin, Recurs: v.Lineage.Recurs, DefaultName: v.HasDefaultName()}
 }
 
-// containerHost matches the names that Docker, Podman and Kubernetes make up for each run.
-var containerHost = regexp.MustCompile(`^([0-9a-f]{12}|.+-([0-9]{8}|[bcdfghjklmnpqrstvwxz2456789]{8,10})-[bcdfghjklmnpqrstvwxz2456789]{5})$`)
-
-// Series is the versions of one name that have one origin.
+// Series is the versions of one name that have one origin, or are of one job. A job has
+// the origin of its newest.
 type Series struct {
 	Origin
 	// Versions are from the highest number down.
@@ -64,7 +65,14 @@ type Series struct {
 	// Recurs means that the origin was stored more than once.
 	Recurs      bool
 	DefaultName bool
-	inContainer bool
+	InContainer bool
+	// Members are a job's origins, in the order of their newest.
+	Members []*Series
+	// Overlap is set in a member whose time overlaps that of a like origin. It has three
+	// versions that show it.
+	Overlap    []*Version
+	runsBeside bool
+	shape      string
 }
 
 // SplitByOrigin takes a name's versions from the highest number down, and returns series
@@ -78,7 +86,7 @@ func SplitByOrigin(log []*Version) (all []*Series) {
 		}
 		s := byOrigin[origin]
 		if s == nil {
-			s = &Series{Origin: origin, inContainer: containerHost.MatchString(origin.Host)}
+			s = &Series{Origin: origin, InContainer: containerHost.MatchString(origin.Host), shape: shapeOf(origin.Source)}
 			byOrigin[origin], all = s, append(all, s)
 		}
 		s.Versions = append(s.Versions, v)
@@ -95,14 +103,3 @@ func SplitByOrigin(log []*Version) (all []*Series) {
 
 // Newest returns the version with the highest number.
 func (s *Series) Newest() *Version { return s.Versions[0] }
-
-// Continues reports whether s is the job that made earlier, in a new container.
-func (s *Series) Continues(earlier *Series) bool {
-	return s.inContainer && earlier.inContainer && s.Source == earlier.Source
-}
-
-// CollidesWith reports whether the two may share their name by accident: one has it by
-// default, or one is a file and the other a directory.
-func (s *Series) CollidesWith(other *Series) bool {
-	return s.DefaultName || other.DefaultName || s.Newest().Root.Type != other.Newest().Root.Type
-}

@@ -57,7 +57,7 @@ func FuzzVersion(f *testing.F) {
 		Files: 1, Bytes: 2, Skipped: 3, NewBytes: 4, StoredBytes: 5, Inherited: time.Unix(-6, 7),
 		Exclusions: Exclusions{true, []Exclusion{{"at", "from", []string{"*.o", "!a.o"}, []string{"mnt"}, true}}},
 		ListedGaps: Gaps{{"a/b", GapChanging, false, 1, "why"}, {"", GapMissing, true, 2, ""}},
-		Lineage:    Lineage{Origin{"host", "source"}, true, true},
+		Lineage:    Lineage{Origin{"host", "source"}, true, true, 1e18},
 	}
 	if got, err := parseVersion(v.encode()); err != nil || !cmp.Equal(got, v) {
 		f.Fatalf("got %+v, %v", got, err)

@@ -110,6 +110,7 @@ const (
 	fieldEditedSource
 	fieldRecurs
 	fieldDefaultName
+	fieldEmptied
 )
 
 // encodeChecked refuses a record that would not parse, and so would be a backup that
@@ -152,6 +153,7 @@ func (v *Version) encode() []byte {
 	r.String(fieldEditedSource, v.Lineage.Edited.Source)
 	r.Bool(fieldRecurs, v.Lineage.Recurs)
 	r.Bool(fieldDefaultName, v.Lineage.DefaultName)
+	r.Int(fieldEmptied, v.Lineage.Emptied)
 	r.Unknown(v.Unknown)
 	return r
 }
@@ -207,6 +209,8 @@ func parseVersion(data []byte) (v Version, err error) {
 			v.Lineage.Recurs = r.Bool()
 		case fieldDefaultName:
 			v.Lineage.DefaultName = r.Bool()
+		case fieldEmptied:
+			v.Lineage.Emptied = r.Int()
 		default:
 			v.Unknown = r.Unknown()
 		}

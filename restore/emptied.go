@@ -1,0 +1,38 @@
+package restore
+
+import (
+	"context"
+	"fmt"
+	"io/fs"
+	"path"
+
+	"github.com/casstor/casstor/internal/catalog"
+	"github.com/casstor/casstor/internal/object"
+)
+
+// checkEmptied keeps the backup of a disk that was not mounted from wiping the disk.
+func (s *session) checkEmptied(ctx context.Context, dest destination) error {
+	if !s.options.Delete || s.options.Force {
+		return nil
+	}
+	c, t := catalog.Of(s.vault), &s.target
+	rank, err := c.FullnessAt(ctx, &t.Version, t.Inside)
+	if err != nil {
+		return err
+	}
+	full, err := c.LastFuller(ctx, &t.Version, t.Inside, rank)
+	if full == nil {
+		return err
+	}
+	return s.walkSelected(ctx, dest, func(x *selection, isDir, included bool) error {
+		if s.options.KeepExcluded && s.excluded.Has(x.inVersion(), isDir) {
+			return fs.SkipDir
+		}
+		_, isStored, err := c.EntryAt(ctx, &t.Version, path.Join(t.Inside, x.path.String()))
+		if err = ignoring(err, object.ErrDamaged); err != nil || isStored || !included {
+			return err
+		}
+		s.distrust(fmt.Sprintf("%s is empty, unlike %s, and would empty %s", t, path.Join(full.String(), t.Inside), dest.shown))
+		return fs.SkipAll
+	})
+}
