@@ -1,6 +1,7 @@
 package main
 
 import (
+	"os"
 	"slices"
 	"strings"
 
@@ -199,4 +200,16 @@ func commandNames(commands []*cli.Command) (names []string) {
 		names = append(names, c.Name)
 	}
 	return names
+}
+
+// expandHome replaces a leading ~, where no shell has.
+func expandHome(arg string) (string, error) {
+	if arg != "~" && !strings.HasPrefix(arg, "~/") {
+		return arg, nil
+	}
+	home, err := os.UserHomeDir()
+	if err != nil {
+		return arg, err
+	}
+	return home + arg[1:], nil
 }

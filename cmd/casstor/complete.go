@@ -15,14 +15,22 @@ import (
 	"github.com/casstor/casstor/repo"
 )
 
-func (p *program) complete(ctx context.Context, app *cli.App, words []string) {
-	for _, offer := range offers(ctx, app, words) {
-		p.printf("%s\n", offer)
+// isCompletionRequest reports whether a script has called the program with args.
+func isCompletionRequest(args []string) bool {
+	return len(args) > 0 && (args[0] == completeWord || args[0] == completeLineWord)
+}
+
+// answerCompletion returns the lines that answer such a request. where is the repository,
+// unless the typed command names another.
+func answerCompletion(ctx context.Context, app *cli.App, where string, request []string) []string {
+	if request[0] == completeLineWord {
+		return completeLine(ctx, app, where, request[1:])
 	}
+	return offers(ctx, app, where, request[1:])
 }
 
 // offers returns what the last word may become.
-func offers(ctx context.Context, app *cli.App, words []string) (offers []string) {
+func offers(ctx context.Context, app *cli.App, where string, words []string) (offers []string) {
 	if len(words) == 0 {
 		return nil
 	}
@@ -41,16 +49,15 @@ func offers(ctx context.Context, app *cli.App, words []string) (offers []string)
 	case slices.Contains([]string{"cat", "rm", "mkdir", "cp", "mv", "diff", "copy"}, l.command.Name),
 		len(l.args) == 1 && l.command.Name == "append",
 		len(l.args) == 0 && slices.Contains([]string{"restore", "ls", "versions", "forget", "stats", "undelete"}, l.command.Name):
-		offers = storedPaths(ctx, l.flags, typed[:strings.LastIndexByte(typed, '/')+1])
+		offers = storedPaths(ctx, where, l.flags, typed[:strings.LastIndexByte(typed, '/')+1])
 	}
 	return slices.DeleteFunc(offers, func(offer string) bool { return !strings.HasPrefix(offer, typed) || offer != display.Escape(offer) })
 }
 
 // storedPaths never asks for a password, and gives up on a slow repository.
-func storedPaths(ctx context.Context, flags []string, dir string) (paths []string) {
+func storedPaths(ctx context.Context, where string, flags []string, dir string) (paths []string) {
 	ctx, cancel := context.WithTimeout(ctx, completionTimeout)
 	defer cancel()
-	where, _, _ := locationFromEnv()
 	password := os.Getenv("CASSTOR_PASSWORD")
 	for _, flag := range flags {
 		name, value, _ := strings.Cut(flag, "=")
@@ -74,9 +81,10 @@ func storedPaths(ctx context.Context, flags []string, dir string) (paths []strin
 	return paths
 }
 
+// completionTimeout is how long a user is kept waiting for stored names.
 const completionTimeout = 2 * time.Second
 
-// namesIn ends those of folders and directories with a slash.
+// namesIn lists dir, and ends the names of folders and directories with a slash.
 func namesIn(ctx context.Context, r *repo.Repository, dir string) (names []string) {
 	const maxOffers = 5000
 	for e, err := range r.List(ctx, dir, repo.ListOptions{}) {

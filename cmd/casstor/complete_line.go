@@ -10,9 +10,9 @@ import (
 
 // completeLine takes a shell's name, its command up to the cursor, and for bash the
 // characters that break words. No shell can unquote half a word without running it.
-func (p *program) completeLine(ctx context.Context, app *cli.App, args []string) {
+func completeLine(ctx context.Context, app *cli.App, where string, args []string) (lines []string) {
 	if len(args) < 2 {
-		return
+		return nil
 	}
 	shell, breaks := args[0], strings.Join(args[2:], "")
 	typed := splitTyped(args[1], shell == "fish", breaks)
@@ -20,12 +20,13 @@ func (p *program) completeLine(ctx context.Context, app *cli.App, args []string)
 	for isAssignment := regexp.MustCompile(`^\w+=`); len(words) > 1 && isAssignment.MatchString(words[0]); {
 		words = words[1:]
 	}
-	for _, offer := range offers(ctx, app, words[1:]) {
+	for _, offer := range offers(ctx, app, where, words[1:]) {
 		if shell == "bash" {
 			offer = quoteForBash(offer[typed.kept:], typed.openQuote)
 		}
-		p.printf("%s\n", offer)
+		lines = append(lines, offer)
 	}
+	return lines
 }
 
 // typedLine is an unfinished command line without its quoting.

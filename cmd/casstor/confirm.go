@@ -16,18 +16,18 @@ const maxAnswerSize = 1 << 10
 
 var errDeclined = errors.New("nothing was changed")
 
-func (p *program) canAsk() bool { return isTerminal(p.stdin) && isTerminal(p.console.file) }
+func (c *console) canAsk() bool { return isTerminal(c.in) && isTerminal(c.file) }
 
 // confirm asks whether to go on after a warning. With nobody at a terminal it goes on,
 // because a script may have meant what it typed.
-func (p *program) confirm(ctx context.Context, question string) error {
-	if !p.canAsk() {
+func (c *console) confirm(ctx context.Context, question string) error {
+	if !c.canAsk() {
 		return nil
 	}
-	p.console.endProgress()
-	_, _ = fmt.Fprintf(p.console.file, "%s [y/N] ", display.Escape(question))
+	c.endProgress()
+	_, _ = fmt.Fprintf(c.file, "%s [y/N] ", display.Escape(question))
 	answer, err := cancellable.Call(ctx, func() (string, error) {
-		return bufio.NewReader(io.LimitReader(p.stdin, maxAnswerSize)).ReadString('\n')
+		return bufio.NewReader(io.LimitReader(c.in, maxAnswerSize)).ReadString('\n')
 	})
 	if err != nil && !errors.Is(err, io.EOF) {
 		return fmt.Errorf("read the answer: %w", err)

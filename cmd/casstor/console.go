@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"sync"
@@ -12,8 +13,10 @@ import (
 	"github.com/casstor/casstor/repo"
 )
 
-// console is standard error: messages, and on a terminal a progress bar below them.
+// console is standard error: messages, questions, and on a terminal a progress bar below them.
 type console struct {
+	// in gives the answers.
+	in    *os.File
 	file  *os.File
 	quiet bool
 
@@ -89,3 +92,6 @@ func (c *console) endProgress() {
 	c.erase()
 	c.bar = nil
 }
+
+// errInterrupted ends a command that the user has stopped.
+var errInterrupted = errors.New("interrupted")

@@ -42,7 +42,7 @@ Examples:
 				defer p.closeRepo(to)
 				if from.Encrypted() && !to.Encrypted() {
 					p.console.warn("the destination is not encrypted, so the copies are not either")
-					if err := p.confirm(c.Context, "Copy all the same?"); err != nil {
+					if err := p.console.confirm(c.Context, "Copy all the same?"); err != nil {
 						return err
 					}
 				}

@@ -127,7 +127,7 @@ func (p *program) firstPassword(c *cli.Context, like *repo.Repository) (string, 
 	if !c.Bool("encrypt") && !isImplied {
 		return "", nil
 	}
-	typed, err := p.askNew(c.Context)
+	typed, err := p.console.askNew(c.Context)
 	if isImplied && errors.Is(err, errNoTerminal) {
 		err = usageError(c, "one like an encrypted repository must be encrypted too, so give its password in CASSTOR_PASSWORD or with --password-file")
 	}

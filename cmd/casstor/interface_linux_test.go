@@ -20,8 +20,9 @@ import (
 // TestInterfaceOnlyGrows holds the Go API, the commands, their flags and their JSON to
 // what has been released. Updating only adds to the record.
 func TestInterfaceOnlyGrows(t *testing.T) {
-	const path = "../../testdata/interface.txt"
-	now := slices.Concat(goInterface(t), commandLineInterface(), jsonInterface(t), declaredJSON(t))
+	path, err := filepath.Abs("../../testdata/interface.txt") // jsonInterface changes the directory
+	testkit.Must(t, err)
+	now := slices.Concat(goInterface(t), commandLineInterface(), declaredJSON(t), jsonInterface(t))
 	recorded := strings.Split(strings.TrimSpace(string(testkit.Read(t, path))), "\n")
 	for _, line := range recorded {
 		if line != "" && !slices.Contains(now, line) {
@@ -127,8 +128,8 @@ func commandLineInterface() (lines []string) {
 	}
 	add("*", globalFlags())
 	eachCommand(newApp().Commands, "", func(name string, c *cli.Command) { add(name, ownFlags(c)) })
-	for _, v := range verbs() {
-		add("shell: "+v.name, nil)
+	for _, name := range verbNames() {
+		add("shell: "+name, nil)
 	}
 	return lines
 }
@@ -138,23 +139,41 @@ func jsonInterface(t *testing.T) (lines []string) {
 	dir := t.TempDir()
 	testkit.Write(t, filepath.Join(dir, "tree", "caf\xe9"), []byte("text"))
 	testkit.Must(t, os.Symlink("caf\xe9", filepath.Join(dir, "tree", "link")))
-	output(t, casstor(t, filepath.Join(dir, "other"), "init"))
+	t.Chdir(dir)
+	printed(t, "init", "--repo", "other")
+	t.Setenv("CASSTOR_PASSWORD", "a")
+	t.Setenv("CASSTOR_NEW_PASSWORD", "b")
 	for _, line := range []string{
 		"init --encrypt --parity 2+1 --disk repo --disk b --disk c", "store tree --tag a", "append tree/link tree/caf\xe9", "mkdir tree/dir", "cp tree twin", "mv twin moved",
 		"ls -R", "versions", "diff tree@1 tree", "restore tree out", "copy --to other", "rm moved", "undelete moved", "forget --keep-last 1",
 		"gc", "check", "repair", "stats", "status", "key add", "key list",
 	} {
 		words := strings.Fields(line)
-		command := casstor(t, "repo", append(words, "--json")...)
-		command.Dir, command.Env = dir, append(command.Env, "CASSTOR_PASSWORD=a", "CASSTOR_NEW_PASSWORD=b")
+		text := printed(t, append(words, "--json", "--repo", "repo")...)
 		if words[0] == "key" {
 			words[0] += " " + words[1]
 		}
 		var result any
-		testkit.Must(t, json.Unmarshal([]byte(output(t, command)), &result))
+		testkit.Must(t, json.Unmarshal(text, &result))
 		lines = appendFields(lines, "json "+words[0]+" ", result)
 	}
 	return lines
+}
+
+// printed returns the standard output of a command that must succeed.
+func printed(t *testing.T, args ...string) []byte {
+	t.Helper()
+	var streams [3]*os.File
+	for i := range streams {
+		file, err := os.CreateTemp(t.TempDir(), "")
+		testkit.Must(t, err)
+		defer func() { _ = file.Close() }()
+		streams[i] = file
+	}
+	if err := newProgram(streams[0], streams[1], streams[2]).run(t.Context(), args); err != nil {
+		t.Fatalf("%v: %v", args, err)
+	}
+	return testkit.Read(t, streams[1].Name())
 }
 
 func appendFields(lines []string, path string, value any) []string {

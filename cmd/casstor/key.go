@@ -71,7 +71,7 @@ func (p *program) newKey(done string, write func(*repo.Repository, context.Conte
 		if c.IsSet("new-password-file") {
 			next, err = readPasswordFile(c.String("new-password-file"))
 		} else if next.text == "" {
-			next.text, err = p.askNew(c.Context)
+			next.text, err = p.console.askNew(c.Context)
 		}
 		if errors.Is(err, errNoTerminal) {
 			return errors.New("a new password is needed; give it in CASSTOR_NEW_PASSWORD or with --new-password-file")
@@ -93,7 +93,7 @@ func (p *program) newKey(done string, write func(*repo.Repository, context.Conte
 // leaves the old password working.
 func (p *program) changePassword(c *cli.Context, r *repo.Repository) error {
 	if os.Getenv("CASSTOR_NEW_PASSWORD") != "" && !c.IsSet("new-password-file") {
-		if err := p.confirm(c.Context, "Change the password to what CASSTOR_NEW_PASSWORD holds?"); err != nil {
+		if err := p.console.confirm(c.Context, "Change the password to what CASSTOR_NEW_PASSWORD holds?"); err != nil {
 			return err
 		}
 	}
@@ -115,7 +115,7 @@ func (p *program) removeKey(c *cli.Context, r *repo.Repository) error {
 	id := repo.KeyID(c.Args().First())
 	keys, err := r.Keys(c.Context)
 	if at := slices.IndexFunc(keys, func(k repo.Key) bool { return k.ID == id && !k.Current && !k.Damaged }); at >= 0 {
-		err = p.confirm(c.Context, fmt.Sprintf("Remove the key of %s? Jobs that use its password will fail.", localTime(keys[at].Created)))
+		err = p.console.confirm(c.Context, fmt.Sprintf("Remove the key of %s? Jobs that use its password will fail.", localTime(keys[at].Created)))
 	}
 	if err == nil {
 		err = r.RemoveKey(c.Context, id)

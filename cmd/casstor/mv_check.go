@@ -13,7 +13,7 @@ import (
 func (p *program) move(r *repo.Repository, ctx context.Context, from, to string, options repo.EditOptions) ([]repo.Version, error) {
 	if source, target := joinedNames(ctx, catalog.Of((*repository.Repository)(r)), from, to); target != "" {
 		p.console.warn(fmt.Sprintf("%s has versions already; those of %s go on top of them, and become its latest", target, source))
-		if err := p.confirm(ctx, "Join the two?"); err != nil {
+		if err := p.console.confirm(ctx, "Join the two?"); err != nil {
 			return nil, err
 		}
 	}

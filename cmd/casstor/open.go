@@ -59,7 +59,7 @@ func (p *program) withRepo(c *cli.Context, absent whenAbsent, use func(*repo.Rep
 		return err
 	}
 	options.AskPassword = func(ctx context.Context) (_ string, err error) {
-		p.typed, err = p.ask(ctx, "Password")
+		p.typed, err = p.console.ask(ctx, "Password")
 		return p.typed, err
 	}
 	if options.CacheDir, options.CacheSize, err = cacheFlags(c); err != nil {
@@ -111,4 +111,11 @@ func (p *program) createDefault(ctx context.Context, where string, options repo.
 // otherwise fill a second repository unseen.
 func (p *program) sayCreatedDefault(where string, r *repo.Repository) {
 	p.console.say("neither --repo nor CASSTOR_REPO is set, so casstor " + createdMessage(where, r))
+}
+
+func limitOptions(c *cli.Context) (options repo.Options, err error) {
+	if options.LimitUpload, err = rateFlag(c, "limit-upload"); err == nil {
+		options.LimitDownload, err = rateFlag(c, "limit-download")
+	}
+	return options, err
 }

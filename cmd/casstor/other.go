@@ -42,7 +42,7 @@ func (p *program) openOther(c *cli.Context, flag string) (*repo.Repository, erro
 		if given, err = p.givenPassword(c); err != nil || given.text != "" {
 			return given.text, err
 		}
-		return p.ask(ctx, "Password for --"+flag)
+		return p.console.ask(ctx, "Password for --"+flag)
 	}
 	r, err := repo.Open(c.Context, c.String(flag), options)
 	switch {

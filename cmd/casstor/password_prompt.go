@@ -13,12 +13,12 @@ import (
 )
 
 // askNew asks twice, since a typing mistake would lock the user out.
-func (p *program) askNew(ctx context.Context) (string, error) {
-	password, err := p.ask(ctx, "New password")
+func (c *console) askNew(ctx context.Context) (string, error) {
+	password, err := c.ask(ctx, "New password")
 	if err != nil {
 		return "", err
 	}
-	again, err := p.ask(ctx, "The same again")
+	again, err := c.ask(ctx, "The same again")
 	if err == nil && again != password {
 		err = errors.New("the two passwords differ")
 	}
@@ -27,10 +27,10 @@ func (p *program) askNew(ctx context.Context) (string, error) {
 
 var errNoTerminal = errors.New("a password is needed, and there is no terminal to ask on")
 
-func (p *program) ask(ctx context.Context, prompt string) (string, error) {
-	keyboard, err := p.stdin, error(nil)
+func (c *console) ask(ctx context.Context, prompt string) (string, error) {
+	keyboard, err := c.in, error(nil)
 	if !isTerminal(keyboard) {
-		if !isTerminal(p.console.file) {
+		if !isTerminal(c.file) {
 			return "", errNoTerminal
 		}
 		if keyboard, err = os.Open("/dev/tty"); err != nil {
@@ -43,8 +43,8 @@ func (p *program) ask(ctx context.Context, prompt string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	_, _ = fmt.Fprintf(p.console.file, "%s: ", prompt)
-	defer func() { _, _ = fmt.Fprintln(p.console.file) }()
+	_, _ = fmt.Fprintf(c.file, "%s: ", prompt)
+	defer func() { _, _ = fmt.Fprintln(c.file) }()
 	typed, err := cancellable.Call(ctx, func() ([]byte, error) { return term.ReadPassword(fd) })
 	if err != nil {
 		_ = term.Restore(fd, state) // or Ctrl-C would leave the echo off

@@ -8,6 +8,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -17,6 +18,14 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/casstor/casstor/internal/testkit"
+)
+
+// The exit codes, as the manual has them.
+const (
+	exitFailed     = 1
+	exitUsage      = 2
+	exitIncomplete = 3
+	exitDamaged    = 4
 )
 
 func casstor(t *testing.T, where string, args ...string) *exec.Cmd {
@@ -175,5 +184,18 @@ func TestProgressOnATerminal(t *testing.T) {
 	wantExit(t, command, 0)
 	if bar := regexp.MustCompile(`storing +\d+% .*/5\.0 MiB, .*B/s\) \[\w+:\w+\]`); !bar.MatchString(screen.shown) {
 		t.Errorf("the terminal showed %q", screen.shown)
+	}
+}
+
+func TestHelpTakesTheTerminalsWidth(t *testing.T) {
+	command := casstor(t, "unused", "help", "init")
+	screen, err := pty.StartWithSize(command, &pty.Winsize{Rows: 24, Cols: 64})
+	testkit.Must(t, err)
+	defer func() { _ = screen.Close() }()
+	shown, _ := io.ReadAll(screen) // a terminal ends with an error
+	wantExit(t, command, 0)
+	widest := slices.MaxFunc(strings.Split(string(shown), "\r\n"), func(a, b string) int { return len(a) - len(b) })
+	if len(widest) > 64 || len(widest) < 56 {
+		t.Errorf("the widest line is %q", widest)
 	}
 }

@@ -22,7 +22,8 @@ type program struct {
 	out     *bufio.Writer
 	console *console
 
-	json bool
+	release string
+	json    bool
 	// opened is the repository of a shell, for the commands that it runs.
 	opened *repo.Repository
 	// given is the usual password, once it has been read. A pipe gives it only once.
@@ -32,16 +33,17 @@ type program struct {
 }
 
 func newProgram(stdin, stdout, stderr *os.File) *program {
-	return &program{stdin: stdin, stdout: stdout, out: bufio.NewWriter(stdout), console: &console{file: stderr}}
+	return &program{stdin: stdin, stdout: stdout, out: bufio.NewWriter(stdout), console: &console{in: stdin, file: stderr}}
 }
 
 func (p *program) run(ctx context.Context, args []string) error {
 	app := p.app()
 	var err error
-	if len(args) > 0 && args[0] == completeWord {
-		p.complete(ctx, app, args[1:])
-	} else if len(args) > 0 && args[0] == completeLineWord {
-		p.completeLine(ctx, app, args[1:])
+	if isCompletionRequest(args) {
+		where, _, _ := locationFromEnv() // without it no paths are offered
+		for _, offer := range answerCompletion(ctx, app, where, args) {
+			p.printf("%s\n", offer)
+		}
 	} else if args, err = flagsFirst(app, args); err == nil && asksForHelp(args) {
 		p.printf("%s", helpText(app, args[:len(args)-1], helpWidth(p.stdout)))
 	} else if err == nil {
@@ -68,7 +70,7 @@ Examples:
 
 Exit status: 0 done, 1 failed, 2 wrong usage, 3 done but for the named files,
 4 the repository is damaged, 75 try later, 130 interrupted.`,
-		Version: version(),
+		Version: version(p.release),
 		Commands: []*cli.Command{
 			p.initCommand(), p.storeCommand(), p.restoreCommand(), p.lsCommand(), p.versionsCommand(),
 			p.catCommand(), p.diffCommand(), p.mountCommand(), p.mkdirCommand(), p.appendCommand(), p.cpCommand(), p.mvCommand(), p.shellCommand(), p.copyCommand(),
@@ -104,10 +106,7 @@ func (p *program) equip(commands []*cli.Command) {
 	}
 }
 
-// release is set by the linker in a packaged build.
-var release string
-
-func version() string {
+func version(release string) string {
 	var module string
 	if info, ok := debug.ReadBuildInfo(); ok {
 		module = info.Main.Version

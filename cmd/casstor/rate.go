@@ -7,16 +7,7 @@ import (
 
 	"github.com/dustin/go-humanize"
 	"github.com/urfave/cli/v2"
-
-	"github.com/casstor/casstor/repo"
 )
-
-func limitOptions(c *cli.Context) (options repo.Options, err error) {
-	if options.LimitUpload, err = rateFlag(c, "limit-upload"); err == nil {
-		options.LimitDownload, err = rateFlag(c, "limit-download")
-	}
-	return options, err
-}
 
 // rateFlag returns a flag's bytes a second, or 0 for no limit.
 func rateFlag(c *cli.Context, name string) (int64, error) {

@@ -89,7 +89,7 @@ func (p *program) restore(c *cli.Context, r *repo.Repository, options restore.Op
 	path, dest := c.Args().Get(0), c.Args().Get(1)
 	options.Events = p.console.events("restoring")
 	if isTerminal(p.stdin) && isTerminal(p.console.file) {
-		options.Confirm = p.confirm
+		options.Confirm = p.console.confirm
 	}
 	var summary io.Writer = p.out
 	if dest == "-" || isSameFile(dest, p.stdout) { // which then carries the data alone

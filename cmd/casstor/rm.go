@@ -64,7 +64,7 @@ func (p *program) remove(ctx context.Context, r *repo.Repository, paths []string
 // confirmRemoval asks before what cannot be undone, and before more versions go than were
 // named, as when NAME@3 has lost its end.
 func (p *program) confirmRemoval(ctx context.Context, r *repo.Repository, paths []string, options repo.RemoveOptions) error {
-	if options.DryRun || !p.canAsk() {
+	if options.DryRun || !p.console.canAsk() {
 		return nil
 	}
 	options.DryRun = true
@@ -72,9 +72,9 @@ func (p *program) confirmRemoval(ctx context.Context, r *repo.Repository, paths 
 	case err != nil:
 		return err
 	case len(plan.Rewritten) > 0:
-		return p.confirm(ctx, fmt.Sprintf("Rewrite %s? That cannot be undone.", display.Count(int64(len(plan.Rewritten)), "version")))
+		return p.console.confirm(ctx, fmt.Sprintf("Rewrite %s? That cannot be undone.", display.Count(int64(len(plan.Rewritten)), "version")))
 	case len(plan.Removed) > len(paths):
-		return p.confirm(ctx, fmt.Sprintf("Remove all %s of %s?", display.Count(int64(len(plan.Removed)), "version"), strings.Join(paths, ", ")))
+		return p.console.confirm(ctx, fmt.Sprintf("Remove all %s of %s?", display.Count(int64(len(plan.Removed)), "version"), strings.Join(paths, ", ")))
 	}
 	return nil
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bufio"
 	"context"
 	"errors"
 	"fmt"
@@ -21,47 +22,32 @@ import (
 	"github.com/casstor/casstor/repo"
 )
 
-func (p *program) shellCommand() *cli.Command {
-	return &cli.Command{
-		Name:  "shell",
-		Usage: "browse and change the repository over one connection",
-		Description: `On a terminal it has history and completion, and "help" lists its commands. Otherwise
-it runs a script from standard input, and stops at the first error.
-
-Examples:
-  casstor shell
-  printf 'cd hosts/web1\nls -l\n' | casstor shell`,
-		Action: func(c *cli.Context) error {
-			if err := wantArgs(c, 0, 0); err != nil {
-				return err
-			}
-			if err := p.checkInput(); err != nil {
-				return err
-			}
-			return p.withRepo(c, p.createDefault, func(r *repo.Repository) error {
-				p.opened = r
-				s := &shell{program: p, dir: "/"}
-				for _, name := range []string{"json", "quiet"} {
-					if c.Bool(name) {
-						s.flags = append(s.flags, "--"+name)
-					}
-				}
-				if isTerminal(p.stdin) {
-					return s.converse(c.Context)
-				}
-				return s.runScript(c.Context)
-			})
-		},
-	}
-}
-
+// shell is one session with an open repository.
 type shell struct {
-	*program
-	// dir is the working folder or directory, from the top.
-	dir string
+	opened  *repo.Repository
+	stdin   *os.File
+	out     *bufio.Writer
+	console *console
+	// app describes the program's commands, run runs one on the open repository, and
+	// report shows an error after which the session goes on.
+	app    func() *cli.App
+	run    func(ctx context.Context, args []string) error
+	report func(error)
 	// flags go to every command.
 	flags []string
+
+	// dir is the working folder or directory, from the top.
+	dir   string
 	ended bool
+}
+
+// serve runs commands until standard input ends, or one of them is "exit".
+func (s *shell) serve(ctx context.Context) error {
+	s.dir = "/"
+	if isTerminal(s.stdin) {
+		return s.converse(ctx)
+	}
+	return s.runScript(ctx)
 }
 
 func (s *shell) runScript(ctx context.Context) error {
@@ -149,17 +135,6 @@ func (s *shell) complement(v verb, i int, arg string) (string, error) {
 		return "", usage.Errorf("rm does not take %s; name what to remove", arg)
 	}
 	return s.absolute(arg), nil
-}
-
-func expandHome(arg string) (string, error) {
-	if arg != "~" && !strings.HasPrefix(arg, "~/") {
-		return arg, nil
-	}
-	home, err := os.UserHomeDir()
-	if err != nil {
-		return arg, err
-	}
-	return home + arg[1:], nil
 }
 
 func (s *shell) absolute(arg string) string {

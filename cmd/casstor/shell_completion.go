@@ -66,10 +66,7 @@ func escapeWithin(quote, text string) string {
 // offers returns the commands, or what is in dir where the next argument points.
 func (s *shell) offers(ctx context.Context, before []string, dir string) (names []string) {
 	if len(before) == 0 {
-		for _, v := range verbs() {
-			names = append(names, v.name)
-		}
-		return names
+		return verbNames()
 	}
 	v, _ := findVerb(before[0])
 	switch v.place(len(slices.DeleteFunc(before[1:], func(word string) bool { return strings.HasPrefix(word, "-") }))) {

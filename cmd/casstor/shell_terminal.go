@@ -46,7 +46,7 @@ func (s *shell) converse(ctx context.Context) error {
 			return err
 		}
 		if err := s.executeUntil(ctx, interrupts, text); err != nil {
-			s.console.say(err.Error() + advice(err))
+			s.report(err)
 		}
 	}
 	return nil

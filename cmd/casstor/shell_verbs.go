@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"path"
 	"strings"
+	"text/tabwriter"
 
 	"github.com/casstor/casstor/internal/catalog"
 	"github.com/casstor/casstor/internal/display"
@@ -74,6 +75,14 @@ func verbs() []verb {
 	}
 }
 
+// verbNames returns the shell's commands.
+func verbNames() (names []string) {
+	for _, v := range verbs() {
+		names = append(names, v.name)
+	}
+	return names
+}
+
 func findVerb(name string) (verb, bool) {
 	if name == "quit" {
 		name = "exit"
@@ -87,13 +96,12 @@ func findVerb(name string) (verb, bool) {
 }
 
 func unknownVerb(word string) error {
-	var names []string
 	for _, v := range verbs() {
-		if names = append(names, v.name); word != "" && v.command == word {
+		if word != "" && v.command == word {
 			return usage.Errorf("%q is called %q in the shell", word, v.name)
 		}
 	}
-	return usage.Errorf(`%q is not a command%s; "help" lists them`, word, suggest(word, "", names))
+	return usage.Errorf(`%q is not a command%s; "help" lists them`, word, suggest(word, "", verbNames()))
 }
 
 func (s *shell) changeDir(ctx context.Context, args []string) error {
@@ -112,7 +120,7 @@ func (s *shell) changeDir(ctx context.Context, args []string) error {
 }
 
 func (s *shell) printDir(context.Context, []string) error {
-	s.printf("%s\n", display.Name(s.dir))
+	_, _ = fmt.Fprintln(s.out, display.Name(s.dir)) // the flush reports an error
 	return nil
 }
 
@@ -128,7 +136,7 @@ func (s *shell) newFile(ctx context.Context, args []string) error {
 		return fmt.Errorf("/%s is a directory", at)
 	case at.Exists():
 		s.console.warn(fmt.Sprintf("/%s exists; what it holds now stays only in earlier versions", at))
-		if err := s.confirm(ctx, "Replace it?"); err != nil {
+		if err := s.console.confirm(ctx, "Replace it?"); err != nil {
 			return err
 		}
 	}
@@ -137,11 +145,11 @@ func (s *shell) newFile(ctx context.Context, args []string) error {
 }
 
 func (s *shell) help(context.Context, []string) error {
-	t := s.newTable()
-	defer t.end()
+	table := tabwriter.NewWriter(s.out, 0, 0, 2, ' ', 0)
 	for _, v := range verbs() {
-		t.row(v.name+" "+v.args, v.help)
+		_, _ = fmt.Fprintf(table, "%s %s\t%s\n", v.name, v.args, v.help)
 	}
+	_ = table.Flush() // the flush of out reports an error
 	return nil
 }
 

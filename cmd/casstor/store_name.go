@@ -48,6 +48,6 @@ func (p *program) confirmOnce() func(context.Context, string) error {
 			return nil
 		}
 		agreed = question
-		return p.confirm(ctx, question)
+		return p.console.confirm(ctx, question)
 	}
 }

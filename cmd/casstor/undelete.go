@@ -25,7 +25,7 @@ Examples:
 			return p.withRepo(c, nil, func(r *repo.Repository) error {
 				if c.Args().First() == "" { // as an unset variable leaves it
 					p.console.warn("an empty PATH means every removed version in the repository; write / for that")
-					if err := p.confirm(c.Context, "Bring them all back?"); err != nil {
+					if err := p.console.confirm(c.Context, "Bring them all back?"); err != nil {
 						return err
 					}
 				}

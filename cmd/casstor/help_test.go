@@ -1,15 +1,10 @@
 package main
 
 import (
-	"io"
-	"slices"
 	"strings"
 	"testing"
 
-	"github.com/creack/pty"
 	"github.com/urfave/cli/v2"
-
-	"github.com/casstor/casstor/internal/testkit"
 )
 
 func TestHelpFitsAndIsWhole(t *testing.T) {
@@ -37,17 +32,4 @@ func TestHelpFitsAndIsWhole(t *testing.T) {
 	check("", &cli.Command{Usage: app.Usage, Description: app.Description, Flags: app.Flags})
 	check("key", app.Command("key"))
 	eachCommand(app.Commands, "", check)
-}
-
-func TestHelpTakesTheTerminalsWidth(t *testing.T) {
-	command := casstor(t, "unused", "help", "init")
-	screen, err := pty.StartWithSize(command, &pty.Winsize{Rows: 24, Cols: 64})
-	testkit.Must(t, err)
-	defer func() { _ = screen.Close() }()
-	shown, _ := io.ReadAll(screen) // a terminal ends with an error
-	wantExit(t, command, 0)
-	widest := slices.MaxFunc(strings.Split(string(shown), "\r\n"), func(a, b string) int { return len(a) - len(b) })
-	if len(widest) > 64 || len(widest) < 56 {
-		t.Errorf("the widest line is %q", widest)
-	}
 }

@@ -1,0 +1,57 @@
+package main
+
+import (
+	"errors"
+	"syscall"
+
+	"github.com/casstor/casstor/repo"
+	"github.com/casstor/casstor/restore"
+)
+
+const (
+	codeFailed      = 1
+	codeUsage       = 2
+	codeIncomplete  = 3
+	codeDamaged     = 4
+	codeBusy        = 75
+	codeInterrupted = 130
+)
+
+func exitCode(err error) int {
+	switch {
+	case err == nil:
+		return 0
+	case errors.Is(err, errInterrupted):
+		return codeInterrupted
+	case errors.Is(err, repo.ErrDamaged):
+		return codeDamaged
+	case errors.Is(err, repo.ErrIncomplete):
+		return codeIncomplete
+	case errors.Is(err, repo.ErrBusy):
+		return codeBusy
+	case errors.Is(err, repo.ErrInvalid):
+		return codeUsage
+	}
+	return codeFailed
+}
+
+func (p *program) report(err error) { p.console.say(err.Error() + advice(err)) }
+
+// advice says what to do next, in terms that the packages do not know.
+func advice(err error) string {
+	switch {
+	case errors.Is(err, repo.ErrNoRepository):
+		return `; check the location (with parity, name another of its disks), or make one there with "casstor init"`
+	case errors.Is(err, repo.ErrFolder):
+		return "; rm -r removes it with all below it"
+	case errors.Is(err, errNoTerminal):
+		return "; give it in CASSTOR_PASSWORD, or with --password-file or --password-command"
+	case errors.Is(err, repo.ErrBusy):
+		return "; try again later, or use --wait"
+	case errors.Is(err, syscall.EMFILE):
+		return `; raise the limit with "ulimit -n"`
+	case errors.Is(err, restore.ErrInTheWay):
+		return "; nothing was changed (--overwrite replaces it)"
+	}
+	return ""
+}
