@@ -34,7 +34,7 @@ bin/golangci-lint-$(GOLANGCI_LINT_VERSION):
 
 generate:
 	go generate ./...
-	go test ./cmd/casstor -count=1 -run '^(TestCommandsPageIsTheHelp|TestInterfaceOnlyGrows)$$' -update
+	go test ./internal/cli -count=1 -run '^(TestCommandsPageIsTheHelp|TestInterfaceOnlyGrows)$$' -update
 
 dist:
 	scripts/dist $(VERSION) build/dist $(TARGETS)

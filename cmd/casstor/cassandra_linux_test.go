@@ -91,7 +91,7 @@ func wantRestores(t *testing.T, url, path string, want []byte) {
 func wantVersions(t *testing.T, url string, want map[string]int) {
 	t.Helper()
 	got := map[string]int{}
-	for _, v := range decode[[]jsonName](t, output(t, casstor(t, url, "versions", "--json"))) {
+	for _, v := range decode[[]struct{ Name string }](t, output(t, casstor(t, url, "versions", "--json"))) {
 		got[v.Name]++
 	}
 	if !maps.Equal(got, want) {

@@ -54,7 +54,7 @@ func testRacingWrites(t *testing.T, where string) {
 					t.Errorf("%v: %v: %s", rival.Args, err, &rival.stderr)
 				}
 			}
-			if listed := decode[[]entryJSON](t, output(t, casstor(t, where, "ls", "race", "--json"))); len(won) != 1 || listed[i].Type != won[0] {
+			if listed := decode[[]struct{ Type string }](t, output(t, casstor(t, where, "ls", "race", "--json"))); len(won) != 1 || listed[i].Type != won[0] {
 				t.Errorf("the winners are %v, and the folder holds %+v", won, listed)
 			}
 		}

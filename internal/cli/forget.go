@@ -1,0 +1,99 @@
+package cli
+
+import (
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/casstor/casstor/gc"
+	"github.com/casstor/casstor/internal/cli/cmdline"
+	"github.com/casstor/casstor/internal/cli/units"
+	"github.com/casstor/casstor/internal/display"
+	"github.com/casstor/casstor/repo"
+)
+
+func (p *program) forgetCommand() *cli.Command {
+	var options gc.ForgetOptions
+	var rules keepRules
+	count := func(name, usage string, value *int) cli.Flag { return rules.count("keep-"+name, usage, value) }
+	return &cli.Command{
+		Name:      "forget",
+		Usage:     "remove the versions that no rule keeps",
+		ArgsUsage: "[NAME]",
+		Description: `The rules apply to each name by itself: to NAME, those below it, or all. A name's
+newest version, its newest complete one and its newest with content always stay.
+Where hosts or sources share a name, each that recurs is thinned by itself, and
+the last version of one that was displaced stays for 90 days. Run gc to free the
+room; until then, undelete brings a version back.
+
+Examples:
+  casstor forget --keep-daily 7 --keep-weekly 5 --keep-monthly 12 --dry-run
+  casstor forget hosts --keep-within 30d --keep-tag release`,
+		Flags: []cli.Flag{
+			count("last", "keep the newest `N`", &options.Last),
+			count("hourly", "keep one from each of the last `N` hours that have one", &options.Hourly),
+			count("daily", "the same for `N` days", &options.Daily),
+			count("weekly", "the same for `N` weeks, which begin on Monday", &options.Weekly),
+			count("monthly", "the same for `N` months", &options.Monthly),
+			count("yearly", "the same for `N` years", &options.Yearly),
+			rules.within("keep-within", "keep all within `TIME`, such as 30d or 6mo, of the name's newest", (*units.Duration)(&options.Within)),
+			cmdline.RepeatedFlag("keep-tag", "keep all with `TAG`", &options.Tags),
+			&cli.StringFlag{Name: "time-zone", Value: "UTC", Usage: "count days in `ZONE`, such as Europe/Oslo or Local"},
+			cmdline.SwitchFlag("ignore-origins", "thin each name as one series, whatever its hosts and sources"),
+			cmdline.SwitchFlag("dry-run", "decide, but remove nothing"),
+		},
+		Action: func(c *cli.Context) (err error) {
+			if err := cmdline.WantArgs(c, 0, 1); err != nil {
+				return err
+			}
+			if c.NArg() == 1 && c.Args().First() == "" { // an unset variable must not mean every name
+				return cmdline.UsageError(c, "NAME is empty")
+			}
+			if options.Zone, err = time.LoadLocation(c.String("time-zone")); err != nil {
+				return cmdline.UsageError(c, "%v", err)
+			}
+			for _, warning := range slices.Compact(rules.repeated) {
+				p.console.Warn(warning)
+			}
+			options.IgnoreOrigins, options.DryRun = c.Bool("ignore-origins"), c.Bool("dry-run")
+			return p.withRepo(c, nil, func(r *repo.Repository) error {
+				decisions, err := gc.Forget(c.Context, r, c.Args().First(), options)
+				if err != nil || (p.console.Quiet && !p.json) {
+					return err
+				}
+				return p.printDecisions(decisions, options)
+			})
+		},
+	}
+}
+
+type decisionJSON struct {
+	jsonName
+	Version int64    `json:"version"`
+	Time    string   `json:"time"`
+	Keep    bool     `json:"keep"`
+	Reasons []string `json:"reasons"`
+	Host    string   `json:"host"`
+	Source  string   `json:"source"`
+}
+
+func (p *program) printDecisions(decisions []gc.Decision, options gc.ForgetOptions) error {
+	t, removed := p.newTable("VERSION", "TIME", "FATE", "WHY"), 0
+	err := printAll(p, each(decisions), func(d gc.Decision) decisionJSON {
+		return decisionJSON{nameOf(d.Name), d.Version, jsonTime(d.Time), d.Reasons != nil, append([]string{}, d.Reasons...), d.Host, d.Source}
+	}, func(d gc.Decision) {
+		fate := "keep"
+		if d.Reasons == nil {
+			fate = "remove"
+			removed++
+		}
+		t.row(shownVersion(d.Name, d.Version), d.Time.In(options.Zone).Format(time.DateTime), fate, display.Name(strings.Join(d.Reasons, ", ")))
+	})
+	t.end()
+	if verb := map[bool]string{false: "removed", true: "would remove"}[options.DryRun]; !p.json {
+		p.printf("%s %d of %s; times are in %s\n", verb, removed, display.Count(int64(len(decisions)), "version"), options.Zone)
+	}
+	return err
+}

@@ -1,0 +1,83 @@
+package cli
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/casstor/casstor/gc"
+	"github.com/casstor/casstor/internal/cli/cmdline"
+	"github.com/casstor/casstor/internal/cli/memory"
+	"github.com/casstor/casstor/internal/cli/units"
+	"github.com/casstor/casstor/internal/display"
+	"github.com/casstor/casstor/repo"
+)
+
+const (
+	waitForCleanup = "wait up to `TIME`, such as 1h, for a cleanup to end"
+	waitForWriters = "wait up to `TIME` for running stores to end"
+)
+
+func (p *program) gcCommand() *cli.Command {
+	options := gc.Options{Wait: time.Minute}
+	return &cli.Command{
+		Name:  "gc",
+		Usage: "free the room that no version needs",
+		Description: `It waits for running stores, and then refuses new ones until it is done. Restores go
+on. If anything that a version needs cannot be read, it deletes nothing.
+
+Examples:
+  casstor gc --dry-run
+  casstor gc --wait 1h --window 2h`,
+		Flags: []cli.Flag{
+			units.DurationFlag("window", "end within `TIME`, waiting included; the next run goes on", &options.Window),
+			units.DurationFlag("wait", waitForWriters, &options.Wait),
+			cmdline.SwitchFlag("thorough", "free every dead byte, however much has to be copied for it"),
+			cmdline.SwitchFlag("dry-run", "say what would be freed"),
+		},
+		Action: func(c *cli.Context) error {
+			options.Thorough, options.DryRun = c.Bool("thorough"), c.Bool("dry-run")
+			return p.maintain(c, 0, func(r *repo.Repository) error {
+				options.Events = p.console.Messages()
+				began := time.Now()
+				result, err := gc.Run(c.Context, r, options)
+				if err == nil {
+					p.printCleaned(result, time.Since(began), options.DryRun)
+				}
+				return err
+			})
+		},
+	}
+}
+
+// maintain runs a command whose memory is one large table of ids.
+func (p *program) maintain(c *cli.Context, mostArgs int, use func(*repo.Repository) error) error {
+	if err := cmdline.WantArgs(c, 0, mostArgs); err != nil {
+		return err
+	}
+	memory.AllowGarbage(memory.TableGarbage)
+	return p.withRepo(c, nil, use)
+}
+
+func (p *program) printCleaned(r gc.Result, took time.Duration, dryRun bool) {
+	removed, freed := "removed", "freed"
+	if dryRun {
+		removed, freed = "would remove", "free"
+	}
+	summary := fmt.Sprintf("%s %s (%s) and %s %s", removed, display.Count(r.RemovedBlocks, "block"),
+		display.Bytes(r.RemovedBytes), freed, display.Bytes(r.FreedBytes))
+	if r.FreedBytes == 0 && r.RemovedBytes > 0 {
+		summary += " so far; a cluster returns the room after gc_grace_seconds and a compaction"
+	}
+	if !r.Complete {
+		summary += "\nmore is left for the next gc"
+	}
+	printResult(p, p.out, struct {
+		RemovedBlocks int64   `json:"removed_blocks"`
+		RemovedBytes  int64   `json:"removed_bytes"`
+		FreedBytes    int64   `json:"freed_bytes"`
+		Complete      bool    `json:"complete"`
+		Seconds       float64 `json:"seconds"`
+	}{r.RemovedBlocks, r.RemovedBytes, r.FreedBytes, r.Complete, took.Seconds()}, summary)
+}

@@ -1,0 +1,51 @@
+// Package memory tunes the garbage collector to keep the process small.
+package memory
+
+import (
+	"os"
+	"runtime"
+	"runtime/debug"
+	"runtime/metrics"
+)
+
+// How far the heap may grow between collections, in percent. Most of it is buffers and
+// tables without pointers, so collecting often costs little.
+const (
+	UsualGarbage = 50
+	// TableGarbage is for the commands that hold the id of every block.
+	TableGarbage = 10
+)
+
+const (
+	// memoryCeiling leaves room within 256 MiB for the program's code.
+	memoryCeiling = 208 << 20
+	// crowdedHeap is the most live data that fits under it, with some garbage.
+	crowdedHeap = 180 << 20
+)
+
+// LimitHeap keeps garbage from taking the process past the ceiling. It yields to a
+// user's own setting.
+func LimitHeap() {
+	if os.Getenv("GOMEMLIMIT") == "" && os.Getenv("GOGC") == "" {
+		followLiveHeap()
+	}
+}
+
+// followLiveHeap sets the limit now, and again after each collection.
+func followLiveHeap() {
+	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
+	metrics.Read(live)
+	debug.SetMemoryLimit(memoryLimit(int64(live[0].Value.Uint64())))
+	runtime.AddCleanup(new(*byte), func(struct{}) { followLiveHeap() }, struct{}{})
+}
+
+// memoryLimit gives way to a heap that does not fit, as the tables of a huge repository
+// may not. A fixed limit would have the collector run without pause.
+func memoryLimit(live int64) int64 { return memoryCeiling + 3*max(live-crowdedHeap, 0)/2 }
+
+// AllowGarbage yields to a user's own setting.
+func AllowGarbage(percent int) {
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(percent)
+	}
+}

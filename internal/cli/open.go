@@ -1,0 +1,122 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/casstor/casstor/internal/address"
+	"github.com/casstor/casstor/internal/backend/cassandra"
+	"github.com/casstor/casstor/internal/cli/units"
+	"github.com/casstor/casstor/repo"
+)
+
+// location returns where the repository is, and whether nobody said so.
+func location(c *cli.Context) (where string, isDefault bool, err error) {
+	if c.IsSet("repo") {
+		return c.String("repo"), false, nil
+	}
+	return locationFromEnv()
+}
+
+func locationFromEnv() (where string, isDefault bool, err error) {
+	if where = os.Getenv("CASSTOR_REPO"); where != "" {
+		return where, false, nil
+	}
+	where, err = defaultLocation()
+	return where, err == nil, err
+}
+
+func defaultLocation() (string, error) {
+	data := os.Getenv("XDG_DATA_HOME")
+	if !filepath.IsAbs(data) {
+		home, err := os.UserHomeDir()
+		if err != nil {
+			return "", fmt.Errorf("find the default repository: %w; name one with --repo", err)
+		}
+		data = filepath.Join(home, ".local", "share")
+	}
+	return filepath.Join(data, "casstor"), nil
+}
+
+// whenAbsent makes the default repository, for a command that may.
+type whenAbsent func(ctx context.Context, where string, options repo.Options) (*repo.Repository, error)
+
+// withRepo opens the repository for the length of use. absent may be nil.
+func (p *program) withRepo(c *cli.Context, absent whenAbsent, use func(*repo.Repository) error) error {
+	if p.opened != nil {
+		return use(p.opened)
+	}
+	where, isDefault, err := location(c)
+	if err != nil {
+		return err
+	}
+	options, err := limitOptions(c)
+	if err != nil {
+		return err
+	}
+	options.AskPassword = func(ctx context.Context) (_ string, err error) {
+		p.typed, err = p.console.AskPassword(ctx, "Password")
+		return p.typed, err
+	}
+	if options.CacheDir, options.CacheSize, err = cacheFlags(c); err != nil {
+		return err
+	}
+	given, err := p.givenPassword(c)
+	if err != nil {
+		return err
+	}
+	options.Password = given.text
+	r, err := repo.Open(c.Context, where, options)
+	if errors.Is(err, repo.ErrNoRepository) && isDefault && absent != nil {
+		r, err = absent(c.Context, where, options)
+	}
+	if err != nil {
+		return err
+	}
+	defer p.closeRepo(r)
+	p.warnOfAddress(where)
+	p.warnOfFixedPassword(given, r)
+	return use(r)
+}
+
+// warnOfAddress is for a repository that has opened.
+func (p *program) warnOfAddress(where string) {
+	if reading, _ := address.Reading(where); reading != "" && !cassandra.IsURL(where) {
+		p.console.Warn("the repository's location reads as " + reading + ", but it is a folder of that name below the working directory " +
+			"of this machine; move it, or put ./ before it if that is meant")
+	}
+}
+
+// createDefault encrypts the repository if a password is at hand.
+func (p *program) createDefault(ctx context.Context, where string, options repo.Options) (*repo.Repository, error) {
+	if err := p.checkNewPassword(*p.given); err != nil {
+		return nil, err
+	}
+	r, err := repo.Init(ctx, where, repo.InitOptions{Password: options.Password})
+	if err == nil {
+		p.sayCreatedDefault(where, r)
+		err = r.Close()
+	}
+	if err != nil && !errors.Is(err, repo.ErrExists) { // another store may have been quicker
+		return nil, err
+	}
+	return repo.Open(ctx, where, options)
+}
+
+// sayCreatedDefault speaks even when quiet: a job that lacks its CASSTOR_REPO would
+// otherwise fill a second repository unseen.
+func (p *program) sayCreatedDefault(where string, r *repo.Repository) {
+	p.console.Say("neither --repo nor CASSTOR_REPO is set, so casstor " + createdMessage(where, r))
+}
+
+func limitOptions(c *cli.Context) (options repo.Options, err error) {
+	if options.LimitUpload, err = units.Rate(c, "limit-upload"); err == nil {
+		options.LimitDownload, err = units.Rate(c, "limit-download")
+	}
+	return options, err
+}

@@ -1,0 +1,122 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"os/exec"
+	"runtime"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/casstor/casstor/internal/cli/cmdline"
+	"github.com/casstor/casstor/internal/cli/console"
+	"github.com/casstor/casstor/internal/textfile"
+	"github.com/casstor/casstor/internal/usage"
+	"github.com/casstor/casstor/repo"
+)
+
+// password has no text if the user gave none.
+type password struct {
+	text string
+	// source names the file or output whose first line it is, and hasMore tells that others follow.
+	source  string
+	hasMore bool
+}
+
+// givenPassword returns the usual password.
+func (p *program) givenPassword(c *cli.Context) (password, error) {
+	if p.given == nil {
+		given, err := passwordFrom(c, "", "CASSTOR_PASSWORD")
+		if err != nil {
+			return password{}, err
+		}
+		p.given = &given
+	}
+	return *p.given, nil
+}
+
+func passwordFrom(c *cli.Context, flagPrefix, variable string) (password, error) {
+	switch file, command := flagPrefix+"password-file", flagPrefix+"password-command"; {
+	case c.IsSet(file) && c.IsSet(command):
+		return password{}, cmdline.UsageError(c, "--%s and --%s exclude each other", file, command)
+	case c.IsSet(file):
+		return readPasswordFile(c.String(file))
+	case c.IsSet(command):
+		return runPasswordCommand(c.Context, c.String(command))
+	}
+	return password{text: os.Getenv(variable)}, nil
+}
+
+func readPasswordFile(path string) (password, error) {
+	lines, err := textfile.ReadLines(path)
+	if err != nil {
+		return password{}, fmt.Errorf("read the password file: %w", err)
+	}
+	found, err := passwordIn(lines, path)
+	if err != nil {
+		err = fmt.Errorf("read the password file: %s: %w", path, err)
+	}
+	return found, err
+}
+
+func passwordIn(lines []string, source string) (password, error) {
+	text, err := textfile.Secret(lines)
+	return password{text: text, source: source, hasMore: textfile.CountText(lines) > 1}, err
+}
+
+func runPasswordCommand(ctx context.Context, command string) (password, error) {
+	const source = "the output of the password command"
+	shell := exec.CommandContext(ctx, "sh", "-c", command)
+	if runtime.GOOS == "windows" {
+		shell = exec.CommandContext(ctx, "cmd", "/C", command)
+	}
+	// Standard input may be the data to store, so only a terminal is passed on.
+	if shell.Stderr = os.Stderr; console.IsTerminal(os.Stdin) {
+		shell.Stdin = os.Stdin
+	}
+	output, err := shell.StdoutPipe()
+	if err == nil {
+		err = shell.Start()
+	}
+	if err != nil {
+		return password{}, fmt.Errorf("the password command failed: %w", err)
+	}
+	lines, err := textfile.ReadAll(output, source)
+	_ = output.Close() // which ends a command that writes without end
+	if failure := shell.Wait(); err != nil {
+		return password{}, err
+	} else if failure != nil {
+		return password{}, fmt.Errorf("the password command failed: %w", failure)
+	}
+	found, err := passwordIn(lines, source)
+	if err != nil {
+		err = fmt.Errorf("%s is of no use: %w", source, err)
+	}
+	return found, err
+}
+
+// weakness says why anyone could guess the password, or returns "".
+func (w password) weakness() string {
+	if header := textfile.Header(w.text, w.hasMore); w.source != "" && header != "" {
+		return fmt.Sprintf("only the first line of %s is the password, and that is %s, which anyone can guess", w.source, header)
+	}
+	return ""
+}
+
+// checkNewPassword comes before a password is made to open a repository.
+func (p *program) checkNewPassword(w password) error {
+	if flaw := w.weakness(); flaw != "" {
+		return usage.Errorf(`%s; put a password alone on the first line, such as "openssl rand -base64 32" prints`, flaw)
+	}
+	if w.hasMore {
+		p.console.Warn(fmt.Sprintf("only the first line of %s is the password; the other lines protect nothing", w.source))
+	}
+	return nil
+}
+
+func (p *program) warnOfFixedPassword(w password, opened *repo.Repository) {
+	if flaw := w.weakness(); flaw != "" && opened.Encrypted() {
+		p.console.Warn(flaw + `; change it with "casstor key passwd"`)
+	}
+}

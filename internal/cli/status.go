@@ -1,0 +1,166 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/casstor/casstor/internal/cli/cmdline"
+	"github.com/casstor/casstor/internal/display"
+	"github.com/casstor/casstor/repo"
+)
+
+func (p *program) statusCommand() *cli.Command {
+	return &cli.Command{
+		Name:  "status",
+		Usage: "show nodes or disks, copies, the losses that can be survived, and writers",
+		Description: `It needs no password, and exits 1 if too many nodes are down for a store to work.
+
+Example:
+  casstor --repo cassandra://db1/backups status`,
+		Action: func(c *cli.Context) error {
+			where, _, err := location(c)
+			if err = errors.Join(cmdline.WantArgs(c, 0, 0), err); err != nil {
+				return err
+			}
+			s, err := repo.ReadStatus(c.Context, where)
+			if err != nil {
+				return err
+			}
+			if p.warnOfAddress(where); p.json {
+				p.printf("%s\n", toJSON(statusAsJSON(s)))
+			} else {
+				p.printStatus(s)
+			}
+			if s.UsableAfterLosses < 0 && s.Disks != nil {
+				return errors.New("too many disks are away or read-only for a store to work")
+			} else if s.UsableAfterLosses < 0 {
+				return errors.New("too many nodes are down for the repository to be used")
+			}
+			return nil
+		},
+	}
+}
+
+func (p *program) printStatus(s repo.Status) {
+	t := p.newTable("DATACENTER", "RACK", "NODE", "STATE")
+	for _, n := range s.Nodes {
+		t.row(display.Name(n.Datacenter), display.Name(n.Rack), n.Address, map[bool]string{true: "up", false: "down"}[n.Up])
+	}
+	t.end()
+	if s.Protection == nil {
+		p.printf("copies: %s\n", describeCopies(s))
+	}
+	switch losses := display.Count(int64(s.SurvivesLosses), "more lost node"); {
+	case s.Protection != nil:
+		p.printDisks(s.Disks)
+		p.printf("%s\n", describeProtection(s.Protection))
+		if s.UsableAfterLosses >= 0 {
+			p.printf("stores: work, and survive %s\n", moreLosses(s.UsableAfterLosses))
+		}
+	case s.Nodes == nil:
+		p.printf("survives: nothing, if its one disk is lost\n")
+	case s.SurvivesLosses < 0:
+		p.printf("survives: nothing more; some data is on no node that is up\n")
+	case s.UsableAfterLosses < 0:
+		p.printf("survives: %s, but cannot be used now\n", losses)
+	default:
+		p.printf("survives: %s, and stays usable after %d\n", losses, s.UsableAfterLosses)
+	}
+	switch a := s.Activity; {
+	case a == nil:
+		p.printf("writers: unknown\n")
+	case a.Cleaning:
+		p.printf("writers: refused, as a cleanup is running\n")
+	case !a.Writing:
+		p.printf("writers: none\n")
+	case a.Writers == nil:
+		p.printf("writers: at least one\n")
+	default:
+		p.printf("writers: %d\n", len(a.Writers))
+		for _, w := range a.Writers {
+			p.printf("  %s, process %d, since %s\n", display.Name(w.Host), w.PID, localTime(w.Started))
+		}
+	}
+}
+
+func describeCopies(s repo.Status) string {
+	describe := func(copies map[string]int) string {
+		var parts []string
+		for _, datacenter := range slices.Sorted(maps.Keys(copies)) {
+			if part := fmt.Sprint(copies[datacenter]); len(copies) == 1 {
+				parts = append(parts, part)
+			} else {
+				parts = append(parts, display.Name(datacenter)+"="+part)
+			}
+		}
+		return strings.Join(parts, ",")
+	}
+	return fmt.Sprintf("%s of the data, %s of the metadata", describe(s.Copies), describe(s.MetaCopies))
+}
+
+type copiesJSON struct {
+	Total        int            `json:"copies"`
+	Meta         int            `json:"meta_copies"`
+	ByCenter     map[string]int `json:"copies_by_datacenter,omitempty"`
+	MetaByCenter map[string]int `json:"meta_copies_by_datacenter,omitempty"`
+}
+
+func copiesAsJSON(s repo.Status) (c copiesJSON) {
+	for _, n := range s.Copies {
+		c.Total += n
+	}
+	for _, n := range s.MetaCopies {
+		c.Meta += n
+	}
+	if s.Nodes != nil {
+		c.ByCenter, c.MetaByCenter = s.Copies, s.MetaCopies
+	}
+	return c
+}
+
+type nodeJSON struct {
+	Address    string `json:"address"`
+	Datacenter string `json:"datacenter"`
+	Rack       string `json:"rack"`
+	Up         bool   `json:"up"`
+}
+
+type writerJSON struct {
+	Host    string `json:"host"`
+	PID     int    `json:"pid"`
+	Started string `json:"started"`
+}
+
+type statusJSON struct {
+	Nodes []nodeJSON `json:"nodes"`
+	copiesJSON
+	SurvivesLosses    int          `json:"survives_losses"`
+	UsableAfterLosses int          `json:"usable_after_losses"`
+	Cleaning          *bool        `json:"cleaning"`
+	Writing           *bool        `json:"writing"`
+	Writers           []writerJSON `json:"writers"`
+	Disks             []diskJSON   `json:"disks,omitempty"`
+	*protectionJSON
+}
+
+func statusAsJSON(s repo.Status) statusJSON {
+	out := statusJSON{
+		Nodes: []nodeJSON{}, copiesJSON: copiesAsJSON(s), SurvivesLosses: s.SurvivesLosses, UsableAfterLosses: s.UsableAfterLosses,
+		Writers: []writerJSON{}, Disks: disksAsJSON(s.Disks), protectionJSON: protectionAsJSON(s.Protection),
+	}
+	for _, n := range s.Nodes {
+		out.Nodes = append(out.Nodes, nodeJSON{Address: n.Address, Datacenter: n.Datacenter, Rack: n.Rack, Up: n.Up})
+	}
+	if a := s.Activity; a != nil {
+		out.Cleaning, out.Writing = &a.Cleaning, &a.Writing
+		for _, w := range a.Writers {
+			out.Writers = append(out.Writers, writerJSON{w.Host, w.PID, jsonTime(w.Started)})
+		}
+	}
+	return out
+}

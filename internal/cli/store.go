@@ -1,0 +1,187 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"slices"
+	"syscall"
+	"time"
+	"unicode/utf8"
+
+	"github.com/dustin/go-humanize"
+	"github.com/urfave/cli/v2"
+
+	"github.com/casstor/casstor/internal/cli/cmdline"
+	"github.com/casstor/casstor/internal/cli/console"
+	"github.com/casstor/casstor/internal/cli/producer"
+	"github.com/casstor/casstor/internal/cli/units"
+	"github.com/casstor/casstor/internal/display"
+	"github.com/casstor/casstor/internal/hdfs"
+	"github.com/casstor/casstor/internal/pattern"
+	"github.com/casstor/casstor/repo"
+	"github.com/casstor/casstor/store"
+)
+
+func (p *program) storeCommand() *cli.Command {
+	var options store.Options
+	var excludeFiles []string
+	return &cli.Command{
+		Name:      "store",
+		Usage:     "save a file, a directory or a stream as a new version",
+		ArgsUsage: "SOURCE [NAME]",
+		UsageText: "casstor store [options] SOURCE [NAME]\ncasstor store [options] --command NAME -- PROGRAM [ARGUMENT...]",
+		Description: `SOURCE is a file, a directory, a block device, or - for standard input. NAME
+defaults to SOURCE's base name. A pipe cannot tell that its writer failed;
+--command can, and commits only if PROGRAM exits 0.
+
+Examples:
+  casstor store ~/Documents
+  casstor store /etc hosts/web1/etc --tag nightly
+  casstor store ~/src --exclude node_modules/ --exclude '*.o'
+  casstor store hdfs://namenode/user/ann/logs
+  casstor store --command db -- pg_dump shop`,
+		Flags: []cli.Flag{
+			cmdline.RepeatedFlag("exclude", "leave out what a gitignore `PATTERN` matches", &options.Exclude),
+			cmdline.RepeatedFlag("exclude-file", "read such patterns from `FILE`", &excludeFiles),
+			cmdline.SwitchFlag("one-file-system", "store mount points as empty directories"),
+			cmdline.RepeatedFlag("tag", "label the version with `TAG`", &options.Tags),
+			cmdline.SwitchFlag("rehash", "read even the files that look unchanged"),
+			cmdline.SwitchFlag("ignore-inode", "let files look unchanged though their inode numbers are new"),
+			cmdline.SwitchFlag("dry-run", "read and count, but write nothing"),
+			units.DurationFlag("wait", waitForCleanup, &options.Wait),
+			&cli.StringFlag{Name: "command", Usage: "store the output of PROGRAM under `NAME`"},
+		},
+		Action: func(c *cli.Context) error {
+			// Patterns on the command line come last, so they overrule the files.
+			var fromFiles []string
+			for _, path := range excludeFiles {
+				patterns, err := pattern.ReadFile(path)
+				if err != nil {
+					return fmt.Errorf("read the exclude file: %w", err)
+				}
+				if i := slices.IndexFunc(patterns, func(text string) bool { return !utf8.ValidString(text) }); i >= 0 {
+					p.console.Note(fmt.Sprintf("%s: the pattern %s is not UTF-8, and matches only names with those very bytes", path, patterns[i]))
+				}
+				fromFiles = append(fromFiles, patterns...)
+			}
+			options.Exclude = append(fromFiles, options.Exclude...)
+			options.OneFileSystem, options.Rehash = c.Bool("one-file-system"), c.Bool("rehash")
+			options.IgnoreInode, options.DryRun = c.Bool("ignore-inode"), c.Bool("dry-run")
+			return p.store(c, options)
+		},
+	}
+}
+
+func (p *program) store(c *cli.Context, options store.Options) error {
+	options.Events, options.Confirm = p.console.Events("storing"), p.confirmOnce()
+	run, err := p.source(c, options)
+	if err != nil {
+		return err
+	}
+	absent := p.createDefault
+	if options.DryRun { // which must leave no repository behind
+		var dir string
+		defer func() { _ = os.RemoveAll(dir) }()
+		absent = func(ctx context.Context, _ string, _ repo.Options) (_ *repo.Repository, err error) {
+			if dir, err = os.MkdirTemp("", "casstor-"); err != nil {
+				return nil, err
+			}
+			return repo.Init(ctx, dir, repo.InitOptions{})
+		}
+	}
+	return p.withRepo(c, absent, func(r *repo.Repository) error {
+		began := time.Now()
+		result, err := run(r)
+		p.console.EndProgress()
+		if err == nil || errors.Is(err, repo.ErrIncomplete) {
+			p.printStored(result, time.Since(began), r.ReducedProtection(), options.DryRun)
+		}
+		return err
+	})
+}
+
+// source checks the arguments before any repository is opened or made.
+func (p *program) source(c *cli.Context, options store.Options) (func(*repo.Repository) (store.Result, error), error) {
+	source, name := c.Args().Get(0), c.Args().Get(1)
+	if c.IsSet("command") {
+		if c.NArg() == 0 {
+			return nil, cmdline.UsageError(c, "--command needs a program after --")
+		}
+		options.Source = "command " + source // its arguments may hold secrets
+		return func(r *repo.Repository) (store.Result, error) {
+			// Left to the runtime, SIGQUIT would end casstor and not the program's children.
+			ctx, stop := signal.NotifyContext(c.Context, syscall.SIGQUIT)
+			defer stop()
+			output := producer.New(ctx, c.Args().Slice())
+			defer output.Close()
+			result, err := store.Stream(ctx, r, output, c.String("command"), options)
+			if err != nil && ctx.Err() != nil {
+				err = console.ErrInterrupted
+			}
+			return result, err
+		}, nil
+	}
+	if err := cmdline.WantArgs(c, 1, 2); err != nil {
+		return nil, err
+	}
+	if name == "" && (source == "-" || c.NArg() == 2) {
+		return nil, cmdline.UsageError(c, "a NAME to store %s under is needed", source)
+	}
+	if source == "-" {
+		options.Source = "standard input"
+		return func(r *repo.Repository) (store.Result, error) {
+			return store.Stream(c.Context, r, p.stdin, name, options)
+		}, p.expectData()
+	}
+	if _, err := os.Stat(source); err != nil && !hdfs.IsURL(source) {
+		return nil, fmt.Errorf("nothing was stored: %w", err)
+	}
+	if err := p.checkName(c.Context, source, name, options); err != nil {
+		return nil, err
+	}
+	return func(r *repo.Repository) (store.Result, error) { return store.Path(c.Context, r, source, name, options) }, nil
+}
+
+type storedJSON struct {
+	jsonName
+	Version        int64   `json:"version"`
+	Files          int64   `json:"files"`
+	UnchangedFiles int64   `json:"unchanged_files"`
+	Skipped        int64   `json:"skipped"`
+	MissingXattrs  int64   `json:"missing_xattrs"`
+	Bytes          int64   `json:"bytes"`
+	Blocks         int64   `json:"blocks"`
+	NewBlocks      int64   `json:"new_blocks"`
+	NewBytes       int64   `json:"new_bytes"`
+	StoredBytes    int64   `json:"stored_bytes"`
+	Seconds        float64 `json:"seconds"`
+
+	ReducedProtection string `json:"reduced_protection,omitempty"`
+}
+
+func (p *program) printStored(r store.Result, took time.Duration, reduced string, dryRun bool) {
+	head, written := "stored "+shownVersion(r.Name, r.Version), "written"
+	if dryRun {
+		head, written = "would store "+display.Name(r.Name), "to write"
+	}
+	files := display.Count(r.Files, "file")
+	if r.UnchangedFiles > 0 {
+		files += fmt.Sprintf(" (%s unchanged)", humanize.Comma(r.UnchangedFiles))
+	}
+	summary := fmt.Sprintf("%s: %s, %s\n%s new, %s %s", head, files, pace(r.Bytes, took),
+		display.Bytes(r.NewBytes), display.Bytes(r.StoredBytes), written)
+	if r.StoredBytes > 0 {
+		summary += fmt.Sprintf(", ratio %.1f:1", float64(r.Bytes)/float64(r.StoredBytes))
+	}
+	printResult(p, p.out, storedAsJSON(r, took, reduced), summary)
+}
+
+func storedAsJSON(r store.Result, took time.Duration, reduced string) storedJSON {
+	return storedJSON{
+		nameOf(r.Name), r.Version, r.Files, r.UnchangedFiles, r.Skipped, r.MissingXattrs, r.Bytes, r.Blocks,
+		r.NewBlocks, r.NewBytes, r.StoredBytes, took.Seconds(), reduced,
+	}
+}

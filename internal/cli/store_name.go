@@ -1,0 +1,53 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/casstor/casstor/internal/fs/paths"
+	"github.com/casstor/casstor/store"
+)
+
+// looksLikeSecondSource reports whether name is a file on this machine that has nothing to
+// do with source, as after "store a b" or a wildcard that the shell has expanded.
+func looksLikeSecondSource(source, name string) bool {
+	named, err := os.Stat(name)
+	if err != nil {
+		return false
+	}
+	stored, err := os.Stat(source)
+	if err != nil || os.SameFile(stored, named) || (!stored.IsDir() && strings.HasSuffix(name, "/")) {
+		return false
+	}
+	// As in "store db/dump.sql db", and "store /snapshot/etc /etc".
+	absolute, _ := paths.Absolute(source)
+	inSource := filepath.ToSlash(absolute) + "/"
+	return !strings.Contains(inSource, "/"+strings.Trim(filepath.ToSlash(filepath.Clean(name)), "/")+"/")
+}
+
+// checkName warns of a NAME that was probably meant as something else.
+func (p *program) checkName(ctx context.Context, source, name string, options store.Options) error {
+	if !looksLikeSecondSource(source, name) {
+		return nil
+	}
+	p.console.Warn(fmt.Sprintf("%s is not stored: store takes one SOURCE, and %[1]s is the NAME that %s gets in the repository", name, source))
+	if options.DryRun {
+		return nil
+	}
+	return options.Confirm(ctx, "Store it under that name all the same?")
+}
+
+// confirmOnce is confirm that does not repeat a question that was answered with yes.
+func (p *program) confirmOnce() func(context.Context, string) error {
+	var agreed string
+	return func(ctx context.Context, question string) error {
+		if question == agreed {
+			return nil
+		}
+		agreed = question
+		return p.console.Confirm(ctx, question)
+	}
+}

@@ -1,0 +1,39 @@
+package cli
+
+import (
+	"github.com/urfave/cli/v2"
+
+	"github.com/casstor/casstor/internal/cli/cmdline"
+	"github.com/casstor/casstor/internal/cli/units"
+	"github.com/casstor/casstor/repo"
+)
+
+func (p *program) undeleteCommand() *cli.Command {
+	var options repo.UndeleteOptions
+	return &cli.Command{
+		Name:      "undelete",
+		Usage:     "bring back what rm or forget removed since the last gc",
+		ArgsUsage: "PATH",
+		Description: `PATH is one version, a name, or a folder. Versions keep their numbers.
+
+Examples:
+  casstor undelete Documents@3
+  casstor undelete hosts/web1`,
+		Flags: []cli.Flag{units.DurationFlag("wait", waitForCleanup, &options.Wait)},
+		Action: func(c *cli.Context) error {
+			if err := cmdline.WantArgs(c, 1, 1); err != nil {
+				return err
+			}
+			return p.withRepo(c, nil, func(r *repo.Repository) error {
+				if c.Args().First() == "" { // as an unset variable leaves it
+					p.console.Warn("an empty PATH means every removed version in the repository; write / for that")
+					if err := p.console.Confirm(c.Context, "Bring them all back?"); err != nil {
+						return err
+					}
+				}
+				back, err := r.Undelete(c.Context, c.Args().First(), options)
+				return p.printChanged(err, changes{undeleted: back})
+			})
+		},
+	}
+}

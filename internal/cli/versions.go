@@ -1,0 +1,72 @@
+package cli
+
+import (
+	"strings"
+
+	"github.com/dustin/go-humanize"
+	"github.com/urfave/cli/v2"
+
+	"github.com/casstor/casstor/internal/cli/cmdline"
+	"github.com/casstor/casstor/internal/display"
+	"github.com/casstor/casstor/repo"
+)
+
+func (p *program) versionsCommand() *cli.Command {
+	return &cli.Command{
+		Name:      "versions",
+		Usage:     "list the versions of a name, or of all names",
+		ArgsUsage: "[NAME]",
+		Description: `A folder stands for all the names below it. Times are local.
+
+Examples:
+  casstor versions
+  casstor versions hosts/web1 --json
+  casstor versions hosts/web1/etc@latest --gaps`,
+		Flags: []cli.Flag{cmdline.SwitchFlag("gaps", "list what each version lacks of its source, and why")},
+		Action: func(c *cli.Context) error {
+			if err := cmdline.WantArgs(c, 0, 1); err != nil {
+				return err
+			}
+			return p.withRepo(c, nil, func(r *repo.Repository) error {
+				if c.Bool("gaps") {
+					t := p.newTable("VERSION", "GAP", "PATH", "WHY")
+					defer t.end()
+					return printAll(p, r.Versions(c.Context, c.Args().First()), versionAsJSON, func(v repo.Version) { printGaps(t, v) })
+				}
+				t := p.newTable("VERSION", "TIME", "HOST", "FILES", "SIZE", "WRITTEN", "TAGS")
+				defer t.end()
+				return printAll(p, r.Versions(c.Context, c.Args().First()), versionAsJSON, func(v repo.Version) {
+					tags := display.Name(strings.Join(v.Tags, ","))
+					if label := gapsLabel(v); label != "" {
+						tags = strings.TrimSpace(tags + " " + label)
+					}
+					t.row(shownVersion(v.Name, v.Number), localTime(v.Time), display.Name(v.Host),
+						humanize.Comma(v.Files), display.Bytes(v.Bytes), display.Bytes(v.StoredBytes), tags)
+				})
+			})
+		},
+	}
+}
+
+type versionJSON struct {
+	jsonName
+	Version     int64     `json:"version"`
+	Time        string    `json:"time"`
+	Host        string    `json:"host"`
+	Source      string    `json:"source"`
+	Tags        []string  `json:"tags"`
+	Files       int64     `json:"files"`
+	Bytes       int64     `json:"bytes"`
+	NewBytes    int64     `json:"new_bytes"`
+	StoredBytes int64     `json:"stored_bytes"`
+	Skipped     int64     `json:"skipped"`
+	Complete    bool      `json:"complete"`
+	Gaps        []gapJSON `json:"gaps"`
+}
+
+func versionAsJSON(v repo.Version) versionJSON {
+	return versionJSON{
+		nameOf(v.Name), v.Number, jsonTime(v.Time), v.Host, v.Source, append([]string{}, v.Tags...),
+		v.Files, v.Bytes, v.NewBytes, v.StoredBytes, v.Skipped, v.Skipped == 0, gapsAsJSON(v.Gaps),
+	}
+}
