@@ -11,7 +11,7 @@ import (
 
 	"github.com/casstor/casstor/internal/backend/cassandra/driver"
 	"github.com/casstor/casstor/internal/backend/cassandra/ring"
-	"github.com/casstor/casstor/internal/backend/cassandra/stripe"
+	"github.com/casstor/casstor/internal/backend/cassandra/shard"
 	"github.com/casstor/casstor/internal/format/object"
 )
 
@@ -46,10 +46,10 @@ func (c *cleaner) adoptShards(ctx context.Context, deadline time.Time) (complete
 }
 
 func (c *cleaner) adopt(ctx context.Context, rows []placed[labelRow]) error {
-	var shards []stripe.Stripe
+	var shards []shard.Stripe
 	blocks := map[object.ID]bool{}
 	for _, p := range rows {
-		if s, ok := stripe.ParseLabel(asID(p.row.key), p.row.label); ok {
+		if s, ok := shard.ParseLabel(asID(p.row.key), p.row.label); ok {
 			shards, blocks[s.ID] = append(shards, s), true
 		}
 	}
@@ -58,9 +58,9 @@ func (c *cleaner) adopt(ctx context.Context, rows []placed[labelRow]) error {
 	if err != nil {
 		return err
 	}
-	orphans := slices.DeleteFunc(shards, func(shard stripe.Stripe) bool {
-		return slices.ContainsFunc(recorded[shard.ID], func(s stripe.Stripe) bool {
-			return s.Header == shard.Header && slices.Contains(s.Sites, shard.Sites[0])
+	orphans := slices.DeleteFunc(shards, func(sh shard.Stripe) bool {
+		return slices.ContainsFunc(recorded[sh.ID], func(s shard.Stripe) bool {
+			return s.Header == sh.Header && slices.Contains(s.Sites, sh.Sites[0])
 		})
 	})
 	if len(orphans) == 0 {

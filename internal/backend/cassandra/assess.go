@@ -10,7 +10,7 @@ import (
 	"github.com/gocql/gocql"
 
 	"github.com/casstor/casstor/internal/backend"
-	"github.com/casstor/casstor/internal/backend/cassandra/stripe"
+	"github.com/casstor/casstor/internal/backend/cassandra/shard"
 	"github.com/casstor/casstor/internal/format/object"
 )
 
@@ -99,8 +99,8 @@ func (a *assessment) add(ctx context.Context, part stretch) error {
 	if err != nil {
 		return err
 	}
-	maps.DeleteFunc(now, func(id object.ID, stripes []stripe.Stripe) bool {
-		return slices.EqualFunc(stripes, blocks[id], stripe.Stripe.Equal)
+	maps.DeleteFunc(now, func(id object.ID, stripes []shard.Stripe) bool {
+		return slices.EqualFunc(stripes, blocks[id], shard.Stripe.Equal)
 	})
 	moved, err := a.measure(ctx, now, new(int64))
 	if err != nil {
@@ -132,9 +132,9 @@ func (a *assessment) measure(ctx context.Context, blocks stripesByID, room *int6
 		a.absent.addUnheard(batch...)
 		for _, s := range batch {
 			h := healths[s.ID]
-			healths[s.ID] = health{max(h.margin, s.Margin()), h.mayBeWhole || s.Count(stripe.Intact, stripe.Unknown) >= s.Layout.Data}
-			for _, shard := range s.Shards {
-				if shard.State != stripe.Missing {
+			healths[s.ID] = health{max(h.margin, s.Margin()), h.mayBeWhole || s.Count(shard.Intact, shard.Unknown) >= s.Layout.Data}
+			for _, sh := range s.Shards {
+				if sh.State != shard.Missing {
 					*room += int64(s.ShardLength())
 				}
 			}

@@ -10,7 +10,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/casstor/casstor/internal/backend/cassandra/stripe"
+	"github.com/casstor/casstor/internal/backend/cassandra/shard"
 	"github.com/casstor/casstor/internal/format/object"
 	"github.com/casstor/casstor/internal/spill/scratch"
 )
@@ -20,7 +20,7 @@ const idsPerMend = 256
 // backlog queues the blocks to mend in temporary files, one for each margin.
 type backlog map[int]*scratch.File
 
-func (q backlog) add(stripes []*stripe.Spread) (err error) {
+func (q backlog) add(stripes []*shard.Spread) (err error) {
 	lists := map[int][]byte{}
 	for _, s := range stripes {
 		lists[s.Margin()] = append(lists[s.Margin()], s.ID[:]...)

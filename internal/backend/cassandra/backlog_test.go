@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/casstor/casstor/internal/backend"
-	"github.com/casstor/casstor/internal/backend/cassandra/stripe"
+	"github.com/casstor/casstor/internal/backend/cassandra/shard"
 	"github.com/casstor/casstor/internal/format/object"
 )
 
@@ -14,9 +14,9 @@ func TestBacklogYieldsTheWeakestFirst(t *testing.T) {
 	defer queue.close()
 	const count = 5 * idsPerMend
 	for i := range count {
-		s := &stripe.Spread{Stripe: stripe.Stripe{ID: object.ID{byte(i % 3), byte(i), byte(i >> 8)}}}
+		s := &shard.Spread{Stripe: shard.Stripe{ID: object.ID{byte(i % 3), byte(i), byte(i >> 8)}}}
 		s.Layout = backend.Layout{Data: 3 - i%3} // without shards, the margin is minus that
-		if err := queue.add([]*stripe.Spread{s}); err != nil {
+		if err := queue.add([]*shard.Spread{s}); err != nil {
 			t.Fatal(err)
 		}
 	}

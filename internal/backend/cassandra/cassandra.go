@@ -11,7 +11,7 @@ import (
 
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/backend/cassandra/driver"
-	"github.com/casstor/casstor/internal/backend/cassandra/stripe"
+	"github.com/casstor/casstor/internal/backend/cassandra/shard"
 )
 
 const (
@@ -37,7 +37,7 @@ type Backend struct {
 	layout backend.Layout
 	// datacenter has the shards.
 	datacenter string
-	coder      stripe.Coder
+	coder      shard.Coder
 	shortfall  shortfall
 }
 

@@ -6,7 +6,7 @@ import (
 	"github.com/gocql/gocql"
 
 	"github.com/casstor/casstor/internal/backend"
-	"github.com/casstor/casstor/internal/backend/cassandra/stripe"
+	"github.com/casstor/casstor/internal/backend/cassandra/shard"
 	"github.com/casstor/casstor/internal/format/object"
 )
 
@@ -51,7 +51,7 @@ func (b *Backend) visitStriped(ctx context.Context, visit func(object.ID)) error
 				return err
 			}
 			for _, s := range batch {
-				if s.Count(stripe.Intact) >= s.Layout.Data {
+				if s.Count(shard.Intact) >= s.Layout.Data {
 					visit(s.ID)
 				}
 			}

@@ -7,12 +7,12 @@ import (
 	"github.com/gocql/gocql"
 
 	"github.com/casstor/casstor/internal/backend/cassandra/driver"
-	"github.com/casstor/casstor/internal/backend/cassandra/stripe"
+	"github.com/casstor/casstor/internal/backend/cassandra/shard"
 	"github.com/casstor/casstor/internal/format/object"
 )
 
 // Spreads reads every shard of a block. The newest stripe is first.
-func (b *Backend) Spreads(ctx context.Context, id object.ID) (spreads []*stripe.Spread, err error) {
+func (b *Backend) Spreads(ctx context.Context, id object.ID) (spreads []*shard.Spread, err error) {
 	found, err := b.readStripes(ctx, gocql.Quorum, itemsOf([]object.ID{id}))
 	if err != nil {
 		return nil, err
@@ -24,13 +24,13 @@ func (b *Backend) Spreads(ctx context.Context, id object.ID) (spreads []*stripe.
 }
 
 // Move puts a shard on a node, as a change of the ring might.
-func (b *Backend) Move(ctx context.Context, old *stripe.Shard, to *driver.Node) error {
+func (b *Backend) Move(ctx context.Context, old *shard.Shard, to *driver.Node) error {
 	w, err := b.begin(ctx)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = w.Close() }()
-	moved := []*stripe.Shard{stripe.Placer{Owner: b.owner(), Usable: []*driver.Node{to}}.Place(old.Of, old.Site.Index(), nil)}
+	moved := []*shard.Shard{shard.Placer{Owner: b.owner(), Usable: []*driver.Node{to}}.Place(old.Of, old.Site.Index(), nil)}
 	moved[0].Content = old.Content
 	timestamp := w.epoch.timestamp(time.Now())
 	if err := b.writeAllShards(ctx, moved, timestamp); err != nil {
@@ -39,5 +39,5 @@ func (b *Backend) Move(ctx context.Context, old *stripe.Shard, to *driver.Node) 
 	if err := b.apply(ctx, b.siteWrites(addSites, sitesOf(moved), timestamp)); err != nil {
 		return err
 	}
-	return (&rebuilder{writer: w}).remove(ctx, []*stripe.Shard{old})
+	return (&rebuilder{writer: w}).remove(ctx, []*shard.Shard{old})
 }

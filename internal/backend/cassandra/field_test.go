@@ -11,7 +11,7 @@ import (
 	"github.com/casstor/casstor/internal/backend/backendtest"
 	"github.com/casstor/casstor/internal/backend/cassandra"
 	"github.com/casstor/casstor/internal/backend/cassandra/cassandratest"
-	"github.com/casstor/casstor/internal/backend/cassandra/stripe"
+	"github.com/casstor/casstor/internal/backend/cassandra/shard"
 	"github.com/casstor/casstor/internal/testkit"
 	"github.com/casstor/casstor/repo"
 	"github.com/casstor/casstor/restore"
@@ -42,31 +42,31 @@ func (f field) reopened(t *testing.T) field {
 
 func (f field) clear(t *testing.T) { backendtest.SweepOnce(t, f.Backend, backendtest.Keeping(nil)) }
 
-func (f field) spreads(t *testing.T, o backend.Object) []*stripe.Spread {
+func (f field) spreads(t *testing.T, o backend.Object) []*shard.Spread {
 	t.Helper()
 	spreads, err := f.Spreads(t.Context(), o.ID)
 	must(t, err)
 	return spreads
 }
 
-func (f field) shard(t *testing.T, o backend.Object, index int) *stripe.Shard {
+func (f field) sh(t *testing.T, o backend.Object, index int) *shard.Shard {
 	t.Helper()
 	return f.spreads(t, o)[0].Shards[index]
 }
 
 // spoil sets columns of a shard, just after it was written.
-func (f field) spoil(t *testing.T, s *stripe.Shard, assignment string, values ...any) {
+func (f field) spoil(t *testing.T, s *shard.Shard, assignment string, values ...any) {
 	t.Helper()
 	values = append(append([]any{f.justAfter(t, s)}, values...), s.Key[:])
 	cql(t, f.session, "UPDATE "+f.name+"_data.shards USING TIMESTAMP ? SET "+assignment+" WHERE shard = ?", values...)
 }
 
-func (f field) lose(t *testing.T, s *stripe.Shard) {
+func (f field) lose(t *testing.T, s *shard.Shard) {
 	t.Helper()
 	cql(t, f.session, "DELETE FROM "+f.name+"_data.shards USING TIMESTAMP ? WHERE shard = ?", f.justAfter(t, s), s.Key[:])
 }
 
-func (f field) justAfter(t *testing.T, s *stripe.Shard) int64 {
+func (f field) justAfter(t *testing.T, s *shard.Shard) int64 {
 	return number(t, f.session, "SELECT WRITETIME(content) FROM "+f.name+"_data.shards WHERE shard = ?", s.Key[:]) + 1
 }
 

@@ -11,7 +11,7 @@ import (
 	"github.com/gocql/gocql"
 
 	"github.com/casstor/casstor/internal/backend/cassandra/driver"
-	"github.com/casstor/casstor/internal/backend/cassandra/stripe"
+	"github.com/casstor/casstor/internal/backend/cassandra/shard"
 	"github.com/casstor/casstor/internal/format/object"
 )
 
@@ -24,7 +24,7 @@ func (b *Backend) getStriped(ctx context.Context, items []driver.Item, deliver f
 	}
 	missed := slices.DeleteFunc(slices.Clone(items), func(item driver.Item) bool { return found[item.ID] != nil })
 	late, _ := b.readStripes(ctx, gocql.Quorum, missed) // Copies tells what went wrong
-	var newest []stripe.Stripe
+	var newest []shard.Stripe
 	for _, item := range items {
 		if stripes := slices.Concat(found[item.ID], late[item.ID]); len(stripes) > 0 {
 			newest = append(newest, stripes[0])
@@ -42,7 +42,7 @@ func (b *Backend) getStriped(ctx context.Context, items []driver.Item, deliver f
 // for others in place of any that turns out missing, corrupt or slow.
 type gathering struct {
 	backend *Backend
-	asked   map[*stripe.Shard]progress
+	asked   map[*shard.Shard]progress
 	news    chan news
 	running sync.WaitGroup
 	pending int
@@ -62,14 +62,14 @@ type news struct {
 	err    error
 }
 
-func (b *Backend) gather(ctx context.Context, blocks []*stripe.Spread, deliver func(object.ID, []byte)) error {
-	g := &gathering{backend: b, asked: map[*stripe.Shard]progress{}, news: make(chan news)}
+func (b *Backend) gather(ctx context.Context, blocks []*shard.Spread, deliver func(object.ID, []byte)) error {
+	g := &gathering{backend: b, asked: map[*shard.Shard]progress{}, news: make(chan news)}
 	ctx, abandonStragglers := context.WithCancel(ctx)
 	defer g.running.Wait()
 	defer abandonStragglers()
 	for {
-		var wanted []*stripe.Shard
-		blocks = slices.DeleteFunc(blocks, func(s *stripe.Spread) bool {
+		var wanted []*shard.Shard
+		blocks = slices.DeleteFunc(blocks, func(s *shard.Spread) bool {
 			if s.Undecided() {
 				wanted = append(wanted, g.choose(s)...)
 				return false
@@ -98,26 +98,26 @@ func (b *Backend) gather(ctx context.Context, blocks []*stripe.Spread, deliver f
 
 // choose prefers data shards, which need no arithmetic. A shard that failed, or
 // whose node seems away, is the last resort.
-func (g *gathering) choose(s *stripe.Spread) (wanted []*stripe.Shard) {
-	var covered stripe.Indexes
-	var likely, doubtful []*stripe.Shard
-	for _, shard := range s.Shards {
-		switch p := g.asked[shard]; {
-		case shard.State == stripe.Intact || p.reliedOn:
-			covered.Add(shard)
-		case shard.State != stripe.Unknown || p.open || p.tries == 2:
-		case p.tries == 0 && (shard.Node == nil || shard.Node.Responsive()):
-			likely = append(likely, shard)
+func (g *gathering) choose(s *shard.Spread) (wanted []*shard.Shard) {
+	var covered shard.Indexes
+	var likely, doubtful []*shard.Shard
+	for _, sh := range s.Shards {
+		switch p := g.asked[sh]; {
+		case sh.State == shard.Intact || p.reliedOn:
+			covered.Add(sh)
+		case sh.State != shard.Unknown || p.open || p.tries == 2:
+		case p.tries == 0 && (sh.Node == nil || sh.Node.Responsive()):
+			likely = append(likely, sh)
 		default:
-			doubtful = append(doubtful, shard)
+			doubtful = append(doubtful, sh)
 		}
 	}
-	slices.SortFunc(likely, func(a, b *stripe.Shard) int { return cmp.Compare(a.Site, b.Site) })
-	for i, shard := range append(likely, doubtful...) {
-		if covered.Len() < s.Layout.Data && !covered.Has(shard) {
-			wanted = append(wanted, shard)
-			if g.asked[shard] = (progress{g.asked[shard].tries + 1, true, i < len(likely)}); i < len(likely) {
-				covered.Add(shard)
+	slices.SortFunc(likely, func(a, b *shard.Shard) int { return cmp.Compare(a.Site, b.Site) })
+	for i, sh := range append(likely, doubtful...) {
+		if covered.Len() < s.Layout.Data && !covered.Has(sh) {
+			wanted = append(wanted, sh)
+			if g.asked[sh] = (progress{g.asked[sh].tries + 1, true, i < len(likely)}); i < len(likely) {
+				covered.Add(sh)
 			}
 		}
 	}
@@ -133,7 +133,7 @@ func (g *gathering) ask(ctx context.Context, p parcel) {
 	}
 	r := g.backend.queryShards(p, contents)
 	r.Slow = func() { tell(news{parcel: p}) }
-	if slices.ContainsFunc(p, func(s *stripe.Shard) bool { return g.asked[s].reliedOn }) {
+	if slices.ContainsFunc(p, func(s *shard.Shard) bool { return g.asked[s].reliedOn }) {
 		// Requests that wait for a frozen node would keep those for parity out of the window.
 		r.Tries, r.Patience = 1, time.Nanosecond
 	}

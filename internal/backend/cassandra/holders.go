@@ -6,7 +6,7 @@ import (
 
 	"github.com/casstor/casstor/internal/backend/cassandra/driver"
 	"github.com/casstor/casstor/internal/backend/cassandra/ring"
-	"github.com/casstor/casstor/internal/backend/cassandra/stripe"
+	"github.com/casstor/casstor/internal/backend/cassandra/shard"
 	"github.com/casstor/casstor/internal/format/object"
 )
 
@@ -35,7 +35,7 @@ func (b *Backend) writePatience(n *driver.Node) time.Duration {
 	return b.patience()
 }
 
-func (b *Backend) owner() stripe.Owner {
+func (b *Backend) owner() shard.Owner {
 	now := b.data.Ring()
 	return func(key object.ID) *driver.Node {
 		if replicas := now.Replicas(ring.TokenOf(key)); len(replicas) > 0 {
@@ -46,8 +46,8 @@ func (b *Backend) owner() stripe.Owner {
 }
 
 // placer leaves out the nodes that are evicted, are away or have failed.
-func (b *Backend) placer(evicted []string, failed []*driver.Node) stripe.Placer {
-	p := stripe.Placer{Owner: b.owner()}
+func (b *Backend) placer(evicted []string, failed []*driver.Node) shard.Placer {
+	p := shard.Placer{Owner: b.owner()}
 	for _, n := range b.holders() {
 		if slices.Contains(evicted, n.ID()) {
 			p.Evicted = append(p.Evicted, n)
@@ -59,15 +59,15 @@ func (b *Backend) placer(evicted []string, failed []*driver.Node) stripe.Placer 
 }
 
 // unusable returns the nodes that p should be able to use, and cannot.
-func (b *Backend) unusable(p stripe.Placer) []*driver.Node {
+func (b *Backend) unusable(p shard.Placer) []*driver.Node {
 	return slices.DeleteFunc(b.holders(), func(n *driver.Node) bool { return slices.Contains(p.Usable, n) || slices.Contains(p.Evicted, n) })
 }
 
 // parcel is shards of one node, for one request.
-type parcel []*stripe.Shard
+type parcel []*shard.Shard
 
 // parcels packs shards by node. Without a limit of bytes, their lengths play no part.
-func parcels(shards []*stripe.Shard, limit driver.Limit) (all []parcel) {
+func parcels(shards []*shard.Shard, limit driver.Limit) (all []parcel) {
 	type filling struct{ index, bytes int }
 	open := map[*driver.Node]filling{}
 	for _, s := range shards {

@@ -9,7 +9,7 @@ import (
 	"github.com/gocql/gocql"
 
 	"github.com/casstor/casstor/internal/backend/cassandra/driver"
-	"github.com/casstor/casstor/internal/backend/cassandra/stripe"
+	"github.com/casstor/casstor/internal/backend/cassandra/shard"
 	"github.com/casstor/casstor/internal/format/object"
 )
 
@@ -62,9 +62,9 @@ func (p parcel) judge(rows *gocql.Iter, d depth) error {
 	for _, s := range p {
 		switch r, ok := found[s.Key]; {
 		case !ok:
-			s.State = stripe.Missing
+			s.State = shard.Missing
 		case d == presence:
-			s.State = stripe.Intact
+			s.State = shard.Intact
 		default:
 			s.Take(r.content, uint32(r.checksum))
 		}
@@ -73,7 +73,7 @@ func (p parcel) judge(rows *gocql.Iter, d depth) error {
 }
 
 // inspect asks for every shard that is Unknown. Those of nodes that are away stay so.
-func (b *Backend) inspect(ctx context.Context, spreads []*stripe.Spread, d depth) error {
+func (b *Backend) inspect(ctx context.Context, spreads []*shard.Spread, d depth) error {
 	return inParallel(ctx, parcels(unknownShards(spreads), d.limit()), func(ctx context.Context, p parcel) error {
 		return b.inspectParcel(ctx, p, d)
 	})
@@ -93,16 +93,16 @@ func (b *Backend) inspectParcel(ctx context.Context, p parcel, d depth) error {
 			}
 		}
 	case p.node() != nil && driver.FailedOn(err, p.node()):
-		p[0].State = stripe.Corrupt
+		p[0].State = shard.Corrupt
 	}
 	return nil
 }
 
-func unknownShards(spreads []*stripe.Spread) (shards []*stripe.Shard) {
+func unknownShards(spreads []*shard.Spread) (shards []*shard.Shard) {
 	for _, s := range spreads {
-		for _, shard := range s.Shards {
-			if shard.State == stripe.Unknown {
-				shards = append(shards, shard)
+		for _, sh := range s.Shards {
+			if sh.State == shard.Unknown {
+				shards = append(shards, sh)
 			}
 		}
 	}
@@ -110,10 +110,10 @@ func unknownShards(spreads []*stripe.Spread) (shards []*stripe.Shard) {
 }
 
 // batches locates stripes, as many at a time as can be inspected.
-func (b *Backend) batches(stripes []stripe.Stripe, d depth) iter.Seq[[]*stripe.Spread] {
-	return func(yield func([]*stripe.Spread) bool) {
+func (b *Backend) batches(stripes []shard.Stripe, d depth) iter.Seq[[]*shard.Spread] {
+	return func(yield func([]*shard.Spread) bool) {
 		for rest := stripes; len(rest) > 0; {
-			var batch []*stripe.Spread
+			var batch []*shard.Spread
 			for owner, bytes := b.owner(), 0; len(rest) > 0 && bytes < bytesPerInspection; rest = rest[1:] {
 				batch, bytes = append(batch, rest[0].Locate(owner)), bytes+d.cost(rest[0])
 			}
@@ -125,7 +125,7 @@ func (b *Backend) batches(stripes []stripe.Stripe, d depth) iter.Seq[[]*stripe.S
 }
 
 // cost is about the bytes that inspecting s moves.
-func (d depth) cost(s stripe.Stripe) int {
+func (d depth) cost(s shard.Stripe) int {
 	if d == presence {
 		return len(s.Sites) * shardOverhead
 	}

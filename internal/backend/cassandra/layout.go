@@ -4,7 +4,7 @@ import (
 	"fmt"
 
 	"github.com/casstor/casstor/internal/backend"
-	"github.com/casstor/casstor/internal/backend/cassandra/stripe"
+	"github.com/casstor/casstor/internal/backend/cassandra/shard"
 	"github.com/casstor/casstor/internal/format/object"
 	"github.com/casstor/casstor/internal/usage"
 )
@@ -22,7 +22,7 @@ func layoutComment(l backend.Layout) string { return fmt.Sprintf(layoutFormat, l
 
 func parseLayoutComment(comment string) (l backend.Layout, ok bool) {
 	_, err := fmt.Sscanf(comment, layoutFormat, &l.Data, &l.Parity)
-	return l, err == nil && stripe.Fits(l) && layoutComment(l) == comment
+	return l, err == nil && shard.Fits(l) && layoutComment(l) == comment
 }
 
 // layout is zero unless the tables are those of parity.
@@ -46,8 +46,8 @@ func (s schema) layout(t tables) (backend.Layout, error) {
 // fitParity gives the metadata a quorum after as many losses as the shards survive.
 func (r Replication) fitParity(nodes Counts) (data, meta Counts, err error) {
 	l := r.Parity
-	if !stripe.Fits(l) {
-		return nil, nil, usage.Errorf("parity %s is not possible: it takes at least 1+1, and at most %d shards", l, stripe.MaxShards)
+	if !shard.Fits(l) {
+		return nil, nil, usage.Errorf("parity %s is not possible: it takes at least 1+1, and at most %d shards", l, shard.MaxShards)
 	}
 	everywhere := Counts{}
 	for datacenter := range nodes {

@@ -8,28 +8,28 @@ import (
 	"github.com/gocql/gocql"
 
 	"github.com/casstor/casstor/internal/backend/cassandra/driver"
-	"github.com/casstor/casstor/internal/backend/cassandra/stripe"
+	"github.com/casstor/casstor/internal/backend/cassandra/shard"
 )
 
 // mend writes new shards, records them, reads them back, and only then removes those they replace.
 // A shard is removed only for one under a key that did not exist before, so
 // rebuilds that race cannot each remove the copy that the other relies on.
-func (r *rebuilder) mend(ctx context.Context, batch []*stripe.Spread) error {
+func (r *rebuilder) mend(ctx context.Context, batch []*shard.Spread) error {
 	b := r.backend
 	p := r.placer()
-	var fresh []*stripe.Shard
-	successors := map[*stripe.Shard]*stripe.Shard{}
+	var fresh []*shard.Shard
+	successors := map[*shard.Shard]*shard.Shard{}
 	bytes := 0
 	for _, s := range batch {
 		shards, err := r.fill(s, p.Mend(s))
 		if err != nil {
 			return err
 		}
-		hasHope := s.Count(stripe.Intact, stripe.Unknown) >= s.Layout.Data
+		hasHope := s.Count(shard.Intact, shard.Unknown) >= s.Layout.Data
 		for _, old := range s.Shards {
-			if i := slices.IndexFunc(shards, func(shard *stripe.Shard) bool { return shard.Site.Index() == old.Site.Index() }); i >= 0 {
+			if i := slices.IndexFunc(shards, func(sh *shard.Shard) bool { return sh.Site.Index() == old.Site.Index() }); i >= 0 {
 				successors[old] = shards[i]
-			} else if p.Evicts(old) && hasHope && old.State != stripe.Missing {
+			} else if p.Evicts(old) && hasHope && old.State != shard.Missing {
 				r.stranded++
 			}
 		}
@@ -61,24 +61,24 @@ func (r *rebuilder) mend(ctx context.Context, batch []*stripe.Spread) error {
 
 // replaced returns the old shards that can go. A node may have lost a write that it
 // acknowledged, so each successor is read, unless the old shard is missing anyway.
-func (r *rebuilder) replaced(ctx context.Context, successors map[*stripe.Shard]*stripe.Shard) (spare []*stripe.Shard, err error) {
-	var written stripe.Spread
+func (r *rebuilder) replaced(ctx context.Context, successors map[*shard.Shard]*shard.Shard) (spare []*shard.Shard, err error) {
+	var written shard.Spread
 	bytes := 0
 	for old, successor := range successors {
-		if old.State != stripe.Missing && successor.State != stripe.Unknown {
-			successor.State, successor.Content = stripe.Unknown, nil
+		if old.State != shard.Missing && successor.State != shard.Unknown {
+			successor.State, successor.Content = shard.Unknown, nil
 			written.Shards, bytes = append(written.Shards, successor), bytes+successor.Of.ShardLength()
 		}
 	}
 	if err := r.pace(ctx, bytes); err != nil {
 		return nil, err
 	}
-	if err := r.backend.inspect(ctx, []*stripe.Spread{&written}, contents); err != nil {
+	if err := r.backend.inspect(ctx, []*shard.Spread{&written}, contents); err != nil {
 		return nil, err
 	}
 	r.absent.addUnheard(&written)
 	for old, successor := range successors {
-		if successor.State == stripe.Intact {
+		if successor.State == shard.Intact {
 			spare = append(spare, old)
 		} else {
 			r.unconfirmed++
@@ -89,7 +89,7 @@ func (r *rebuilder) replaced(ctx context.Context, successors map[*stripe.Shard]*
 
 // fill gives new sites their content. If the block cannot be read, that leaves
 // those whose shard can be copied.
-func (r *rebuilder) fill(s *stripe.Spread, fresh []*stripe.Shard) (filled []*stripe.Shard, err error) {
+func (r *rebuilder) fill(s *shard.Spread, fresh []*shard.Shard) (filled []*shard.Shard, err error) {
 	if len(fresh) == 0 {
 		return nil, nil
 	}
@@ -100,24 +100,24 @@ func (r *rebuilder) fill(s *stripe.Spread, fresh []*stripe.Shard) (filled []*str
 		}
 	} else {
 		for _, old := range s.Shards {
-			if old.State == stripe.Intact {
+			if old.State == shard.Intact {
 				pieces[old.Site.Index()] = old.Content
 			}
 		}
 	}
-	for _, shard := range fresh {
-		if shard.Content = pieces[shard.Site.Index()]; shard.Content != nil {
-			filled = append(filled, shard)
+	for _, sh := range fresh {
+		if sh.Content = pieces[sh.Site.Index()]; sh.Content != nil {
+			filled = append(filled, sh)
 		}
 	}
 	return filled, nil
 }
 
 // remove leaves what is on a node that is away. Should that return, a cleanup finds it.
-func (r *rebuilder) remove(ctx context.Context, shards []*stripe.Shard) error {
+func (r *rebuilder) remove(ctx context.Context, shards []*shard.Shard) error {
 	b := r.backend
-	present := slices.DeleteFunc(slices.Clone(shards), func(s *stripe.Shard) bool {
-		return s.State == stripe.Missing || s.State == stripe.Unknown
+	present := slices.DeleteFunc(slices.Clone(shards), func(s *shard.Shard) bool {
+		return s.State == shard.Missing || s.State == shard.Unknown
 	})
 	var deletions []write
 	for _, p := range parcels(present, driver.Limit{Items: rowsPerBatch}) {

@@ -14,7 +14,7 @@ import (
 	"github.com/casstor/casstor/internal/backend/backendtest"
 	"github.com/casstor/casstor/internal/backend/cassandra/cassandratest"
 	"github.com/casstor/casstor/internal/backend/cassandra/driver"
-	"github.com/casstor/casstor/internal/backend/cassandra/stripe"
+	"github.com/casstor/casstor/internal/backend/cassandra/shard"
 	"github.com/casstor/casstor/internal/format/object"
 	"github.com/casstor/casstor/internal/testkit"
 	"github.com/casstor/casstor/repo"
@@ -37,10 +37,10 @@ func (f field) largeBlock(t *testing.T) (block backend.Object) {
 	return block
 }
 
-func (f field) shardOn(t *testing.T, o backend.Object, node int) *stripe.Shard {
+func (f field) shardOn(t *testing.T, o backend.Object, node int) *shard.Shard {
 	t.Helper()
 	shards := f.spreads(t, o)[0].Shards
-	return shards[slices.IndexFunc(shards, func(s *stripe.Shard) bool { return s.Node == f.node(t, node) })]
+	return shards[slices.IndexFunc(shards, func(s *shard.Shard) bool { return s.Node == f.node(t, node) })]
 }
 
 func (f field) repair(ctx context.Context, t *testing.T, evict ...string) (gc.RepairResult, error) {
@@ -162,13 +162,13 @@ func shardStaysUntilItsSuccessorIsRead(t *testing.T, f field) {
 	of := f.spreads(t, blocks[0])[0].Stripe
 	got, err := f.Rebuild(driver.WithTrace(t.Context(), func(r driver.Request) {
 		if s := r.Statements[0]; strings.Contains(s.CQL, "sites = sites +") {
-			for _, site := range s.Values[0].([]stripe.Site) {
-				f.lose(t, &stripe.Shard{Key: of.Key(site)})
+			for _, site := range s.Values[0].([]shard.Site) {
+				f.lose(t, &shard.Shard{Key: of.Key(site)})
 			}
 		}
 	}), backend.Rebuild{})
 	must(t, err)
-	if n := f.spreads(t, blocks[0])[0].Count(stripe.Intact); n != 3 || !strings.Contains(got.Unfinished, "read back") {
+	if n := f.spreads(t, blocks[0])[0].Count(shard.Intact); n != 3 || !strings.Contains(got.Unfinished, "read back") {
 		t.Fatalf("%d shards are left, and the rebuild gave %+v", n, got)
 	}
 	f.rebuild(t, backend.Rebuild{})

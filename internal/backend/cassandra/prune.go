@@ -10,7 +10,7 @@ import (
 
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/backend/cassandra/driver"
-	"github.com/casstor/casstor/internal/backend/cassandra/stripe"
+	"github.com/casstor/casstor/internal/backend/cassandra/shard"
 	"github.com/casstor/casstor/internal/format/object"
 )
 
@@ -50,17 +50,17 @@ func (c *cleaner) prune(ctx context.Context, part stretch, s backend.Sweep) erro
 
 // keepOne keeps the oldest stripe that has full protection, is intact and is off the
 // evicted nodes, since that is the surest to be on disk. If there is none, all stay.
-func (c *cleaner) keepOne(ctx context.Context, stripes []stripe.Stripe, p stripe.Placer, intact backend.Intact) error {
+func (c *cleaner) keepOne(ctx context.Context, stripes []shard.Stripe, p shard.Placer, intact backend.Intact) error {
 	b := c.backend
 	for i, s := range slices.Backward(stripes) {
 		spread := s.Locate(b.owner())
 		if slices.ContainsFunc(spread.Shards, p.Evicts) {
 			continue
 		}
-		if err := b.inspect(ctx, []*stripe.Spread{spread}, contents); err != nil {
+		if err := b.inspect(ctx, []*shard.Spread{spread}, contents); err != nil {
 			return err
 		}
-		if spread.Count(stripe.Unknown) > 0 { // a node did not answer, so no verdict is final
+		if spread.Count(shard.Unknown) > 0 { // a node did not answer, so no verdict is final
 			c.leftWork.Store(true)
 		}
 		data := b.coder.Join(spread)
@@ -75,22 +75,22 @@ func (c *cleaner) keepOne(ctx context.Context, stripes []stripe.Stripe, p stripe
 	return nil
 }
 
-func storedAs(s stripe.Stripe) backend.Stored {
+func storedAs(s shard.Stripe) backend.Stored {
 	return backend.Stored{ID: s.ID, Kind: object.Block, Size: s.Size, Length: s.Length}
 }
 
 // renew writes a stripe again where it is. An earlier sweep or rebuild may be frozen
 // just short of deleting it, and only a later timestamp survives that.
-func (c *cleaner) renew(ctx context.Context, s *stripe.Spread) error {
+func (c *cleaner) renew(ctx context.Context, s *shard.Spread) error {
 	b, timestamp := c.backend, c.epoch.timestamp(time.Now())
-	shards := slices.DeleteFunc(s.Shards, func(shard *stripe.Shard) bool { return shard.State != stripe.Intact })
+	shards := slices.DeleteFunc(s.Shards, func(sh *shard.Shard) bool { return sh.State != shard.Intact })
 	if err := b.writeAllShards(ctx, shards, timestamp); err != nil {
 		return err
 	}
 	return b.apply(ctx, b.siteWrites(addSites, sitesOf(shards), timestamp))
 }
 
-func (c *cleaner) eraseStripes(ctx context.Context, stripes []stripe.Stripe) error {
+func (c *cleaner) eraseStripes(ctx context.Context, stripes []shard.Stripe) error {
 	if err := c.eraseShards(ctx, stripes); err != nil {
 		return err
 	}
@@ -104,7 +104,7 @@ func (c *cleaner) eraseStripes(ctx context.Context, stripes []stripe.Stripe) err
 	return b.applyOne(ctx, write{b.tables.stripes, r})
 }
 
-func (c *cleaner) eraseShards(ctx context.Context, stripes []stripe.Stripe) error {
+func (c *cleaner) eraseShards(ctx context.Context, stripes []shard.Stripe) error {
 	var shards []driver.Item
 	for _, s := range stripes {
 		for _, site := range s.Sites {
@@ -120,7 +120,7 @@ func (b *Backend) visitSpareStripes(ctx context.Context, visit func(backend.Stor
 		if err != nil {
 			return err
 		}
-		var spare []stripe.Stripe
+		var spare []shard.Stripe
 		var ids []object.ID
 		seen := map[object.ID]bool{}
 		for _, s := range stripesIn(page.rows) {

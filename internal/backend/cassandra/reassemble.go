@@ -9,7 +9,7 @@ import (
 	"github.com/gocql/gocql"
 
 	"github.com/casstor/casstor/internal/backend/cassandra/driver"
-	"github.com/casstor/casstor/internal/backend/cassandra/stripe"
+	"github.com/casstor/casstor/internal/backend/cassandra/shard"
 	"github.com/casstor/casstor/internal/format/object"
 )
 
@@ -17,21 +17,21 @@ import (
 // shards meanwhile, so a block is given up only when every replica of its stripes
 // names nothing that has not been tried.
 func (b *Backend) offerStripes(ctx context.Context, ref object.Ref, accept func(stored []byte) bool) error {
-	var tried []stripe.Stripe
+	var tried []shard.Stripe
 	ruined := false
 	for level, start := gocql.Quorum, time.Now(); ; {
 		found, err := b.readStripesUpTo(ctx, level, itemsOf([]object.ID{ref.ID}), maxStripes)
 		if err != nil {
 			return fmt.Errorf("find the shards of %s: %w", ref, err)
 		}
-		var undecided *stripe.Spread
+		var undecided *shard.Spread
 		changed := false
 		for _, s := range found[ref.ID] {
 			if slices.ContainsFunc(tried, s.Equal) {
 				continue
 			}
 			spread := s.Locate(b.owner())
-			if err := b.inspect(ctx, []*stripe.Spread{spread}, contents); err != nil {
+			if err := b.inspect(ctx, []*shard.Spread{spread}, contents); err != nil {
 				return err
 			}
 			if spread.Undecided() {
@@ -49,7 +49,7 @@ func (b *Backend) offerStripes(ctx context.Context, ref object.Ref, accept func(
 			unheard := absentees{}
 			unheard.addUnheard(undecided)
 			return fmt.Errorf("%s needs %d shards, and %d can be read%s; bring the nodes back and try again",
-				ref, undecided.Layout.Data, undecided.Count(stripe.Intact), unheard)
+				ref, undecided.Layout.Data, undecided.Count(shard.Intact), unheard)
 		case undecided != nil:
 			if err := driver.Sleep(ctx, outagePause); err != nil {
 				return err

@@ -10,7 +10,7 @@ import (
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/backend/cassandra/driver"
 	"github.com/casstor/casstor/internal/backend/cassandra/ring"
-	"github.com/casstor/casstor/internal/backend/cassandra/stripe"
+	"github.com/casstor/casstor/internal/backend/cassandra/shard"
 )
 
 // rebuilder works as a writer does: beside other writers, with a lease that keeps
@@ -61,14 +61,14 @@ func (b *Backend) Rebuild(ctx context.Context, job backend.Rebuild) (backend.Reb
 }
 
 // placer notes the nodes that it does without, since a shard may stay lost for want of them.
-func (r *rebuilder) placer() stripe.Placer {
+func (r *rebuilder) placer() shard.Placer {
 	p := r.backend.placer(r.evicted, nil)
 	r.absent.add(r.backend.unusable(p)...)
 	return p
 }
 
 // inspected calls visit for each batch of stripes, once its shards have been asked for.
-func (r *rebuilder) inspected(ctx context.Context, stripes []stripe.Stripe, d depth, visit func([]*stripe.Spread) error) error {
+func (r *rebuilder) inspected(ctx context.Context, stripes []shard.Stripe, d depth, visit func([]*shard.Spread) error) error {
 	for batch := range r.backend.batches(stripes, d) {
 		bytes := 0
 		for _, s := range batch {
@@ -93,9 +93,9 @@ func (r *rebuilder) weakestFirst(ctx context.Context, d depth, feed func(take fu
 	queue := backlog{}
 	defer queue.close()
 	err := feed(func(rows []placed[contentRow]) error {
-		return r.inspected(ctx, stripesIn(rows), d, func(batch []*stripe.Spread) error {
+		return r.inspected(ctx, stripesIn(rows), d, func(batch []*shard.Spread) error {
 			p := r.placer()
-			return queue.add(slices.DeleteFunc(batch, func(s *stripe.Spread) bool {
+			return queue.add(slices.DeleteFunc(batch, func(s *shard.Spread) bool {
 				return len(p.Mend(s)) == 0 && !slices.ContainsFunc(s.Shards, p.Evicts)
 			}))
 		})
@@ -111,7 +111,7 @@ func (r *rebuilder) weakestFirst(ctx context.Context, d depth, feed func(take fu
 		if err != nil {
 			return err
 		}
-		if err := r.inspected(ctx, found.all(), contents, func(batch []*stripe.Spread) error { return r.mend(ctx, batch) }); err != nil {
+		if err := r.inspected(ctx, found.all(), contents, func(batch []*shard.Spread) error { return r.mend(ctx, batch) }); err != nil {
 			return err
 		}
 	}

@@ -6,7 +6,7 @@ import (
 
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/backend/cassandra/driver"
-	"github.com/casstor/casstor/internal/backend/cassandra/stripe"
+	"github.com/casstor/casstor/internal/backend/cassandra/shard"
 )
 
 // roll is who answered at one moment, of the nodes that have shards or metadata.
@@ -42,10 +42,10 @@ func (a absentees) add(nodes ...*driver.Node) {
 }
 
 // addUnheard takes stripes that have been inspected.
-func (a absentees) addUnheard(spreads ...*stripe.Spread) {
-	for _, shard := range unknownShards(spreads) {
-		if shard.Node != nil {
-			a[shard.Node] = true
+func (a absentees) addUnheard(spreads ...*shard.Spread) {
+	for _, sh := range unknownShards(spreads) {
+		if sh.Node != nil {
+			a[sh.Node] = true
 		}
 	}
 }

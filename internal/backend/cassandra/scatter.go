@@ -13,7 +13,7 @@ import (
 
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/backend/cassandra/driver"
-	"github.com/casstor/casstor/internal/backend/cassandra/stripe"
+	"github.com/casstor/casstor/internal/backend/cassandra/shard"
 )
 
 const (
@@ -25,19 +25,19 @@ const (
 
 // outgoing is a block whose shards are being placed.
 type outgoing struct {
-	stripe.Spread
+	shard.Spread
 	pieces [][]byte
 }
 
 // place gives a site to each shard that is not written yet, while there are nodes.
-func (o *outgoing) place(p stripe.Placer) (fresh []*stripe.Shard) {
-	o.Shards = slices.DeleteFunc(o.Shards, func(s *stripe.Shard) bool { return s.State != stripe.Intact })
+func (o *outgoing) place(p shard.Placer) (fresh []*shard.Shard) {
+	o.Shards = slices.DeleteFunc(o.Shards, func(s *shard.Shard) bool { return s.State != shard.Intact })
 	var taken []*driver.Node
 	for _, s := range o.Shards {
 		taken = append(taken, s.Node)
 	}
 	for index, piece := range o.pieces {
-		if slices.ContainsFunc(o.Shards, func(s *stripe.Shard) bool { return s.Site.Index() == index }) {
+		if slices.ContainsFunc(o.Shards, func(s *shard.Shard) bool { return s.Site.Index() == index }) {
 			continue
 		}
 		s := p.Place(&o.Stripe, index, taken)
@@ -53,21 +53,21 @@ func (o *outgoing) place(p stripe.Placer) (fresh []*stripe.Shard) {
 // scatter writes the shards of blocks, and returns the stripes to record. What a
 // node fails to take goes to another, or else is left out if the block can be
 // read without it.
-func (b *Backend) scatter(ctx context.Context, blocks []backend.Object, timestamp int64, evicted []string) ([]stripe.Stripe, error) {
+func (b *Backend) scatter(ctx context.Context, blocks []backend.Object, timestamp int64, evicted []string) ([]shard.Stripe, error) {
 	all := make([]*outgoing, len(blocks))
 	for i, o := range blocks {
-		s := stripe.New(o, b.layout, timestamp)
+		s := shard.New(o, b.layout, timestamp)
 		pieces, err := b.coder.Split(s, o.Data)
 		if err != nil {
 			return nil, err
 		}
-		all[i] = &outgoing{stripe.Spread{Stripe: s}, pieces}
+		all[i] = &outgoing{shard.Spread{Stripe: s}, pieces}
 	}
 	var failed []*driver.Node
 	var cause error
 	for start := time.Now(); ; {
 		p := b.placer(evicted, failed)
-		var fresh []*stripe.Shard
+		var fresh []*shard.Shard
 		for _, o := range all {
 			fresh = append(fresh, o.place(p)...)
 		}
@@ -96,8 +96,8 @@ func (b *Backend) scatter(ctx context.Context, blocks []backend.Object, timestam
 	}
 }
 
-func (b *Backend) settle(all []*outgoing, p stripe.Placer) []stripe.Stripe {
-	var written []*stripe.Shard
+func (b *Backend) settle(all []*outgoing, p shard.Placer) []shard.Stripe {
+	var written []*shard.Shard
 	for _, o := range all {
 		if written = append(written, o.Shards...); len(o.Shards) < o.Layout.Shards() {
 			b.shortfall.note(len(o.Shards)-o.Layout.Data, b.away(p))
@@ -108,7 +108,7 @@ func (b *Backend) settle(all []*outgoing, p stripe.Placer) []stripe.Stripe {
 
 // writeShards makes Intact those that were written, and says why any node took none
 // or only some. Its error is one that another node would not help with.
-func (b *Backend) writeShards(ctx context.Context, shards []*stripe.Shard, timestamp int64) (refusals map[*driver.Node]error, err error) {
+func (b *Backend) writeShards(ctx context.Context, shards []*shard.Shard, timestamp int64) (refusals map[*driver.Node]error, err error) {
 	refusals = map[*driver.Node]error{}
 	var mu sync.Mutex
 	insert := "INSERT INTO " + b.tables.shards + " (shard, label, checksum, content) VALUES (?, ?, ?, ?)"
@@ -116,13 +116,13 @@ func (b *Backend) writeShards(ctx context.Context, shards []*stripe.Shard, times
 		r := driver.Request{Consistency: gocql.All, Timestamp: timestamp, Route: p.route(), Patience: b.writePatience(p.node())}
 		for _, s := range p {
 			r.Statements = append(r.Statements, driver.Statement{
-				CQL: insert, Values: []any{s.Key[:], s.Of.Label(s.Site), int32(stripe.Checksum(s.Key, s.Content)), s.Content},
+				CQL: insert, Values: []any{s.Key[:], s.Of.Label(s.Site), int32(shard.Checksum(s.Key, s.Content)), s.Content},
 			})
 		}
 		switch err := b.applyOne(ctx, write{b.tables.shards, r}); {
 		case err == nil:
 			for _, s := range p {
-				s.State = stripe.Intact
+				s.State = shard.Intact
 			}
 		case ctx.Err() != nil || !driver.IsTransient(err):
 			return err
@@ -137,7 +137,7 @@ func (b *Backend) writeShards(ctx context.Context, shards []*stripe.Shard, times
 }
 
 // writeAllShards does without none.
-func (b *Backend) writeAllShards(ctx context.Context, shards []*stripe.Shard, timestamp int64) error {
+func (b *Backend) writeAllShards(ctx context.Context, shards []*shard.Shard, timestamp int64) error {
 	refusals, err := b.writeShards(ctx, shards, timestamp)
 	for _, refusal := range refusals {
 		err = cmp.Or(err, refusal)

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/casstor/casstor/internal/backend/cassandra/stripe"
+	"github.com/casstor/casstor/internal/backend/cassandra/shard"
 )
 
 // shortfall sums up the blocks that were stored without all their shards.
@@ -39,7 +39,7 @@ func (b *Backend) Shortfall() string {
 }
 
 // away returns the addresses of the unusable nodes.
-func (b *Backend) away(p stripe.Placer) (addresses []string) {
+func (b *Backend) away(p shard.Placer) (addresses []string) {
 	for _, n := range b.unusable(p) {
 		addresses = append(addresses, n.Address.Addr().String())
 	}

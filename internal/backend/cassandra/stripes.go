@@ -8,7 +8,7 @@ import (
 	"github.com/gocql/gocql"
 
 	"github.com/casstor/casstor/internal/backend/cassandra/driver"
-	"github.com/casstor/casstor/internal/backend/cassandra/stripe"
+	"github.com/casstor/casstor/internal/backend/cassandra/shard"
 	"github.com/casstor/casstor/internal/format/object"
 )
 
@@ -22,16 +22,16 @@ const (
 )
 
 // stripesByID has the stripes of each block, the newest first.
-type stripesByID map[object.ID][]stripe.Stripe
+type stripesByID map[object.ID][]shard.Stripe
 
-func (m stripesByID) all() (stripes []stripe.Stripe) {
+func (m stripesByID) all() (stripes []shard.Stripe) {
 	for _, ofBlock := range m {
 		stripes = append(stripes, ofBlock...)
 	}
 	return stripes
 }
 
-func stripesIn(rows []placed[contentRow]) (stripes []stripe.Stripe) {
+func stripesIn(rows []placed[contentRow]) (stripes []shard.Stripe) {
 	for _, p := range rows {
 		if s, ok := p.row.stripe(); ok {
 			stripes = append(stripes, s)
@@ -103,7 +103,7 @@ const (
 	removeSites siteChange = "-"
 )
 
-func (b *Backend) siteWrites(change siteChange, stripes []stripe.Stripe, timestamp int64) (writes []write) {
+func (b *Backend) siteWrites(change siteChange, stripes []shard.Stripe, timestamp int64) (writes []write) {
 	var items []driver.Item
 	for i, s := range stripes {
 		if len(s.Sites) > 0 {
@@ -123,13 +123,13 @@ func (b *Backend) siteWrites(change siteChange, stripes []stripe.Stripe, timesta
 }
 
 // sitesOf returns the stripes of shards, with just their sites.
-func sitesOf(shards []*stripe.Shard) (stripes []stripe.Stripe) {
-	position := map[*stripe.Stripe]int{}
+func sitesOf(shards []*shard.Shard) (stripes []shard.Stripe) {
+	position := map[*shard.Stripe]int{}
 	for _, s := range shards {
 		i, seen := position[s.Of]
 		if !seen {
 			i, position[s.Of] = len(stripes), len(stripes)
-			stripes = append(stripes, stripe.Stripe{ID: s.Of.ID, Header: s.Of.Header})
+			stripes = append(stripes, shard.Stripe{ID: s.Of.ID, Header: s.Of.Header})
 		}
 		stripes[i].Sites = append(stripes[i].Sites, s.Site)
 	}

@@ -9,7 +9,7 @@ import (
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/backend/cassandra/driver"
 	"github.com/casstor/casstor/internal/backend/cassandra/ring"
-	"github.com/casstor/casstor/internal/backend/cassandra/stripe"
+	"github.com/casstor/casstor/internal/backend/cassandra/shard"
 	"github.com/casstor/casstor/internal/format/object"
 )
 
@@ -22,7 +22,7 @@ type finding struct {
 	inBlocks, inFiles bool
 	blockSize         int
 	// stripes are a block's content under parity, the newest first.
-	stripes []stripe.Stripe
+	stripes []shard.Stripe
 	// dropped means that a cleanup has found the block lost. It may have been stored since.
 	dropped bool
 }
@@ -92,7 +92,7 @@ type contentRow struct {
 	sites  []int64
 }
 
-func (r contentRow) stripe() (stripe.Stripe, bool) { return stripe.Parse(r.key, r.header, r.sites) }
+func (r contentRow) stripe() (shard.Stripe, bool) { return shard.Parse(r.key, r.header, r.sites) }
 
 // surveyor joins three tables. An id has the same token in each, so a page of
 // each is all that it holds.

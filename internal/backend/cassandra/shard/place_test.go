@@ -1,4 +1,4 @@
-package stripe
+package shard
 
 import (
 	"encoding/binary"

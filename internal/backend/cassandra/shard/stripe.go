@@ -1,6 +1,6 @@
-// Package stripe cuts a block into Reed-Solomon shards, and chooses keys that
+// Package shard cuts a block into Reed-Solomon shards, and chooses keys that
 // put each on another node. It sends no requests.
-package stripe
+package shard
 
 import (
 	"crypto/sha256"
