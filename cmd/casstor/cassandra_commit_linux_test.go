@@ -16,8 +16,8 @@ func TestCassandraCommitWithUnknownOutcome(t *testing.T) {
 
 	for name, loss := range map[string]cassandratest.Loss{"request": cassandratest.LoseRequest, "answer": cassandratest.LoseAnswer} {
 		relay := cluster.Relay(t, tag, loss)
-		if stored := storeBytes(t, relay.URL(commonName), name, data, "--tag", tag); stored.Version != 1 || !relay.Struck() {
-			t.Errorf("the %s was lost = %v, and the store reports version %d", name, relay.Struck(), stored.Version)
+		if stored := storeBytes(t, relay.URL(commonName), name, data, "--tag", tag); stored.Version != 1 || !relay.Triggered() {
+			t.Errorf("the %s was lost = %v, and the store reports version %d", name, relay.Triggered(), stored.Version)
 		}
 		wantRestores(t, url, name, data)
 	}

@@ -59,7 +59,7 @@ Examples:
 					}
 					took := time.Since(began)
 					printResult(p, p.out, storedAsJSON(result, took, r.ReducedProtection()), fmt.Sprintf("made %s: appended %s, %s written",
-						shownVersion(result.Name, result.Version), pace(result.Bytes, took), display.Bytes(result.StoredBytes)))
+						shownVersion(result.Name, result.Version), throughput(result.Bytes, took), display.Bytes(result.StoredBytes)))
 				}
 				return err
 			})

@@ -27,7 +27,7 @@ is sent, so the same command resumes a copy, or keeps it up to date. Nothing is 
 Examples:
   casstor copy --to cassandra://db1/backups
   casstor copy --to /mnt/offsite hosts/web1 Documents@latest`,
-		Flags: append(otherRepoFlags("to", "the `REPO` to copy to"), units.DurationFlag("wait", waitForCleanup, &options.Wait)),
+		Flags: append(secondRepoFlags("to", "the `REPO` to copy to"), units.DurationFlag("wait", waitForCleanup, &options.Wait)),
 		Action: func(c *cli.Context) error {
 			if c.String("to") == "" {
 				return cmdline.UsageError(c, "copy needs --to REPO")
@@ -37,7 +37,7 @@ Examples:
 				return cmdline.UsageError(c, "--to names the same repository as the one to copy from")
 			}
 			return p.withRepo(c, nil, func(from *repo.Repository) error {
-				to, err := p.openOther(c, "to")
+				to, err := p.openSecond(c, "to")
 				if err != nil {
 					return err
 				}
@@ -82,5 +82,5 @@ func (p *program) printCopied(r store.ImportResult, took time.Duration) {
 		Seconds      float64 `json:"seconds"`
 	}{r.Versions, r.Present, r.Failed, r.Bytes, r.FetchedBytes, r.NewBlocks, r.NewBytes, r.StoredBytes, took.Seconds()},
 		fmt.Sprintf("copied %s (%d there already): %s\n%s new, %s written", display.Count(r.Versions, "version"), r.Present,
-			pace(r.Bytes, took), display.Bytes(r.NewBytes), display.Bytes(r.StoredBytes)))
+			throughput(r.Bytes, took), display.Bytes(r.NewBytes), display.Bytes(r.StoredBytes)))
 }

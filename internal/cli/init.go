@@ -42,7 +42,7 @@ Examples:
 			&cli.StringFlag{Name: "meta-copies", Usage: "the same `COUNT` for the metadata (default: no fewer than of the data)"},
 			&cli.StringFlag{Name: "parity", Usage: "keep data in `K+M` shards on as many disks or nodes, and survive the loss of any M"},
 			cmdline.RepeatedFlag("disk", "with --parity, keep shards in `DIR` as well as in the repository's own", new([]string)),
-		}, otherRepoFlags("like", "cut files as `REPO` does, in place of --block-size, and encrypt if it does")...),
+		}, secondRepoFlags("like", "cut files as `REPO` does, in place of --block-size, and encrypt if it does")...),
 		Action: p.initRepo,
 	}
 }
@@ -71,7 +71,7 @@ func (p *program) initRepo(c *cli.Context) error {
 		if c.IsSet("block-size") {
 			return cmdline.UsageError(c, "--like and --block-size exclude each other")
 		}
-		if options.Like, err = p.openOther(c, "like"); err != nil {
+		if options.Like, err = p.openSecond(c, "like"); err != nil {
 			return err
 		}
 		defer func() { _ = options.Like.Close() }()

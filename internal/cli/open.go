@@ -80,7 +80,7 @@ func (p *program) withRepo(c *cli.Context, absent whenAbsent, use func(*repo.Rep
 	}
 	defer p.closeRepo(r)
 	p.warnOfAddress(where)
-	p.warnOfFixedPassword(given, r)
+	p.warnOfGuessablePassword(given, r)
 	return use(r)
 }
 

@@ -107,8 +107,8 @@ func each[T any](items []T) iter.Seq2[T, error] {
 func localTime(t time.Time) string { return t.Local().Format(time.DateTime) }
 func jsonTime(t time.Time) string  { return t.UTC().Format(time.RFC3339Nano) }
 
-// pace returns "1.2 GiB in 3.4s (361 MiB/s)".
-func pace(bytes int64, took time.Duration) string {
+// throughput returns "1.2 GiB in 3.4s (361 MiB/s)".
+func throughput(bytes int64, took time.Duration) string {
 	rate := float64(bytes) / max(took.Seconds(), 1e-3)
 	return fmt.Sprintf("%s in %.1fs (%s/s)", display.Bytes(bytes), took.Seconds(), display.Bytes(int64(min(rate, 1<<62))))
 }

@@ -106,8 +106,8 @@ func (w password) weakness() string {
 
 // checkNewPassword comes before a password is made to open a repository.
 func (p *program) checkNewPassword(w password) error {
-	if flaw := w.weakness(); flaw != "" {
-		return usage.Errorf(`%s; put a password alone on the first line, such as "openssl rand -base64 32" prints`, flaw)
+	if weakness := w.weakness(); weakness != "" {
+		return usage.Errorf(`%s; put a password alone on the first line, such as "openssl rand -base64 32" prints`, weakness)
 	}
 	if w.hasMore {
 		p.console.Warn(fmt.Sprintf("only the first line of %s is the password; the other lines protect nothing", w.source))
@@ -115,8 +115,8 @@ func (p *program) checkNewPassword(w password) error {
 	return nil
 }
 
-func (p *program) warnOfFixedPassword(w password, opened *repo.Repository) {
-	if flaw := w.weakness(); flaw != "" && opened.Encrypted() {
-		p.console.Warn(flaw + `; change it with "casstor key passwd"`)
+func (p *program) warnOfGuessablePassword(w password, opened *repo.Repository) {
+	if weakness := w.weakness(); weakness != "" && opened.Encrypted() {
+		p.console.Warn(weakness + `; change it with "casstor key passwd"`)
 	}
 }

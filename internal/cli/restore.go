@@ -139,7 +139,7 @@ type restoredJSON struct {
 
 func (p *program) printRestored(to io.Writer, r restore.Result, took time.Duration, dryRun bool) {
 	what := shownVersion(r.Name, r.Version) + ": " + display.Count(r.Files, "file")
-	summary := fmt.Sprintf("restored %s, %s, %s fetched", what, pace(r.Bytes, took), display.Bytes(r.FetchedBytes))
+	summary := fmt.Sprintf("restored %s, %s, %s fetched", what, throughput(r.Bytes, took), display.Bytes(r.FetchedBytes))
 	deleted := ", %d deleted"
 	var changes *int64
 	if dryRun {

@@ -12,29 +12,29 @@ import (
 	"github.com/casstor/casstor/repo"
 )
 
-func otherPasswordVariable(flag string) string {
+func secondPasswordVariable(flag string) string {
 	return "CASSTOR_" + strings.ToUpper(flag) + "_PASSWORD"
 }
 
-// otherRepoFlags name a second repository, and its password.
-func otherRepoFlags(flag, usage string) []cli.Flag {
+// secondRepoFlags name a second repository, and its password.
+func secondRepoFlags(flag, usage string) []cli.Flag {
 	return []cli.Flag{
 		&cli.StringFlag{Name: flag, Usage: usage},
 		&cli.StringFlag{
 			Name:  flag + "-password-file",
-			Usage: "read its password from `FILE` (default: $" + otherPasswordVariable(flag) + ", or the usual password, or ask)",
+			Usage: "read its password from `FILE` (default: $" + secondPasswordVariable(flag) + ", or the usual password, or ask)",
 		},
 		&cli.StringFlag{Name: flag + "-password-command", Usage: "take its password from the output of a shell `COMMAND`"},
 	}
 }
 
-// openOther opens the repository that a flag names.
-func (p *program) openOther(c *cli.Context, flag string) (*repo.Repository, error) {
+// openSecond opens the repository that a flag names.
+func (p *program) openSecond(c *cli.Context, flag string) (*repo.Repository, error) {
 	options, err := limitOptions(c)
 	if err != nil {
 		return nil, err
 	}
-	given, err := passwordFrom(c, flag+"-", otherPasswordVariable(flag))
+	given, err := passwordFrom(c, flag+"-", secondPasswordVariable(flag))
 	if err != nil {
 		return nil, err
 	}
@@ -49,12 +49,12 @@ func (p *program) openOther(c *cli.Context, flag string) (*repo.Repository, erro
 	switch {
 	case errors.Is(err, repo.ErrPassword), errors.Is(err, console.ErrNoTerminal):
 		// Not wrapped, or the advice would be about the usual password.
-		err = fmt.Errorf("%s; give its password in %s, or with --%s-password-file", err.Error(), otherPasswordVariable(flag), flag)
+		err = fmt.Errorf("%s; give its password in %s, or with --%s-password-file", err.Error(), secondPasswordVariable(flag), flag)
 	case errors.Is(err, repo.ErrInvalid):
 		err = fmt.Errorf("--%s: %w", flag, err)
 	case err == nil:
 		p.warnOfAddress(c.String(flag))
-		p.warnOfFixedPassword(given, r)
+		p.warnOfGuessablePassword(given, r)
 	}
 	return r, err
 }

@@ -171,7 +171,7 @@ func (p *program) printStored(r store.Result, took time.Duration, reduced string
 	if r.UnchangedFiles > 0 {
 		files += fmt.Sprintf(" (%s unchanged)", humanize.Comma(r.UnchangedFiles))
 	}
-	summary := fmt.Sprintf("%s: %s, %s\n%s new, %s %s", head, files, pace(r.Bytes, took),
+	summary := fmt.Sprintf("%s: %s, %s\n%s new, %s %s", head, files, throughput(r.Bytes, took),
 		display.Bytes(r.NewBytes), display.Bytes(r.StoredBytes), written)
 	if r.StoredBytes > 0 {
 		summary += fmt.Sprintf(", ratio %.1f:1", float64(r.Bytes)/float64(r.StoredBytes))

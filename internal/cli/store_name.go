@@ -40,7 +40,7 @@ func (p *program) checkName(ctx context.Context, source, name string, options st
 	return options.Confirm(ctx, "Store it under that name all the same?")
 }
 
-// confirmOnce is confirm that does not repeat a question that was answered with yes.
+// confirmOnce is Confirm that does not repeat a question that was answered with yes.
 func (p *program) confirmOnce() func(context.Context, string) error {
 	var agreed string
 	return func(ctx context.Context, question string) error {

@@ -45,7 +45,7 @@ func (c *cleaner) adoptShards(ctx context.Context, deadline time.Time) (complete
 	return labels.gaps == 0, nil
 }
 
-func (c *cleaner) adopt(ctx context.Context, rows []placed[labelRow]) error {
+func (c *cleaner) adopt(ctx context.Context, rows []tokenRow[labelRow]) error {
 	var shards []shard.Stripe
 	blocks := map[object.ID]bool{}
 	for _, p := range rows {

@@ -21,11 +21,11 @@ func (b *Backend) Assess(ctx context.Context, a backend.Assess) (backend.Protect
 	if !b.striped() {
 		return backend.Protection{}, errNoParity
 	}
-	present, err := b.callRoll(ctx)
+	present, err := b.probeNodes(ctx)
 	if err != nil {
 		return backend.Protection{}, err
 	}
-	s := assessment{backend: b, Assess: a, roll: present}
+	s := assessment{backend: b, Assess: a, availability: present}
 	s.found.Margin = min(b.layout.Parity, present.metaReplicas-quorum(present.metaCopies))
 	if s.found.Margin >= 0 { // without a quorum nothing can be listed
 		for part, err := range b.survey(ctx, gocql.Quorum, wholeRing().after) {
@@ -48,7 +48,7 @@ func (b *Backend) Assess(ctx context.Context, a backend.Assess) (backend.Protect
 
 type assessment struct {
 	backend.Assess
-	roll
+	availability
 	backend *Backend
 	found   backend.Protection
 	// lost means that some block would have too few shards even with every node back.
@@ -74,7 +74,7 @@ func (a *assessment) matters(f finding) bool {
 	return f.indexed
 }
 
-func (a *assessment) add(ctx context.Context, part stretch) error {
+func (a *assessment) add(ctx context.Context, part surveyPage) error {
 	b, blocks := a.backend, stripesByID{}
 	for id, f := range part.findings {
 		if f.dropped && !f.indexed && a.Counts == nil {
@@ -129,7 +129,7 @@ func (a *assessment) measure(ctx context.Context, blocks stripesByID, room *int6
 		if err := b.inspect(ctx, batch, depth(a.Verify)); err != nil {
 			return nil, err
 		}
-		a.absent.addUnheard(batch...)
+		a.absent.addSilent(batch...)
 		for _, s := range batch {
 			h := healths[s.ID]
 			healths[s.ID] = health{max(h.margin, s.Margin()), h.mayBeWhole || s.Count(shard.Intact, shard.Unknown) >= s.Layout.Data}

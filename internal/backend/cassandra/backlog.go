@@ -15,12 +15,12 @@ import (
 	"github.com/casstor/casstor/internal/spill/scratch"
 )
 
-const idsPerMend = 256
+const idsPerReconstruction = 256
 
-// backlog queues the blocks to mend in temporary files, one for each margin.
+// backlog queues the blocks to reconstruct in temporary files, one for each margin.
 type backlog map[int]*scratch.File
 
-func (q backlog) add(stripes []*shard.Spread) (err error) {
+func (q backlog) add(stripes []*shard.Located) (err error) {
 	lists := map[int][]byte{}
 	for _, s := range stripes {
 		lists[s.Margin()] = append(lists[s.Margin()], s.ID[:]...)
@@ -59,7 +59,7 @@ func (q backlog) drain() iter.Seq2[[]object.ID, error] {
 }
 
 func readIDs(list io.Reader) (ids []object.ID, err error) {
-	for id := (object.ID{}); len(ids) < idsPerMend; ids = append(ids, id) {
+	for id := (object.ID{}); len(ids) < idsPerReconstruction; ids = append(ids, id) {
 		if _, err := io.ReadFull(list, id[:]); errors.Is(err, io.EOF) {
 			break
 		} else if err != nil {

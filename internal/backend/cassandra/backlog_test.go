@@ -12,17 +12,17 @@ import (
 func TestBacklogYieldsTheWeakestFirst(t *testing.T) {
 	queue := backlog{}
 	defer queue.close()
-	const count = 5 * idsPerMend
+	const count = 5 * idsPerReconstruction
 	for i := range count {
-		s := &shard.Spread{Stripe: shard.Stripe{ID: object.ID{byte(i % 3), byte(i), byte(i >> 8)}}}
+		s := &shard.Located{Stripe: shard.Stripe{ID: object.ID{byte(i % 3), byte(i), byte(i >> 8)}}}
 		s.Layout = backend.Layout{Data: 3 - i%3} // without shards, the margin is minus that
-		if err := queue.add([]*shard.Spread{s}); err != nil {
+		if err := queue.add([]*shard.Located{s}); err != nil {
 			t.Fatal(err)
 		}
 	}
 	var got []object.ID
 	for ids, err := range queue.drain() {
-		if err != nil || len(ids) > idsPerMend {
+		if err != nil || len(ids) > idsPerReconstruction {
 			t.Fatalf("got %d ids and %v", len(ids), err)
 		}
 		got = append(got, ids...)

@@ -66,7 +66,7 @@ func (b *Backend) openWindow(ctx context.Context, level gocql.Consistency) (wind
 		err = w.open(ctx)
 	}
 	if err != nil {
-		w.abandon()
+		w.release()
 	}
 	return w, err
 }
@@ -122,7 +122,7 @@ func (c *cleaner) Close() error {
 		c.backend.windows.Add(-1)
 		c.stopRenewal()
 		c.renewal.Wait()
-		c.abandon()
+		c.release()
 	})
 	return nil
 }

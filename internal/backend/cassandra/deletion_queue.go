@@ -8,28 +8,28 @@ import (
 	"github.com/casstor/casstor/internal/spill/scratch"
 )
 
-// condemned queues, in a temporary file, the objects whose rows a sweep has
+// deletionQueue queues, in a temporary file, the objects whose rows a sweep has
 // deleted. A second scan could not tell them from a new writer's, or from those
 // whose row a frozen writer has still to write.
-type condemned struct {
+type deletionQueue struct {
 	file        *scratch.File
 	taken, left int64
 }
 
-type condemnedObject struct {
+type deletion struct {
 	id   object.ID
 	kind object.Kind
 }
 
-const condemnedSize = len(object.ID{}) + 1
+const deletionSize = len(object.ID{}) + 1
 
-func newCondemned() (*condemned, error) {
+func newDeletionQueue() (*deletionQueue, error) {
 	file, err := scratch.New()
-	return &condemned{file: file}, err
+	return &deletionQueue{file: file}, err
 }
 
-func (c *condemned) add(dead []finding) error {
-	encoded := make([]byte, 0, len(dead)*condemnedSize)
+func (c *deletionQueue) add(dead []finding) error {
+	encoded := make([]byte, 0, len(dead)*deletionSize)
 	for _, f := range dead {
 		encoded = append(append(encoded, f.id[:]...), byte(f.kind()))
 	}
@@ -40,18 +40,18 @@ func (c *condemned) add(dead []finding) error {
 	return nil
 }
 
-func (c *condemned) take(most int64) ([]condemnedObject, error) {
+func (c *deletionQueue) take(most int64) ([]deletion, error) {
 	count := min(most, c.left)
-	encoded := make([]byte, count*int64(condemnedSize))
-	if _, err := c.file.ReadAt(encoded, c.taken*int64(condemnedSize)); err != nil {
+	encoded := make([]byte, count*int64(deletionSize))
+	if _, err := c.file.ReadAt(encoded, c.taken*int64(deletionSize)); err != nil {
 		return nil, fmt.Errorf("read the list of the dead: %w", err)
 	}
 	c.taken, c.left = c.taken+count, c.left-count
-	batch := make([]condemnedObject, 0, count)
-	for entry := range slices.Chunk(encoded, condemnedSize) {
-		batch = append(batch, condemnedObject{object.ID(entry), object.Kind(entry[condemnedSize-1])})
+	batch := make([]deletion, 0, count)
+	for entry := range slices.Chunk(encoded, deletionSize) {
+		batch = append(batch, deletion{object.ID(entry), object.Kind(entry[deletionSize-1])})
 	}
 	return batch, nil
 }
 
-func (c *condemned) close() { _ = c.file.Close() }
+func (c *deletionQueue) close() { _ = c.file.Close() }

@@ -28,7 +28,7 @@ func (b *Backend) readEvicted(ctx context.Context) (ids []string, err error) {
 
 // evict records the nodes that r gives up, and returns once no writer can give them
 // another shard that counts. A replacement is an evicted node that is taken into use again.
-func (b *Backend) evict(ctx context.Context, r backend.Rebuild, present roll) error {
+func (b *Backend) evict(ctx context.Context, r backend.Rebuild, present availability) error {
 	leaving, err := b.hostIDs(r.Evict)
 	if err != nil {
 		return err
@@ -45,7 +45,7 @@ func (b *Backend) evict(ctx context.Context, r backend.Rebuild, present roll) er
 	leaving = slices.DeleteFunc(leaving, func(id string) bool { return returns(id) || slices.Contains(before, id) })
 	evicted := b.placer(slices.DeleteFunc(slices.Concat(before, leaving), returns), nil).Evicted
 	if len(leaving) > 0 {
-		if err := b.checkRoom(len(b.holders())-len(evicted), present.metaCopies); err != nil {
+		if err := b.checkRoom(len(b.shardNodes())-len(evicted), present.metaCopies); err != nil {
 			return err
 		}
 	}
@@ -79,13 +79,13 @@ func (b *Backend) fenceWriters(ctx context.Context) error {
 	if err != nil {
 		return fmt.Errorf("stores that began before the eviction must end first: %w", err)
 	}
-	w.abandon()
+	w.release()
 	return nil
 }
 
 // hostIDs takes addresses with or without their port.
 func (b *Backend) hostIDs(places []backend.Place) ([]string, error) {
-	ids, holders := []string{}, b.holders()
+	ids, holders := []string{}, b.shardNodes()
 	for _, place := range places {
 		i := slices.IndexFunc(holders, func(n *driver.Node) bool {
 			return string(place) == n.Address.String() || string(place) == n.Address.Addr().String()

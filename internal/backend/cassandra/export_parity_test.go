@@ -11,16 +11,16 @@ import (
 	"github.com/casstor/casstor/internal/format/object"
 )
 
-// Spreads reads every shard of a block. The newest stripe is first.
-func (b *Backend) Spreads(ctx context.Context, id object.ID) (spreads []*shard.Spread, err error) {
+// Stripes reads every shard of a block. The newest stripe is first.
+func (b *Backend) Stripes(ctx context.Context, id object.ID) (located []*shard.Located, err error) {
 	found, err := b.readStripes(ctx, gocql.Quorum, itemsOf([]object.ID{id}))
 	if err != nil {
 		return nil, err
 	}
 	for _, s := range found[id] {
-		spreads = append(spreads, s.Locate(b.owner()))
+		located = append(located, s.Locate(b.owner()))
 	}
-	return spreads, b.inspect(ctx, spreads, contents)
+	return located, b.inspect(ctx, located, contents)
 }
 
 // Move puts a shard on a node, as a change of the ring might.

@@ -17,7 +17,7 @@ import (
 
 func TestFence(t *testing.T) {
 	t.Parallel()
-	y := newFixture(t, cassandratest.Shared(t))
+	f := newFixture(t, cassandratest.Shared(t))
 	for _, c := range []struct {
 		name string
 		run  func(*testing.T, fixture)
@@ -29,20 +29,20 @@ func TestFence(t *testing.T) {
 		{"CleanerThatLostItsWindow", cleanerThatLostItsWindow},
 		{"RecordFrozenAtEveryStep", recordFrozenAtEveryStep},
 	} {
-		t.Run(c.name, func(t *testing.T) { c.run(t, y) })
+		t.Run(c.name, func(t *testing.T) { c.run(t, f) })
 	}
 }
 
-func (y fixture) pinned(t *testing.T) backend.Writer {
-	w := begin(t, y)
+func (f fixture) pinned(t *testing.T) backend.Writer {
+	w := begin(t, f)
 	must(t, w.Pin(t.Context(), []byte("root")))
 	return w
 }
 
 // overtakeWriters runs a cleanup, as if their leases had lapsed.
-func (y fixture) overtakeWriters(t *testing.T) {
-	cassandratest.ExpireWriters(t, y.session, fixtureName)
-	backendtest.SweepOnce(t, y, backendtest.Keeping(nil))
+func (f fixture) overtakeWriters(t *testing.T) {
+	cassandratest.ExpireWriters(t, f.session, fixtureName)
+	backendtest.SweepOnce(t, f, backendtest.Keeping(nil))
 }
 
 // requestsOf returns the statements that run sends, one after another.
@@ -52,8 +52,8 @@ func requestsOf(t *testing.T, run func(context.Context) error) (sent []string) {
 	return sent
 }
 
-func fenceCostsACommitNothing(t *testing.T, y fixture) {
-	w := y.pinned(t)
+func fenceCostsACommitNothing(t *testing.T, f fixture) {
+	w := f.pinned(t)
 	for _, cql := range requestsOf(t, func(ctx context.Context) error { return w.CreateRecord(ctx, randomKey(), nil) }) {
 		if !strings.Contains(cql, ".catalog ") {
 			t.Errorf("the commit sent %q", cql)
@@ -61,60 +61,60 @@ func fenceCostsACommitNothing(t *testing.T, y fixture) {
 	}
 }
 
-func sleeperWhosePinHolds(t *testing.T, y fixture) {
-	w := y.pinned(t)
-	y.overtakeWriters(t)
+func sleeperWhosePinHolds(t *testing.T, f fixture) {
+	w := f.pinned(t)
+	f.overtakeWriters(t)
 	cassandra.Oversleep(w)
 	must(t, w.CreateRecord(t.Context(), randomKey(), nil))
 }
 
-func sleeperWhosePinRanOut(t *testing.T, y fixture) {
-	w := y.pinned(t)
+func sleeperWhosePinRanOut(t *testing.T, f fixture) {
+	w := f.pinned(t)
 	cassandra.Oversleep(w)
 	var id gocql.UUID
-	must(t, y.session.Query("SELECT writer FROM "+fixtureName+"_meta.pins").Scan(&id))
-	cql(t, y.session, "UPDATE "+fixtureName+"_meta.pins USING TTL 86400 SET root = 0x00 WHERE writer = ?", id)
-	backendtest.WantFencedOff(t, w, y)
+	must(t, f.session.Query("SELECT writer FROM "+fixtureName+"_meta.pins").Scan(&id))
+	cql(t, f.session, "UPDATE "+fixtureName+"_meta.pins USING TTL 86400 SET root = 0x00 WHERE writer = ?", id)
+	backendtest.WantFencedOff(t, w, f)
 
-	cassandratest.ExpirePins(t, y.session, fixtureName)
-	y.overtakeWriters(t)
-	backendtest.WantFencedOff(t, w, y)
+	cassandratest.ExpirePins(t, f.session, fixtureName)
+	f.overtakeWriters(t)
+	backendtest.WantFencedOff(t, w, f)
 }
 
-func writerWithoutAPin(t *testing.T, y fixture) {
-	w := begin(t, y)
+func writerWithoutAPin(t *testing.T, f fixture) {
+	w := begin(t, f)
 	must(t, w.Confirm(t.Context()))
-	y.overtakeWriters(t)
-	backendtest.WantFencedOff(t, w, y)
+	f.overtakeWriters(t)
+	backendtest.WantFencedOff(t, w, f)
 
 	t.Log("a pin that came too late is in the table, and vouches for nothing")
 	wantIs(t, w.Pin(t.Context(), []byte("root")), backend.ErrBusy)
-	backendtest.WantFencedOff(t, w, y)
+	backendtest.WantFencedOff(t, w, f)
 }
 
-func cleanerThatLostItsWindow(t *testing.T, y fixture) {
-	c, err := y.Clean(t.Context())
+func cleanerThatLostItsWindow(t *testing.T, f fixture) {
+	c, err := f.Clean(t.Context())
 	must(t, err)
 	defer func() { must(t, c.Close()) }()
 	if sent := requestsOf(t, c.Confirm); len(sent) != 1 || !strings.HasPrefix(sent[0], "SELECT") {
 		t.Errorf("Confirm sent %q, want one read", sent)
 	}
-	cassandratest.ExpireCleaner(t, y.session, fixtureName)
-	next, err := y.Clean(t.Context())
+	cassandratest.ExpireCleaner(t, f.session, fixtureName)
+	next, err := f.Clean(t.Context())
 	must(t, err)
-	backendtest.WantFencedOff(t, c, y)
+	backendtest.WantFencedOff(t, c, f)
 	must(t, next.Close())
 }
 
 // Only a freeze in the transaction itself lets a record land late, and none passes for success.
-func recordFrozenAtEveryStep(t *testing.T, y fixture) {
+func recordFrozenAtEveryStep(t *testing.T, f fixture) {
 	// play reports whether the freeze came before the call had ended.
-	play := func(t *testing.T, f backend.Fence, step int, overtake func()) bool {
+	play := func(t *testing.T, fence backend.Fence, step int, overtake func()) bool {
 		key := randomKey()
-		thaw, frozen := cassandratest.FreezeAt(t, step, func(ctx context.Context) error { return f.CreateRecord(ctx, key, nil) })
+		thaw, frozen := cassandratest.FreezeAt(t, step, func(ctx context.Context) error { return fence.CreateRecord(ctx, key, nil) })
 		overtake()
 		err := thaw()
-		_, absent := y.ReadRecord(t.Context(), key)
+		_, absent := f.ReadRecord(t.Context(), key)
 		switch {
 		case !frozen:
 			must(t, errors.Join(err, absent))
@@ -130,21 +130,21 @@ func recordFrozenAtEveryStep(t *testing.T, y fixture) {
 	}
 	t.Run("Writer", func(t *testing.T) {
 		stepByStep(t, 3, func(t *testing.T, step int) bool {
-			w := y.pinned(t)
+			w := f.pinned(t)
 			return play(t, w, step, func() {
 				cassandra.Oversleep(w)
-				cassandratest.ExpirePins(t, y.session, fixtureName)
+				cassandratest.ExpirePins(t, f.session, fixtureName)
 			})
 		})
 	})
 	t.Run("Cleaner", func(t *testing.T) {
 		stepByStep(t, 4, func(t *testing.T, step int) bool {
-			c, err := y.Clean(t.Context())
+			c, err := f.Clean(t.Context())
 			must(t, err)
 			defer func() { must(t, c.Close()) }()
 			return play(t, c, step, func() {
-				cassandratest.ExpireCleaner(t, y.session, fixtureName)
-				begin(t, y)
+				cassandratest.ExpireCleaner(t, f.session, fixtureName)
+				begin(t, f)
 			})
 		})
 	})

@@ -31,36 +31,36 @@ type fixture struct {
 
 func newFixture(t *testing.T, cluster *cassandratest.Cluster) fixture {
 	url := cluster.Empty(t, fixtureName)
-	y := fixture{cassandratest.Open(t, url), url, cluster.Session(t)}
-	cql(t, y.session, "UPDATE "+fixtureName+"_meta.control SET swept_to = null WHERE name = 'epoch' IF EXISTS")
-	return y
+	f := fixture{cassandratest.Open(t, url), url, cluster.Session(t)}
+	cql(t, f.session, "UPDATE "+fixtureName+"_meta.control SET swept_to = null WHERE name = 'epoch' IF EXISTS")
+	return f
 }
 
 // clear is much quicker than a new fixture.
-func (y fixture) clear(t *testing.T) {
-	cassandratest.ForgetContent(t, y.session, fixtureName, y.Layout())
+func (f fixture) clear(t *testing.T) {
+	cassandratest.ForgetContent(t, f.session, fixtureName, f.Layout())
 }
 
 func blocksAndSegment() []backend.Object { return append(backendtest.Blocks(2, 100), newSegment(2)) }
 
 // tamper runs a statement, whose markers are a timestamp and an id, just after
 // each object was written.
-func (y fixture) tamper(t *testing.T, statement string, objects ...backend.Object) {
+func (f fixture) tamper(t *testing.T, statement string, objects ...backend.Object) {
 	t.Helper()
 	for _, o := range objects {
-		written := number(t, y.session, "SELECT WRITETIME(kind) FROM "+fixtureIndex+" WHERE block_hash = ?", o.ID[:])
-		cql(t, y.session, statement, written+1, o.ID[:])
+		written := number(t, f.session, "SELECT WRITETIME(kind) FROM "+fixtureIndex+" WHERE block_hash = ?", o.ID[:])
+		cql(t, f.session, statement, written+1, o.ID[:])
 	}
 }
 
-func (y fixture) dropRows(t *testing.T, objects []backend.Object) {
+func (f fixture) dropRows(t *testing.T, objects []backend.Object) {
 	t.Helper()
-	y.tamper(t, "DELETE FROM "+fixtureIndex+" USING TIMESTAMP ? WHERE block_hash = ?", objects...)
+	f.tamper(t, "DELETE FROM "+fixtureIndex+" USING TIMESTAMP ? WHERE block_hash = ?", objects...)
 }
 
-func (y fixture) ids(t *testing.T, query string) map[object.ID]bool {
+func (f fixture) ids(t *testing.T, query string) map[object.ID]bool {
 	t.Helper()
-	ids, rows := map[object.ID]bool{}, y.session.Query(query).Consistency(gocql.All).Iter()
+	ids, rows := map[object.ID]bool{}, f.session.Query(query).Consistency(gocql.All).Iter()
 	for key := []byte(nil); rows.Scan(&key); {
 		ids[object.ID(key)] = true
 	}
@@ -68,31 +68,31 @@ func (y fixture) ids(t *testing.T, query string) map[object.ID]bool {
 	return ids
 }
 
-func (y fixture) content(t *testing.T) map[object.ID]bool {
+func (f fixture) content(t *testing.T) map[object.ID]bool {
 	t.Helper()
-	ids := y.ids(t, "SELECT block_hash FROM "+fixtureBlocks)
-	for id := range y.ids(t, "SELECT segment FROM "+fixtureFiles) {
+	ids := f.ids(t, "SELECT block_hash FROM "+fixtureBlocks)
+	for id := range f.ids(t, "SELECT segment FROM "+fixtureFiles) {
 		ids[id] = true
 	}
 	return ids
 }
 
 // wantTrueRows checks what every writer relies on.
-func (y fixture) wantTrueRows(t *testing.T) {
+func (f fixture) wantTrueRows(t *testing.T) {
 	t.Helper()
-	content := y.content(t)
-	for id := range y.ids(t, "SELECT block_hash FROM "+fixtureIndex) {
+	content := f.content(t)
+	for id := range f.ids(t, "SELECT block_hash FROM "+fixtureIndex) {
 		if !content[id] {
 			t.Fatalf("%s has a row and no content", id)
 		}
 	}
 }
 
-func (y fixture) wantExactly(t *testing.T, objects []backend.Object) {
+func (f fixture) wantExactly(t *testing.T, objects []backend.Object) {
 	t.Helper()
-	backendtest.WantInventory(t, y.Backend, objects)
-	backendtest.WantReadable(t, y, objects)
-	if n := len(y.content(t)); n != len(objects) {
+	backendtest.WantInventory(t, f.Backend, objects)
+	backendtest.WantReadable(t, f, objects)
+	if n := len(f.content(t)); n != len(objects) {
 		t.Fatalf("%d objects have content, want %d", n, len(objects))
 	}
 }
@@ -151,9 +151,9 @@ func collect(ctx context.Context, b *cassandra.Backend, live []backend.Object, v
 	return err
 }
 
-func (y fixture) reindex(t *testing.T, intact []backend.Object) {
+func (f fixture) reindex(t *testing.T, intact []backend.Object) {
 	t.Helper()
-	c, err := y.Clean(t.Context())
+	c, err := f.Clean(t.Context())
 	must(t, err)
 	must(t, errors.Join(c.Reindex(t.Context(), backendtest.Keeping(intact).Intact), c.Close()))
 }

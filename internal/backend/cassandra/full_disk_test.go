@@ -18,7 +18,7 @@ import (
 // With one node and one copy, nothing else can make up for what the full disk loses.
 func TestFullDisk(t *testing.T) {
 	t.Parallel()
-	node := cassandratest.Shared(t).Cramped(t)
+	node := cassandratest.Shared(t).SmallDisks(t)
 	created, err := repo.Init(t.Context(), node.URL, repo.InitOptions{})
 	must(t, err)
 	must(t, created.Close())

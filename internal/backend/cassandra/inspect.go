@@ -31,18 +31,18 @@ func (d depth) limit() driver.Limit {
 	return driver.Limit{Items: idsPerLookup, Bytes: bytesPerRead}
 }
 
-func (b *Backend) queryShards(p parcel, d depth) driver.Request {
+func (b *Backend) queryShards(p nodeBatch, d depth) driver.Request {
 	columns := "shard"
 	if d == contents {
 		columns += ", checksum, content"
 	}
 	r := driver.Query(gocql.One, "SELECT "+columns+" FROM "+b.tables.shards+" WHERE shard IN ?", p.keys())
-	r.Route, r.Patience = p.route(), b.patience()
+	r.Route, r.AbsenceLimit = p.route(), b.absenceLimit()
 	return r
 }
 
-// judge gives each shard its state from the answer to queryShards.
-func (p parcel) judge(rows *gocql.Iter, d depth) error {
+// setStates gives each shard its state from the answer to queryShards.
+func (p nodeBatch) setStates(rows *gocql.Iter, d depth) error {
 	type row struct {
 		checksum int32
 		content  driver.Blob
@@ -73,22 +73,22 @@ func (p parcel) judge(rows *gocql.Iter, d depth) error {
 }
 
 // inspect asks for every shard that is Unknown. Those of nodes that are away stay so.
-func (b *Backend) inspect(ctx context.Context, spreads []*shard.Spread, d depth) error {
-	return inParallel(ctx, parcels(unknownShards(spreads), d.limit()), func(ctx context.Context, p parcel) error {
-		return b.inspectParcel(ctx, p, d)
+func (b *Backend) inspect(ctx context.Context, located []*shard.Located, d depth) error {
+	return inParallel(ctx, batchByNode(unknownShards(located), d.limit()), func(ctx context.Context, p nodeBatch) error {
+		return b.inspectBatch(ctx, p, d)
 	})
 }
 
-func (b *Backend) inspectParcel(ctx context.Context, p parcel, d depth) error {
+func (b *Backend) inspectBatch(ctx context.Context, p nodeBatch, d depth) error {
 	rows, err := b.client.Do(ctx, b.queryShards(p, d))
 	switch {
 	case err == nil:
-		return p.judge(rows, d)
+		return p.setStates(rows, d)
 	case ctx.Err() != nil || !driver.IsTransient(err):
 		return fmt.Errorf("read from %s: %w", b.tables.shards, err)
-	case driver.IsReadFailure(err) && len(p) > 1: // one rotten shard fails its neighbours too
+	case driver.IsReadFailure(err) && len(p) > 1: // one unreadable shard fails its neighbours too
 		for single := range slices.Chunk(p, 1) {
-			if err := b.inspectParcel(ctx, single, d); err != nil {
+			if err := b.inspectBatch(ctx, single, d); err != nil {
 				return err
 			}
 		}
@@ -98,8 +98,8 @@ func (b *Backend) inspectParcel(ctx context.Context, p parcel, d depth) error {
 	return nil
 }
 
-func unknownShards(spreads []*shard.Spread) (shards []*shard.Shard) {
-	for _, s := range spreads {
+func unknownShards(located []*shard.Located) (shards []*shard.Shard) {
+	for _, s := range located {
 		for _, sh := range s.Shards {
 			if sh.State == shard.Unknown {
 				shards = append(shards, sh)
@@ -110,10 +110,10 @@ func unknownShards(spreads []*shard.Spread) (shards []*shard.Shard) {
 }
 
 // batches locates stripes, as many at a time as can be inspected.
-func (b *Backend) batches(stripes []shard.Stripe, d depth) iter.Seq[[]*shard.Spread] {
-	return func(yield func([]*shard.Spread) bool) {
+func (b *Backend) batches(stripes []shard.Stripe, d depth) iter.Seq[[]*shard.Located] {
+	return func(yield func([]*shard.Located) bool) {
 		for rest := stripes; len(rest) > 0; {
-			var batch []*shard.Spread
+			var batch []*shard.Located
 			for owner, bytes := b.owner(), 0; len(rest) > 0 && bytes < bytesPerInspection; rest = rest[1:] {
 				batch, bytes = append(batch, rest[0].Locate(owner)), bytes+d.cost(rest[0])
 			}

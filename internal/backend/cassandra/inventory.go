@@ -96,7 +96,7 @@ func (b *Backend) Estimate(ctx context.Context, s backend.Sweep) (backend.Swept,
 		if err != nil {
 			return backend.Swept{}, err
 		}
-		_, dead := part.divide(s.Keep)
+		_, dead := part.partition(s.Keep)
 		tally(&swept, dead)
 		swept.Complete = !part.partial
 	}

@@ -15,8 +15,8 @@ const (
 	segmentsPerRead = 8
 )
 
-// shelf is where one kind of object is kept, and how it is read.
-type shelf struct {
+// objectTable is where one kind of object is kept, and how it is read.
+type objectTable struct {
 	table     string
 	placement *driver.Placement
 	level     gocql.Consistency
@@ -26,12 +26,12 @@ type shelf struct {
 	scan func(rows *gocql.Iter) map[object.ID][]byte
 }
 
-func (b *Backend) shelf(kind object.Kind) shelf {
+func (b *Backend) objectTable(kind object.Kind) objectTable {
 	if kind == object.Segment {
-		return shelf{b.tables.files, b.meta, gocql.Quorum,
+		return objectTable{b.tables.files, b.meta, gocql.Quorum,
 			driver.Limit{Items: segmentsPerRead}, b.querySegments, scanSegments}
 	}
-	return shelf{b.tables.blocks, b.data, b.location.readLevel,
+	return objectTable{b.tables.blocks, b.data, b.location.readLevel,
 		driver.Limit{Items: idsPerLookup, Bytes: bytesPerRead}, b.queryBlocks, scanBlocks}
 }
 
@@ -50,7 +50,7 @@ func scanBlocks(rows *gocql.Iter) map[object.ID][]byte {
 	return blocks
 }
 
-func (b *Backend) fetch(ctx context.Context, s shelf, r driver.Request) (map[object.ID][]byte, error) {
+func (b *Backend) fetch(ctx context.Context, s objectTable, r driver.Request) (map[object.ID][]byte, error) {
 	rows, err := b.client.Do(ctx, r)
 	if err != nil {
 		return nil, err

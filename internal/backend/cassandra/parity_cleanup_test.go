@@ -23,7 +23,7 @@ import (
 )
 
 // Sealing is randomized, so the writers bring different bytes.
-func twoWritersOfOneBlock(t *testing.T, f field) {
+func twoWritersOfOneBlock(t *testing.T, f parityFixture) {
 	variants := [2][]backend.Object{backendtest.Blocks(10, 10_000), backendtest.Blocks(10, 10_000)}
 	for i := range variants[1] {
 		variants[1][i].ID = variants[0][i].ID
@@ -35,7 +35,7 @@ func twoWritersOfOneBlock(t *testing.T, f field) {
 	}
 	must(t, writers.Wait())
 	// A mixture would be complete: each writer lacks a shard that the other has.
-	for i, s := range f.spreads(t, variants[0][0]) {
+	for i, s := range f.located(t, variants[0][0]) {
 		f.lose(t, s.Shards[i])
 	}
 	backendtest.WantReadable(t, f, variants[0])
@@ -56,7 +56,7 @@ func twoWritersOfOneBlock(t *testing.T, f field) {
 }
 
 // A fleet that stores one file at one time leaves more stripes than a read takes at once.
-func manyStripesOfOneBlock(t *testing.T, f field) {
+func manyStripesOfOneBlock(t *testing.T, f parityFixture) {
 	oldest := backendtest.Blocks(1, 100)
 	backendtest.Write(t, f, oldest)
 	w := begin(t, f)
@@ -77,14 +77,14 @@ func manyStripesOfOneBlock(t *testing.T, f field) {
 }
 
 // wantWhole wants these large blocks with full protection, and nothing else.
-func (f field) wantWhole(t *testing.T, blocks []backend.Object) {
+func (f parityFixture) wantWhole(t *testing.T, blocks []backend.Object) {
 	t.Helper()
 	f.wantByGet(t, blocks)
 	f.wantMargin(t, 1)
 	f.wantRows(t, len(blocks), 3*len(blocks))
 }
 
-func lostRowsComeBack(t *testing.T, f field) {
+func lostRowsComeBack(t *testing.T, f parityFixture) {
 	blocks := backendtest.Blocks(3, 10_000)
 	backendtest.Write(t, f, blocks)
 	for i, tables := range [][]string{{"stripes"}, {"existing_blocks"}, {"stripes", "existing_blocks"}} {
@@ -120,7 +120,7 @@ func stepByStep(t *testing.T, fewest int, play func(t *testing.T, step int) (fro
 }
 
 // Each round's cleanup also removes the round before, and whatever its writer orphaned.
-func stripingWriterFrozen(t *testing.T, f field) {
+func stripingWriterFrozen(t *testing.T, f parityFixture) {
 	stepByStep(t, 8, func(t *testing.T, step int) bool {
 		v := version{randomKey(), backendtest.Blocks(1, 10_000)}
 		thaw, frozen := cassandratest.FreezeAtWrite(t, step, func(ctx context.Context) error { return v.store(ctx, f) })
@@ -141,7 +141,7 @@ func stripingWriterFrozen(t *testing.T, f field) {
 }
 
 // The rebuild is moving a shard when another rebuild and a cleanup overtake it.
-func rebuildFrozen(t *testing.T, f field) {
+func rebuildFrozen(t *testing.T, f parityFixture) {
 	blocks := backendtest.Blocks(1, 10_000)
 	backendtest.Write(t, f, blocks)
 	stepByStep(t, 6, func(t *testing.T, step int) bool {
@@ -166,8 +166,8 @@ func rebuildFrozen(t *testing.T, f field) {
 }
 
 // Two cleanups choose different stripes of a block to keep, and a block that the
-// first has condemned is stored again.
-func pruningCleanerFrozen(t *testing.T, f field) {
+// first has queued for deletion is stored again.
+func pruningCleanerFrozen(t *testing.T, f parityFixture) {
 	stepByStep(t, 14, func(t *testing.T, step int) bool {
 		first, second, reborn := backendtest.Blocks(1, 10_000), backendtest.Blocks(1, 10_000), backendtest.Blocks(1, 10_000)
 		second[0].ID = first[0].ID
@@ -181,15 +181,15 @@ func pruningCleanerFrozen(t *testing.T, f field) {
 		wantNilOrBusy(t, thaw())
 		backendtest.WantReadable(t, f, reborn)
 		f.wantMargin(t, 1)
-		if spreads := f.spreads(t, first[0]); len(spreads) != 1 || spreads[0].Margin() != 1 {
-			t.Fatalf("the block is left with %d stripes, or one without all its shards", len(spreads))
+		if located := f.located(t, first[0]); len(located) != 1 || located[0].Margin() != 1 {
+			t.Fatalf("the block is left with %d stripes, or one without all its shards", len(located))
 		}
 		f.clear(t)
 		return frozen
 	})
 }
 
-func wholeCleanup(t *testing.T, f field) {
+func wholeCleanup(t *testing.T, f parityFixture) {
 	files := f.storeSome(t, 300_000)
 	before := f.assess(t, backend.Assess{}).RawBytes
 	f.wantCheckToIgnoreTheRemoved(t)
@@ -206,7 +206,7 @@ func wholeCleanup(t *testing.T, f field) {
 
 // wantCheckToIgnoreTheRemoved stores a version, and removes it between the marking of a
 // check and its survey. Some of its shards go too, as in the middle of a sweep.
-func (f field) wantCheckToIgnoreTheRemoved(t *testing.T) {
+func (f parityFixture) wantCheckToIgnoreTheRemoved(t *testing.T) {
 	older := map[object.ID]bool{}
 	must(t, f.Inventory(t.Context(), func(o backend.Stored) { older[o.ID] = true }))
 	f.store(t, "dead", testkit.Bytes(3, 300_000))
@@ -224,7 +224,7 @@ func (f field) wantCheckToIgnoreTheRemoved(t *testing.T) {
 		}
 		_, err := r.Remove(t.Context(), []string{"dead"}, repo.RemoveOptions{})
 		must(t, err)
-		for _, s := range f.spreads(t, block)[0].Shards[:2] {
+		for _, s := range f.located(t, block)[0].Shards[:2] {
 			f.lose(t, s)
 		}
 		removed = true

@@ -95,7 +95,7 @@ func TestParitySurvivesOneWipedNodeAfterAnother(t *testing.T) {
 
 // heavyPartition has more, below a few light records, than one mutation can take to a
 // replica. It returns the lowest key.
-func (f field) heavyPartition(t *testing.T) backend.RecordKey {
+func (f parityFixture) heavyPartition(t *testing.T) backend.RecordKey {
 	key := backend.RecordKey{Partition: backend.Partition{Table: backend.Keys, ID: randomID()}}
 	for n := 13; n > 0; n-- {
 		data := make([]byte, backend.MaxRecordSize)
@@ -144,7 +144,7 @@ func TestParityFollowsTheRing(t *testing.T) {
 	f.wantRestored(t, files)
 }
 
-func (f field) node(t *testing.T, number int) *driver.Node {
+func (f parityFixture) node(t *testing.T, number int) *driver.Node {
 	t.Helper()
 	nodes := f.Driver().Nodes()
 	i := slices.IndexFunc(nodes, func(n *driver.Node) bool { return n.Address.String() == string(placeOf(number)) })
@@ -154,7 +154,7 @@ func (f field) node(t *testing.T, number int) *driver.Node {
 	return nodes[i]
 }
 
-func (f field) wantNoShardsOn(t *testing.T, number int) {
+func (f parityFixture) wantNoShardsOn(t *testing.T, number int) {
 	t.Helper()
 	rows, n := f.session.Query("SELECT shard FROM "+f.name+"_data.shards").Iter(), f.node(t, number)
 	for key := []byte(nil); rows.Scan(&key); {
@@ -170,7 +170,7 @@ func TestParitySurvivesARack(t *testing.T) {
 		t.Skip("run by make test-rack")
 	}
 	cluster := cassandratest.Exclusive(t)
-	f := newField(t, cluster.Cluster, "test_rack", 6, 3)
+	f := newParityFixture(t, cluster.Cluster, "test_rack", 6, 3)
 	files := f.storeSome(t, 16<<20)
 	f.wantMargin(t, 3)
 	f.wantStatus(t, 3)
@@ -206,12 +206,12 @@ func TestParitySurvivesARack(t *testing.T) {
 	wantWeakestFirst(t, f)
 }
 
-// Each rebuild is stopped once it has mended something, and the next goes on.
-func wantWeakestFirst(t *testing.T, f field) {
+// Each rebuild is stopped once it has rebuilt something, and the next goes on.
+func wantWeakestFirst(t *testing.T, f parityFixture) {
 	blocks := backendtest.Blocks(9, 10_000)
 	backendtest.Write(t, f, blocks)
 	for i, o := range blocks {
-		for _, s := range f.spreads(t, o)[0].Shards[:1+i%3] {
+		for _, s := range f.located(t, o)[0].Shards[:1+i%3] {
 			f.lose(t, s)
 		}
 	}

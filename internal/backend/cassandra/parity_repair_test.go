@@ -21,13 +21,13 @@ import (
 )
 
 // hasty gives up on a frozen node soon.
-func (f field) hasty(t *testing.T) field {
+func (f parityFixture) hasty(t *testing.T) parityFixture {
 	f.Backend = cassandratest.Open(t, f.url+"?timeout=4s&retry-for=1s")
 	return f
 }
 
 // largeBlock returns a block of a file that has all its shards.
-func (f field) largeBlock(t *testing.T) (block backend.Object) {
+func (f parityFixture) largeBlock(t *testing.T) (block backend.Object) {
 	t.Helper()
 	must(t, f.Inventory(t.Context(), func(o backend.Stored) {
 		if o.Kind == object.Block && o.Length > block.Size {
@@ -37,17 +37,17 @@ func (f field) largeBlock(t *testing.T) (block backend.Object) {
 	return block
 }
 
-func (f field) shardOn(t *testing.T, o backend.Object, node int) *shard.Shard {
+func (f parityFixture) shardOn(t *testing.T, o backend.Object, node int) *shard.Shard {
 	t.Helper()
-	shards := f.spreads(t, o)[0].Shards
+	shards := f.located(t, o)[0].Shards
 	return shards[slices.IndexFunc(shards, func(s *shard.Shard) bool { return s.Node == f.node(t, node) })]
 }
 
-func (f field) repair(ctx context.Context, t *testing.T, evict ...string) (gc.RepairResult, error) {
+func (f parityFixture) repair(ctx context.Context, t *testing.T, evict ...string) (gc.RepairResult, error) {
 	return gc.Repair(ctx, testkit.On(t, f.Backend), gc.RepairOptions{Evict: evict})
 }
 
-func (f field) wantReported(t *testing.T, losses int, weak int64) {
+func (f parityFixture) wantReported(t *testing.T, losses int, weak int64) {
 	t.Helper()
 	s, err := repo.ReadStatus(t.Context(), f.url)
 	if must(t, err); s.SurvivesLosses != losses || s.Protection.WeakBlocks != weak {
@@ -56,10 +56,10 @@ func (f field) wantReported(t *testing.T, losses int, weak int64) {
 }
 
 // wantLossReported takes from one block of "large" what two wiped nodes would.
-func (f field) wantLossReported(t *testing.T, files map[string][]byte) {
+func (f parityFixture) wantLossReported(t *testing.T, files map[string][]byte) {
 	r := testkit.On(t, f.Backend)
 	drop := func() {
-		for _, s := range f.spreads(t, f.largeBlock(t))[0].Shards[:2] {
+		for _, s := range f.located(t, f.largeBlock(t))[0].Shards[:2] {
 			f.lose(t, s)
 		}
 		if got, err := gc.Check(t.Context(), r, gc.CheckOptions{}); !errors.Is(err, repo.ErrDamaged) || got.DamagedFiles == 0 {
@@ -98,7 +98,7 @@ func (f field) wantLossReported(t *testing.T, files map[string][]byte) {
 }
 
 // Each rebuild is stopped before its second page. The first page ends with the highest token.
-func stoppedRebuildGoesOn(t *testing.T, f field) {
+func stoppedRebuildGoesOn(t *testing.T, f parityFixture) {
 	cql(t, f.session, "UPDATE "+f.name+"_meta.repair SET verified_to = 12345 WHERE name = 'repair'")
 	for _, want := range []int64{12345, math.MinInt64} {
 		ctx, stop := context.WithCancel(t.Context())
@@ -122,7 +122,7 @@ func stoppedRebuildGoesOn(t *testing.T, f field) {
 }
 
 // A ring that has shrunk leaves a rebuild with too few nodes, as this eviction does.
-func (f field) wantWeakBlocksReported(t *testing.T) {
+func (f parityFixture) wantWeakBlocksReported(t *testing.T) {
 	r := testkit.On(t, f.Backend)
 	_, err := r.Remove(t.Context(), []string{"tiny"}, repo.RemoveOptions{})
 	must(t, err)
@@ -141,7 +141,7 @@ func (f field) wantWeakBlocksReported(t *testing.T) {
 }
 
 // A survey that does not read would take the shard for intact.
-func corruptShardWithNowhereToGo(t *testing.T, f field) {
+func corruptShardWithNowhereToGo(t *testing.T, f parityFixture) {
 	blocks := backendtest.Blocks(1, 10_000)
 	backendtest.Write(t, f, blocks)
 	f.spoil(t, f.shardOn(t, blocks[0], 3), "content = ?", []byte("rot"))
@@ -155,11 +155,11 @@ func corruptShardWithNowhereToGo(t *testing.T, f field) {
 }
 
 // Each new shard is lost as it is recorded, as on a node that restarts before it has synced.
-func shardStaysUntilItsSuccessorIsRead(t *testing.T, f field) {
+func shardStaysUntilItsSuccessorIsRead(t *testing.T, f parityFixture) {
 	blocks := backendtest.Blocks(1, 10_000)
 	backendtest.Write(t, f, blocks)
 	must(t, f.Move(t.Context(), f.shard(t, blocks[0], 0), f.shard(t, blocks[0], 1).Node))
-	of := f.spreads(t, blocks[0])[0].Stripe
+	of := f.located(t, blocks[0])[0].Stripe
 	got, err := f.Rebuild(driver.WithTrace(t.Context(), func(r driver.Request) {
 		if s := r.Statements[0]; strings.Contains(s.CQL, "sites = sites +") {
 			for _, site := range s.Values[0].([]shard.Site) {
@@ -168,7 +168,7 @@ func shardStaysUntilItsSuccessorIsRead(t *testing.T, f field) {
 		}
 	}), backend.Rebuild{})
 	must(t, err)
-	if n := f.spreads(t, blocks[0])[0].Count(shard.Intact); n != 3 || !strings.Contains(got.Unfinished, "read back") {
+	if n := f.located(t, blocks[0])[0].Count(shard.Intact); n != 3 || !strings.Contains(got.Unfinished, "read back") {
 		t.Fatalf("%d shards are left, and the rebuild gave %+v", n, got)
 	}
 	f.rebuild(t, backend.Rebuild{})
@@ -176,12 +176,12 @@ func shardStaysUntilItsSuccessorIsRead(t *testing.T, f field) {
 }
 
 // markThirdEvicted does without the checks, which a cluster of three never passes.
-func (f field) markThirdEvicted(t *testing.T) {
+func (f parityFixture) markThirdEvicted(t *testing.T) {
 	cql(t, f.session, "UPDATE "+f.name+"_meta.repair SET evicted = evicted + ? WHERE name = 'repair'", []string{f.node(t, 3).ID()})
 }
 
 // wantOutOfReach needs node 2 frozen, and a block that cannot be read without it.
-func (f field) wantOutOfReach(t *testing.T) {
+func (f parityFixture) wantOutOfReach(t *testing.T) {
 	_, err := gc.Check(t.Context(), testkit.On(t, f.hasty(t).Backend), gc.CheckOptions{})
 	if wantMention(t, err, cassandratest.Address(2), "back"); errors.Is(err, repo.ErrDamaged) {
 		t.Errorf("the check takes it for damage: %v", err)
@@ -190,7 +190,7 @@ func (f field) wantOutOfReach(t *testing.T) {
 
 // wantAbsenceReported has node 2 frozen from the request that holds from, or else from
 // before, until the one that holds to.
-func (f field) wantAbsenceReported(t *testing.T, cluster *cassandratest.Faulty, from, to string) {
+func (f parityFixture) wantAbsenceReported(t *testing.T, cluster *cassandratest.Faulty, from, to string) {
 	f = f.hasty(t)
 	var leave, come sync.Once
 	got, err := f.repair(driver.WithTrace(t.Context(), func(r driver.Request) {
@@ -210,7 +210,7 @@ func (f field) wantAbsenceReported(t *testing.T, cluster *cassandratest.Faulty, 
 // At 1+1, three nodes have one to spare for shards.
 func TestEviction(t *testing.T) {
 	cluster := cassandratest.Exclusive(t)
-	f := newField(t, cluster.Cluster, "test_evict", 1, 1)
+	f := newParityFixture(t, cluster.Cluster, "test_evict", 1, 1)
 	files := f.storeSome(t, 300_000)
 	third := cassandratest.Address(3)
 

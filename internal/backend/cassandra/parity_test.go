@@ -23,7 +23,7 @@ func TestParity(t *testing.T) {
 	f := twoPlusOne(t, cluster)
 	for _, c := range []struct {
 		name string
-		run  func(*testing.T, field)
+		run  func(*testing.T, parityFixture)
 	}{
 		{"ShardsAreApart", shardsAreApart},
 		{"HealthyReadsTakeOnlyData", healthyReadsTakeOnlyData},
@@ -74,12 +74,12 @@ func TestParity(t *testing.T) {
 	t.Run("Conformance", func(t *testing.T) { backendtest.Run(t, open) })
 }
 
-func shardsAreApart(t *testing.T, f field) {
+func shardsAreApart(t *testing.T, f parityFixture) {
 	blocks := slices.Concat(backendtest.Blocks(20, 10_000), backendtest.Blocks(10, 100))
 	backendtest.Write(t, f, blocks)
 	f.wantRows(t, 30, 20*3+10*2)
 	for _, o := range blocks {
-		nodes, shards := map[*driver.Node]bool{}, f.spreads(t, o)[0].Shards
+		nodes, shards := map[*driver.Node]bool{}, f.located(t, o)[0].Shards
 		for _, s := range shards {
 			nodes[s.Node] = true
 		}
@@ -93,7 +93,7 @@ func shardsAreApart(t *testing.T, f field) {
 	f.wantStatus(t, 1)
 }
 
-func (f field) wantStatus(t *testing.T, losses int) {
+func (f parityFixture) wantStatus(t *testing.T, losses int) {
 	t.Helper()
 	s, err := f.Status(t.Context())
 	if err != nil || s.SurvivesLosses != losses || s.UsableAfterLosses != losses || s.Parity != f.Layout() {
@@ -102,7 +102,7 @@ func (f field) wantStatus(t *testing.T, losses int) {
 }
 
 // A busy machine can make any one read slow enough to ask for parity.
-func healthyReadsTakeOnlyData(t *testing.T, f field) {
+func healthyReadsTakeOnlyData(t *testing.T, f parityFixture) {
 	blocks := backendtest.Blocks(10, 10_000)
 	backendtest.Write(t, f, blocks)
 	var asked atomic.Int64
@@ -119,7 +119,7 @@ func healthyReadsTakeOnlyData(t *testing.T, f field) {
 	}
 }
 
-func badShardsAreRebuilt(t *testing.T, f field) {
+func badShardsAreRebuilt(t *testing.T, f parityFixture) {
 	blocks := append(backendtest.Blocks(7, 10_001), backendtest.Blocks(1, 100)...)
 	backendtest.Write(t, f, blocks)
 	flipped := f.shard(t, blocks[0], 0)
@@ -156,7 +156,7 @@ func badShardsAreRebuilt(t *testing.T, f field) {
 	}
 }
 
-func tooManyBadShards(t *testing.T, f field) {
+func tooManyBadShards(t *testing.T, f parityFixture) {
 	blocks := backendtest.Blocks(1, 10_000)
 	backendtest.Write(t, f, blocks)
 	f.lose(t, f.shard(t, blocks[0], 0))
@@ -182,7 +182,7 @@ func tooManyBadShards(t *testing.T, f field) {
 	f.wantMargin(t, 1)
 }
 
-func evictionNeedsASpareNode(t *testing.T, f field) {
+func evictionNeedsASpareNode(t *testing.T, f parityFixture) {
 	_, err := f.Rebuild(t.Context(), backend.Rebuild{Evict: []backend.Place{"127.0.0.2"}})
 	wantMention(t, err, "2+1 needs 3 nodes", "would leave 2")
 	_, err = f.Rebuild(t.Context(), backend.Rebuild{Evict: []backend.Place{"nobody"}})

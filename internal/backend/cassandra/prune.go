@@ -16,7 +16,7 @@ import (
 
 // prune leaves one stripe to each kept block that has several. One without a row
 // has just been given another.
-func (c *cleaner) prune(ctx context.Context, part stretch, s backend.Sweep) error {
+func (c *cleaner) prune(ctx context.Context, part surveyPage, s backend.Sweep) error {
 	var crowded []driver.Item
 	for id, f := range part.findings {
 		if (len(f.stripes) > 1 || len(f.stripes) == 1 && !f.agrees()) && s.Keep(id) {
@@ -53,21 +53,21 @@ func (c *cleaner) prune(ctx context.Context, part stretch, s backend.Sweep) erro
 func (c *cleaner) keepOne(ctx context.Context, stripes []shard.Stripe, p shard.Placer, intact backend.Intact) error {
 	b := c.backend
 	for i, s := range slices.Backward(stripes) {
-		spread := s.Locate(b.owner())
-		if slices.ContainsFunc(spread.Shards, p.Evicts) {
+		stripe := s.Locate(b.owner())
+		if slices.ContainsFunc(stripe.Shards, p.Evicts) {
 			continue
 		}
-		if err := b.inspect(ctx, []*shard.Spread{spread}, contents); err != nil {
+		if err := b.inspect(ctx, []*shard.Located{stripe}, contents); err != nil {
 			return err
 		}
-		if spread.Count(shard.Unknown) > 0 { // a node did not answer, so no verdict is final
+		if stripe.Count(shard.Unknown) > 0 { // a node did not answer, so no verdict is final
 			c.leftWork.Store(true)
 		}
-		data := b.coder.Join(spread)
-		if data == nil || spread.Margin() < s.Layout.Parity || !intact(storedAs(s), data) {
+		data := b.coder.Join(stripe)
+		if data == nil || stripe.Margin() < s.Layout.Parity || !intact(storedAs(s), data) {
 			continue
 		}
-		if err := c.renew(ctx, spread); err != nil {
+		if err := c.renew(ctx, stripe); err != nil {
 			return err
 		}
 		return c.eraseStripes(ctx, slices.Delete(stripes, i, i+1))
@@ -81,7 +81,7 @@ func storedAs(s shard.Stripe) backend.Stored {
 
 // renew writes a stripe again where it is. An earlier sweep or rebuild may be frozen
 // just short of deleting it, and only a later timestamp survives that.
-func (c *cleaner) renew(ctx context.Context, s *shard.Spread) error {
+func (c *cleaner) renew(ctx context.Context, s *shard.Located) error {
 	b, timestamp := c.backend, c.epoch.timestamp(time.Now())
 	shards := slices.DeleteFunc(s.Shards, func(sh *shard.Shard) bool { return sh.State != shard.Intact })
 	if err := b.writeAllShards(ctx, shards, timestamp); err != nil {

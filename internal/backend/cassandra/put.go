@@ -41,7 +41,7 @@ func (b *Backend) putContent(ctx context.Context, objects []backend.Object, time
 	if b.striped() {
 		blocks := slices.DeleteFunc(slices.Clone(objects), func(o backend.Object) bool { return o.Kind != object.Block })
 		objects = slices.DeleteFunc(slices.Clone(objects), func(o backend.Object) bool { return o.Kind == object.Block })
-		stripes, err := b.scatter(ctx, blocks, timestamp, evicted)
+		stripes, err := b.putStriped(ctx, blocks, timestamp, evicted)
 		if err != nil {
 			return err
 		}

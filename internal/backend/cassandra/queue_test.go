@@ -26,8 +26,8 @@ func storeOverlapping(ctx context.Context, b backend.Backend, current backend.Wr
 
 func TestCleanupGetsItsTurnBetweenOverlappingWriters(t *testing.T) {
 	t.Parallel()
-	y := newFixture(t, cassandratest.Shared(t))
-	clients := cassandratest.Open(t, y.url)
+	f := newFixture(t, cassandratest.Shared(t))
+	clients := cassandratest.Open(t, f.url)
 	first, ended := begin(t, clients), make(chan error, 1)
 	ctx, stop := context.WithCancel(t.Context())
 	go func() { ended <- storeOverlapping(ctx, clients, first) }()
@@ -36,7 +36,7 @@ func TestCleanupGetsItsTurnBetweenOverlappingWriters(t *testing.T) {
 		wantIs(t, <-ended, context.Canceled)
 	}()
 
-	c, err := retry.InTurn(t.Context(), y, 15*time.Second, t.Logf, y.Clean)
+	c, err := retry.InTurn(t.Context(), f, 15*time.Second, t.Logf, f.Clean)
 	must(t, err)
 	must(t, c.Close())
 	if waits, err := clients.CleanupWaits(t.Context()); waits || err != nil {

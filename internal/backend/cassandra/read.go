@@ -74,7 +74,7 @@ func (b *Backend) Get(ctx context.Context, refs []object.Ref, found func(i int, 
 		if kind == object.Block && b.striped() {
 			err = b.getStriped(ctx, items, deliver)
 		} else {
-			err = b.getFrom(ctx, b.shelf(kind), items, deliver)
+			err = b.getFrom(ctx, b.objectTable(kind), items, deliver)
 		}
 		if err != nil {
 			return err
@@ -83,7 +83,7 @@ func (b *Backend) Get(ctx context.Context, refs []object.Ref, found func(i int, 
 	return ctx.Err()
 }
 
-func (b *Backend) getFrom(ctx context.Context, s shelf, items []driver.Item, deliver func(object.ID, []byte)) error {
+func (b *Backend) getFrom(ctx context.Context, s objectTable, items []driver.Item, deliver func(object.ID, []byte)) error {
 	// read leaves in g what it did not find.
 	read := func(ctx context.Context, g *driver.Group, level gocql.Consistency, tries int) error {
 		r := s.query(level, g.Keys())

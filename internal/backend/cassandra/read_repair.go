@@ -10,10 +10,10 @@ import (
 	"github.com/casstor/casstor/internal/backend/cassandra/driver"
 )
 
-// refillMetadata reads all metadata from every replica, which makes Cassandra copy
+// readRepairMetadata reads all metadata from every replica, which makes Cassandra copy
 // it to any that lacks it. Otherwise two nodes that were emptied one after the other
 // could form a quorum that knows nothing. With a node down, a quorum is all there is.
-func (r *rebuilder) refillMetadata(ctx context.Context) error {
+func (r *rebuilder) readRepairMetadata(ctx context.Context) error {
 	b, t, level := r.backend, r.backend.tables, gocql.All
 	if r.metaReplicas < r.metaCopies.Total() {
 		level = gocql.Quorum
@@ -40,11 +40,11 @@ func (r *rebuilder) refillMetadata(ctx context.Context) error {
 		}
 		r.gaps += rows.gaps
 	}
-	return r.refillCatalog(ctx, level)
+	return r.readRepairCatalog(ctx, level)
 }
 
-// refillCatalog goes by partitions, which can be longer and heavier than a page of a scan.
-func (r *rebuilder) refillCatalog(ctx context.Context, level gocql.Consistency) error {
+// readRepairCatalog goes by partitions, which can be longer and heavier than a page of a scan.
+func (r *rebuilder) readRepairCatalog(ctx context.Context, level gocql.Consistency) error {
 	type key struct{ kind, id driver.Blob }
 	b := r.backend
 	partitions := scanner[key]{

@@ -17,12 +17,12 @@ import (
 // cleanups waiting, and with timestamps that lose to any that starts regardless.
 type rebuilder struct {
 	*writer
-	// roll is from the start. Its absentees grow.
-	roll
+	// availability is from the start. Its absent nodes grow.
+	availability
 	pace func(ctx context.Context, bytes int) error
 	done backend.Rebuilt
-	// stranded counts the shards that an evicted node could not be relieved of.
-	stranded int
+	// leftOnEvicted counts the shards that an evicted node could not be relieved of.
+	leftOnEvicted int
 	// unconfirmed counts the shards that stay because their successors could not be read back.
 	unconfirmed int
 	// gaps counts the parts of the metadata that could not be read.
@@ -30,12 +30,12 @@ type rebuilder struct {
 }
 
 // Rebuild implements backend.Striped. Shards that are gone or misplaced show without
-// being read, so they are mended before the long search for corrupt ones.
+// being read, so they are reconstructed before the long search for corrupt ones.
 func (b *Backend) Rebuild(ctx context.Context, job backend.Rebuild) (backend.Rebuilt, error) {
 	if !b.striped() {
 		return backend.Rebuilt{}, errNoParity
 	}
-	present, err := b.callRoll(ctx)
+	present, err := b.probeNodes(ctx)
 	if err != nil {
 		return backend.Rebuilt{}, err
 	}
@@ -47,11 +47,11 @@ func (b *Backend) Rebuild(ctx context.Context, job backend.Rebuild) (backend.Reb
 		return backend.Rebuilt{}, err
 	}
 	defer func() { _ = w.Close() }() // never fails
-	r := &rebuilder{writer: w, roll: present, pace: job.Pace}
+	r := &rebuilder{writer: w, availability: present, pace: job.Pace}
 	if r.pace == nil {
 		r.pace = func(context.Context, int) error { return nil }
 	}
-	for _, step := range []func(context.Context) error{r.refillMetadata, r.mendWeakestFirst, r.verifyAll} {
+	for _, step := range []func(context.Context) error{r.readRepairMetadata, r.reconstructWeakestFirst, r.verifyAll} {
 		if err := step(ctx); err != nil {
 			return r.done, fmt.Errorf("rebuild shards: %w", err)
 		}
@@ -68,7 +68,7 @@ func (r *rebuilder) placer() shard.Placer {
 }
 
 // inspected calls visit for each batch of stripes, once its shards have been asked for.
-func (r *rebuilder) inspected(ctx context.Context, stripes []shard.Stripe, d depth, visit func([]*shard.Spread) error) error {
+func (r *rebuilder) inspected(ctx context.Context, stripes []shard.Stripe, d depth, visit func([]*shard.Located) error) error {
 	for batch := range r.backend.batches(stripes, d) {
 		bytes := 0
 		for _, s := range batch {
@@ -80,7 +80,7 @@ func (r *rebuilder) inspected(ctx context.Context, stripes []shard.Stripe, d dep
 		if err := r.backend.inspect(ctx, batch, d); err != nil {
 			return err
 		}
-		r.absent.addUnheard(batch...)
+		r.absent.addSilent(batch...)
 		if err := visit(batch); err != nil {
 			return err
 		}
@@ -88,15 +88,15 @@ func (r *rebuilder) inspected(ctx context.Context, stripes []shard.Stripe, d dep
 	return nil
 }
 
-// weakestFirst inspects pages of stripes, and then mends those that need it.
-func (r *rebuilder) weakestFirst(ctx context.Context, d depth, feed func(take func([]placed[contentRow]) error) error) error {
+// weakestFirst inspects pages of stripes, and then reconstructs those that need it.
+func (r *rebuilder) weakestFirst(ctx context.Context, d depth, feed func(take func([]tokenRow[contentRow]) error) error) error {
 	queue := backlog{}
 	defer queue.close()
-	err := feed(func(rows []placed[contentRow]) error {
-		return r.inspected(ctx, stripesIn(rows), d, func(batch []*shard.Spread) error {
+	err := feed(func(rows []tokenRow[contentRow]) error {
+		return r.inspected(ctx, stripesIn(rows), d, func(batch []*shard.Located) error {
 			p := r.placer()
-			return queue.add(slices.DeleteFunc(batch, func(s *shard.Spread) bool {
-				return len(p.Mend(s)) == 0 && !slices.ContainsFunc(s.Shards, p.Evicts)
+			return queue.add(slices.DeleteFunc(batch, func(s *shard.Located) bool {
+				return len(p.Replacements(s)) == 0 && !slices.ContainsFunc(s.Shards, p.Evicts)
 			}))
 		})
 	})
@@ -111,15 +111,15 @@ func (r *rebuilder) weakestFirst(ctx context.Context, d depth, feed func(take fu
 		if err != nil {
 			return err
 		}
-		if err := r.inspected(ctx, found.all(), contents, func(batch []*shard.Spread) error { return r.mend(ctx, batch) }); err != nil {
+		if err := r.inspected(ctx, found.all(), contents, func(batch []*shard.Located) error { return r.reconstruct(ctx, batch) }); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (r *rebuilder) mendWeakestFirst(ctx context.Context) error {
-	return r.weakestFirst(ctx, presence, func(take func([]placed[contentRow]) error) error {
+func (r *rebuilder) reconstructWeakestFirst(ctx context.Context) error {
+	return r.weakestFirst(ctx, presence, func(take func([]tokenRow[contentRow]) error) error {
 		for page, err := range r.backend.stripeScanner().round(ctx, wholeRing().after) {
 			if err == nil {
 				err = take(page.rows)
@@ -140,13 +140,13 @@ func (r *rebuilder) verifyAll(ctx context.Context) error {
 	if _, err := readRow(ctx, b.client, driver.Query(gocql.Quorum, "SELECT verified_to FROM "+b.tables.repair+repairRow), (*int64)(&start)); err != nil {
 		return fmt.Errorf("read from %s: %w", b.tables.repair, err)
 	}
-	r.stranded, r.unconfirmed = 0, 0 // this round meets them again
+	r.leftOnEvicted, r.unconfirmed = 0, 0 // this round meets them again
 	stripes := b.stripeScanner()
 	for page, err := range stripes.round(ctx, start) {
 		if err != nil {
 			return err
 		}
-		if err := r.weakestFirst(ctx, contents, func(take func([]placed[contentRow]) error) error { return take(page.rows) }); err != nil {
+		if err := r.weakestFirst(ctx, contents, func(take func([]tokenRow[contentRow]) error) error { return take(page.rows) }); err != nil {
 			return err
 		}
 		progress := driver.Query(gocql.Quorum, "UPDATE "+b.tables.repair+" SET verified_to = ?"+repairRow, int64(page.last))

@@ -11,26 +11,26 @@ import (
 	"github.com/casstor/casstor/internal/backend/cassandra/shard"
 )
 
-// mend writes new shards, records them, reads them back, and only then removes those they replace.
+// reconstruct writes new shards, records them, reads them back, and only then removes those they replace.
 // A shard is removed only for one under a key that did not exist before, so
 // rebuilds that race cannot each remove the copy that the other relies on.
-func (r *rebuilder) mend(ctx context.Context, batch []*shard.Spread) error {
+func (r *rebuilder) reconstruct(ctx context.Context, batch []*shard.Located) error {
 	b := r.backend
 	p := r.placer()
 	var fresh []*shard.Shard
 	successors := map[*shard.Shard]*shard.Shard{}
 	bytes := 0
 	for _, s := range batch {
-		shards, err := r.fill(s, p.Mend(s))
+		shards, err := r.fill(s, p.Replacements(s))
 		if err != nil {
 			return err
 		}
-		hasHope := s.Count(shard.Intact, shard.Unknown) >= s.Layout.Data
+		mayBeReadable := s.Count(shard.Intact, shard.Unknown) >= s.Layout.Data
 		for _, old := range s.Shards {
 			if i := slices.IndexFunc(shards, func(sh *shard.Shard) bool { return sh.Site.Index() == old.Site.Index() }); i >= 0 {
 				successors[old] = shards[i]
-			} else if p.Evicts(old) && hasHope && old.State != shard.Missing {
-				r.stranded++
+			} else if p.Evicts(old) && mayBeReadable && old.State != shard.Missing {
+				r.leftOnEvicted++
 			}
 		}
 		fresh, bytes = append(fresh, shards...), bytes+len(shards)*s.ShardLength()
@@ -62,7 +62,7 @@ func (r *rebuilder) mend(ctx context.Context, batch []*shard.Spread) error {
 // replaced returns the old shards that can go. A node may have lost a write that it
 // acknowledged, so each successor is read, unless the old shard is missing anyway.
 func (r *rebuilder) replaced(ctx context.Context, successors map[*shard.Shard]*shard.Shard) (spare []*shard.Shard, err error) {
-	var written shard.Spread
+	var written shard.Located
 	bytes := 0
 	for old, successor := range successors {
 		if old.State != shard.Missing && successor.State != shard.Unknown {
@@ -73,10 +73,10 @@ func (r *rebuilder) replaced(ctx context.Context, successors map[*shard.Shard]*s
 	if err := r.pace(ctx, bytes); err != nil {
 		return nil, err
 	}
-	if err := r.backend.inspect(ctx, []*shard.Spread{&written}, contents); err != nil {
+	if err := r.backend.inspect(ctx, []*shard.Located{&written}, contents); err != nil {
 		return nil, err
 	}
-	r.absent.addUnheard(&written)
+	r.absent.addSilent(&written)
 	for old, successor := range successors {
 		if successor.State == shard.Intact {
 			spare = append(spare, old)
@@ -89,7 +89,7 @@ func (r *rebuilder) replaced(ctx context.Context, successors map[*shard.Shard]*s
 
 // fill gives new sites their content. If the block cannot be read, that leaves
 // those whose shard can be copied.
-func (r *rebuilder) fill(s *shard.Spread, fresh []*shard.Shard) (filled []*shard.Shard, err error) {
+func (r *rebuilder) fill(s *shard.Located, fresh []*shard.Shard) (filled []*shard.Shard, err error) {
 	if len(fresh) == 0 {
 		return nil, nil
 	}
@@ -120,7 +120,7 @@ func (r *rebuilder) remove(ctx context.Context, shards []*shard.Shard) error {
 		return s.State == shard.Missing || s.State == shard.Unknown
 	})
 	var deletions []write
-	for _, p := range parcels(present, driver.Limit{Items: rowsPerBatch}) {
+	for _, p := range batchByNode(present, driver.Limit{Items: rowsPerBatch}) {
 		d := driver.Query(gocql.All, "DELETE FROM "+b.tables.shards+" WHERE shard IN ?", p.keys())
 		d.Timestamp, d.Route = r.epoch.lastTick(), p.route()
 		deletions = append(deletions, write{b.tables.shards, d})

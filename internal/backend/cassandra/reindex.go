@@ -20,8 +20,8 @@ func (c *cleaner) Reindex(ctx context.Context, intact backend.Intact) error {
 		if err != nil {
 			return err
 		}
-		astray, _ := part.divide(func(object.ID) bool { return true })
-		if err := c.reconcile(ctx, astray, intact); err != nil {
+		mismatched, _ := part.partition(func(object.ID) bool { return true })
+		if err := c.reconcile(ctx, mismatched, intact); err != nil {
 			return err
 		}
 	}
@@ -30,15 +30,15 @@ func (c *cleaner) Reindex(ctx context.Context, intact backend.Intact) error {
 
 // reconcile gives intact content a true row, and takes the row from content that
 // is gone. It deletes no content.
-func (c *cleaner) reconcile(ctx context.Context, astray []finding, intact backend.Intact) error {
-	if len(astray) == 0 {
+func (c *cleaner) reconcile(ctx context.Context, mismatched []finding, intact backend.Intact) error {
+	if len(mismatched) == 0 {
 		return nil
 	}
 	if err := c.confirm(ctx); err != nil {
 		return err
 	}
-	falseRows := make(chan finding, len(astray))
-	err := inParallel(ctx, astray, func(ctx context.Context, f finding) error {
+	falseRows := make(chan finding, len(mismatched))
+	err := inParallel(ctx, mismatched, func(ctx context.Context, f finding) error {
 		good, exists, err := c.findIntact(ctx, f, intact)
 		switch {
 		case driver.IsReadFailure(err): // nothing is known, so nothing changes
@@ -57,11 +57,11 @@ func (c *cleaner) reconcile(ctx context.Context, astray []finding, intact backen
 		return err
 	}
 	close(falseRows)
-	var unfounded []finding
+	var lost []finding
 	for f := range falseRows {
-		unfounded = append(unfounded, f)
+		lost = append(lost, f)
 	}
-	return c.drop(ctx, unfounded)
+	return c.drop(ctx, lost)
 }
 
 // contentTable is where an object is looked for first.
@@ -69,7 +69,7 @@ func (b *Backend) contentTable(kind object.Kind) string {
 	if kind == object.Block && b.striped() {
 		return b.tables.stripes
 	}
-	return b.shelf(kind).table
+	return b.objectTable(kind).table
 }
 
 // findIntact asks every replica. good has no Data if no copy is intact.

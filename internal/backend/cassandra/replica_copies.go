@@ -20,7 +20,7 @@ func (b *Backend) Copies(ctx context.Context, ref object.Ref, accept func(stored
 	if ref.Kind() == object.Block && b.striped() {
 		return b.offerStripes(ctx, ref, accept)
 	}
-	s := b.shelf(ref.Kind())
+	s := b.objectTable(ref.Kind())
 	offered := map[[sha256.Size]byte]bool{}
 	offer := func(level gocql.Consistency, route driver.Route, tries int) (accepted bool, err error) {
 		r := s.query(level, [][]byte{ref.ID[:]})
@@ -65,7 +65,7 @@ func (b *Backend) Copies(ctx context.Context, ref object.Ref, accept func(stored
 			}
 		}
 	}
-	if driver.IsReadFailure(err) && len(offered) == 0 && b.rottenEverywhere(ctx, s, ref.ID) {
+	if driver.IsReadFailure(err) && len(offered) == 0 && b.unreadableEverywhere(ctx, s, ref.ID) {
 		accept(nil)
 		return nil
 	}

@@ -27,17 +27,17 @@ const (
 	maxGaps         = 1000
 )
 
-// span is the tokens above after, up to and including last.
-type span struct{ after, last ring.Token }
+// tokenRange is the tokens above after, up to and including last.
+type tokenRange struct{ after, last ring.Token }
 
 // wholeRing leaves out the lowest token, which no partition has.
-func wholeRing() span { return span{math.MinInt64, math.MaxInt64} }
+func wholeRing() tokenRange { return tokenRange{math.MinInt64, math.MaxInt64} }
 
-func (s span) empty() bool   { return s.after >= s.last }
-func (s span) width() uint64 { return uint64(s.last - s.after) }
+func (s tokenRange) empty() bool   { return s.after >= s.last }
+func (s tokenRange) width() uint64 { return uint64(s.last - s.after) }
 
-// placed is a partition's row with its token.
-type placed[Row any] struct {
+// tokenRow is a partition's row with its token.
+type tokenRow[Row any] struct {
 	token ring.Token
 	row   Row
 }
@@ -76,19 +76,19 @@ func (s *scanner[Row]) each(ctx context.Context, visit func(Row) bool) error {
 	return nil
 }
 
-// leaf is a page of rows, which has all up to the token last.
-type leaf[Row any] struct {
-	rows []placed[Row]
+// scanPage is a page of rows, which has all up to the token last.
+type scanPage[Row any] struct {
+	rows []tokenRow[Row]
 	last ring.Token
 }
 
 // round goes once round the ring, from the token after start. An error ends it.
-func (s *scanner[Row]) round(ctx context.Context, start ring.Token) iter.Seq2[leaf[Row], error] {
-	return func(yield func(leaf[Row], error) bool) {
-		for _, rest := range []span{{start, wholeRing().last}, {wholeRing().after, start}} {
+func (s *scanner[Row]) round(ctx context.Context, start ring.Token) iter.Seq2[scanPage[Row], error] {
+	return func(yield func(scanPage[Row], error) bool) {
+		for _, rest := range []tokenRange{{start, wholeRing().last}, {wholeRing().after, start}} {
 			for !rest.empty() {
 				rows, last, err := s.page(ctx, rest)
-				if !yield(leaf[Row]{rows, last}, err) || err != nil {
+				if !yield(scanPage[Row]{rows, last}, err) || err != nil {
 					return
 				}
 				rest.after = last
@@ -100,7 +100,7 @@ func (s *scanner[Row]) round(ctx context.Context, start ring.Token) iter.Seq2[le
 // page returns all rows from the start of within up to a token of its choosing.
 // Cassandra's own paging counts only live rows, so a page of it can run into any
 // number of tombstones. Fewer tokens are the only way to meet fewer.
-func (s *scanner[Row]) page(ctx context.Context, within span) (rows []placed[Row], last ring.Token, err error) {
+func (s *scanner[Row]) page(ctx context.Context, within tokenRange) (rows []tokenRow[Row], last ring.Token, err error) {
 	// Under another partitioner these tokens would cover only a part of the table.
 	if len(s.backend.meta.Replicas(object.ID{})) == 0 {
 		return nil, 0, fmt.Errorf("scan %s: that needs Murmur3Partitioner and NetworkTopologyStrategy", s.table)
@@ -129,7 +129,7 @@ func (s *scanner[Row]) page(ctx context.Context, within span) (rows []placed[Row
 	}
 }
 
-func (s *scanner[Row]) read(ctx context.Context, within span) ([]placed[Row], ring.Token, error) {
+func (s *scanner[Row]) read(ctx context.Context, within tokenRange) ([]tokenRow[Row], ring.Token, error) {
 	verb, token := "SELECT ", "token("+s.key+")"
 	if s.distinct {
 		verb += "DISTINCT "
@@ -140,7 +140,7 @@ func (s *scanner[Row]) read(ctx context.Context, within span) ([]placed[Row], ri
 	if err != nil {
 		return nil, 0, err
 	}
-	rows := make([]placed[Row], min(answer.NumRows(), scanPageRows))
+	rows := make([]tokenRow[Row], min(answer.NumRows(), scanPageRows))
 	for i := range rows {
 		answer.Scan(append([]any{(*int64)(&rows[i].token)}, s.fields(&rows[i].row)...)...)
 	}
@@ -155,6 +155,6 @@ func (s *scanner[Row]) read(ctx context.Context, within span) ([]placed[Row], ri
 	return rows, cut - 1, nil
 }
 
-func upTo[Row any](rows []placed[Row], last ring.Token) []placed[Row] {
-	return slices.DeleteFunc(rows, func(p placed[Row]) bool { return p.token > last })
+func upTo[Row any](rows []tokenRow[Row], last ring.Token) []tokenRow[Row] {
+	return slices.DeleteFunc(rows, func(p tokenRow[Row]) bool { return p.token > last })
 }

@@ -31,45 +31,45 @@ func (b *Backend) getStriped(ctx context.Context, items []driver.Item, deliver f
 		}
 	}
 	for batch := range b.batches(newest, contents) {
-		if err := b.gather(ctx, batch, deliver); err != nil {
+		if err := b.readShards(ctx, batch, deliver); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// gathering is one read of some blocks. It asks for as few shards as will do, and
+// shardRead is one read of some blocks. It asks for as few shards as will do, and
 // for others in place of any that turns out missing, corrupt or slow.
-type gathering struct {
+type shardRead struct {
 	backend *Backend
-	asked   map[*shard.Shard]progress
-	news    chan news
+	asked   map[*shard.Shard]attempts
+	events  chan readEvent
 	running sync.WaitGroup
 	pending int
 }
 
-type progress struct {
+type attempts struct {
 	tries int
 	// open means that a request is out. It is relied on until it proves slow.
 	open, reliedOn bool
 }
 
-// news is a request's end, or else word that it is slow.
-type news struct {
-	parcel parcel
-	ended  bool
-	rows   *gocql.Iter
-	err    error
+// readEvent is a request's end, or else word that it is slow.
+type readEvent struct {
+	batch nodeBatch
+	ended bool
+	rows  *gocql.Iter
+	err   error
 }
 
-func (b *Backend) gather(ctx context.Context, blocks []*shard.Spread, deliver func(object.ID, []byte)) error {
-	g := &gathering{backend: b, asked: map[*shard.Shard]progress{}, news: make(chan news)}
-	ctx, abandonStragglers := context.WithCancel(ctx)
+func (b *Backend) readShards(ctx context.Context, blocks []*shard.Located, deliver func(object.ID, []byte)) error {
+	g := &shardRead{backend: b, asked: map[*shard.Shard]attempts{}, events: make(chan readEvent)}
+	ctx, cancelSlowReads := context.WithCancel(ctx)
 	defer g.running.Wait()
-	defer abandonStragglers()
+	defer cancelSlowReads()
 	for {
 		var wanted []*shard.Shard
-		blocks = slices.DeleteFunc(blocks, func(s *shard.Spread) bool {
+		blocks = slices.DeleteFunc(blocks, func(s *shard.Located) bool {
 			if s.Undecided() {
 				wanted = append(wanted, g.choose(s)...)
 				return false
@@ -79,15 +79,15 @@ func (b *Backend) gather(ctx context.Context, blocks []*shard.Spread, deliver fu
 			}
 			return true
 		})
-		for _, p := range parcels(wanted, contents.limit()) {
+		for _, p := range batchByNode(wanted, contents.limit()) {
 			g.ask(ctx, p)
 		}
 		if len(blocks) == 0 || g.pending == 0 {
 			return nil
 		}
 		select {
-		case n := <-g.news:
-			if err := g.learn(n); err != nil {
+		case n := <-g.events:
+			if err := g.handle(n); err != nil {
 				return fmt.Errorf("read from %s: %w", b.tables.shards, err)
 			}
 		case <-ctx.Done():
@@ -98,7 +98,7 @@ func (b *Backend) gather(ctx context.Context, blocks []*shard.Spread, deliver fu
 
 // choose prefers data shards, which need no arithmetic. A shard that failed, or
 // whose node seems away, is the last resort.
-func (g *gathering) choose(s *shard.Spread) (wanted []*shard.Shard) {
+func (g *shardRead) choose(s *shard.Located) (wanted []*shard.Shard) {
 	var covered shard.Indexes
 	var likely, doubtful []*shard.Shard
 	for _, sh := range s.Shards {
@@ -116,7 +116,7 @@ func (g *gathering) choose(s *shard.Spread) (wanted []*shard.Shard) {
 	for i, sh := range append(likely, doubtful...) {
 		if covered.Len() < s.Layout.Data && !covered.Has(sh) {
 			wanted = append(wanted, sh)
-			if g.asked[sh] = (progress{g.asked[sh].tries + 1, true, i < len(likely)}); i < len(likely) {
+			if g.asked[sh] = (attempts{g.asked[sh].tries + 1, true, i < len(likely)}); i < len(likely) {
 				covered.Add(sh)
 			}
 		}
@@ -124,36 +124,36 @@ func (g *gathering) choose(s *shard.Spread) (wanted []*shard.Shard) {
 	return wanted
 }
 
-func (g *gathering) ask(ctx context.Context, p parcel) {
-	tell := func(n news) {
+func (g *shardRead) ask(ctx context.Context, p nodeBatch) {
+	tell := func(n readEvent) {
 		select {
-		case g.news <- n:
+		case g.events <- n:
 		case <-ctx.Done():
 		}
 	}
 	r := g.backend.queryShards(p, contents)
-	r.Slow = func() { tell(news{parcel: p}) }
+	r.Slow = func() { tell(readEvent{batch: p}) }
 	if slices.ContainsFunc(p, func(s *shard.Shard) bool { return g.asked[s].reliedOn }) {
 		// Requests that wait for a frozen node would keep those for parity out of the window.
-		r.Tries, r.Patience = 1, time.Nanosecond
+		r.Tries, r.AbsenceLimit = 1, time.Nanosecond
 	}
 	g.pending++
 	g.running.Go(func() {
 		rows, err := g.backend.client.Do(ctx, r)
-		tell(news{p, true, rows, err})
+		tell(readEvent{p, true, rows, err})
 	})
 }
 
-func (g *gathering) learn(n news) error {
-	for _, s := range n.parcel {
-		g.asked[s] = progress{tries: g.asked[s].tries, open: !n.ended}
+func (g *shardRead) handle(n readEvent) error {
+	for _, s := range n.batch {
+		g.asked[s] = attempts{tries: g.asked[s].tries, open: !n.ended}
 	}
 	if !n.ended {
 		return nil
 	}
 	g.pending--
 	if n.err == nil {
-		return n.parcel.judge(n.rows, contents)
+		return n.batch.setStates(n.rows, contents)
 	} else if !driver.IsTransient(n.err) {
 		return n.err
 	}

@@ -25,7 +25,7 @@ const (
 
 // outgoing is a block whose shards are being placed.
 type outgoing struct {
-	shard.Spread
+	shard.Located
 	pieces [][]byte
 }
 
@@ -50,10 +50,10 @@ func (o *outgoing) place(p shard.Placer) (fresh []*shard.Shard) {
 	return fresh
 }
 
-// scatter writes the shards of blocks, and returns the stripes to record. What a
+// putStriped writes the shards of blocks, and returns the stripes to record. What a
 // node fails to take goes to another, or else is left out if the block can be
 // read without it.
-func (b *Backend) scatter(ctx context.Context, blocks []backend.Object, timestamp int64, evicted []string) ([]shard.Stripe, error) {
+func (b *Backend) putStriped(ctx context.Context, blocks []backend.Object, timestamp int64, evicted []string) ([]shard.Stripe, error) {
 	all := make([]*outgoing, len(blocks))
 	for i, o := range blocks {
 		s := shard.New(o, b.layout, timestamp)
@@ -61,7 +61,7 @@ func (b *Backend) scatter(ctx context.Context, blocks []backend.Object, timestam
 		if err != nil {
 			return nil, err
 		}
-		all[i] = &outgoing{shard.Spread{Stripe: s}, pieces}
+		all[i] = &outgoing{shard.Located{Stripe: s}, pieces}
 	}
 	var failed []*driver.Node
 	var cause error
@@ -83,7 +83,7 @@ func (b *Backend) scatter(ctx context.Context, blocks []backend.Object, timestam
 		}
 		short := slices.IndexFunc(all, func(o *outgoing) bool { return len(o.Shards) < o.Layout.Data })
 		if short < 0 {
-			return b.settle(all, p), nil
+			return b.writtenStripes(all, p), nil
 		}
 		if time.Since(start) > b.location.retryFor {
 			return nil, fmt.Errorf("parity %s needs %d nodes to store a block, and %d took a shard%s: %w", b.layout, b.layout.Data,
@@ -96,7 +96,7 @@ func (b *Backend) scatter(ctx context.Context, blocks []backend.Object, timestam
 	}
 }
 
-func (b *Backend) settle(all []*outgoing, p shard.Placer) []shard.Stripe {
+func (b *Backend) writtenStripes(all []*outgoing, p shard.Placer) []shard.Stripe {
 	var written []*shard.Shard
 	for _, o := range all {
 		if written = append(written, o.Shards...); len(o.Shards) < o.Layout.Shards() {
@@ -112,8 +112,8 @@ func (b *Backend) writeShards(ctx context.Context, shards []*shard.Shard, timest
 	refusals = map[*driver.Node]error{}
 	var mu sync.Mutex
 	insert := "INSERT INTO " + b.tables.shards + " (shard, label, checksum, content) VALUES (?, ?, ?, ?)"
-	err = inParallel(ctx, parcels(shards, driver.Limit{Items: rowsPerBatch, Bytes: batchBytes}), func(ctx context.Context, p parcel) error {
-		r := driver.Request{Consistency: gocql.All, Timestamp: timestamp, Route: p.route(), Patience: b.writePatience(p.node())}
+	err = inParallel(ctx, batchByNode(shards, driver.Limit{Items: rowsPerBatch, Bytes: batchBytes}), func(ctx context.Context, p nodeBatch) error {
+		r := driver.Request{Consistency: gocql.All, Timestamp: timestamp, Route: p.route(), AbsenceLimit: b.writeAbsenceLimit(p.node())}
 		for _, s := range p {
 			r.Statements = append(r.Statements, driver.Statement{
 				CQL: insert, Values: []any{s.Key[:], s.Of.Label(s.Site), int32(shard.Checksum(s.Key, s.Content)), s.Content},

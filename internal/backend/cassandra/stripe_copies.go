@@ -24,21 +24,21 @@ func (b *Backend) offerStripes(ctx context.Context, ref object.Ref, accept func(
 		if err != nil {
 			return fmt.Errorf("find the shards of %s: %w", ref, err)
 		}
-		var undecided *shard.Spread
+		var undecided *shard.Located
 		changed := false
 		for _, s := range found[ref.ID] {
 			if slices.ContainsFunc(tried, s.Equal) {
 				continue
 			}
-			spread := s.Locate(b.owner())
-			if err := b.inspect(ctx, []*shard.Spread{spread}, contents); err != nil {
+			stripe := s.Locate(b.owner())
+			if err := b.inspect(ctx, []*shard.Located{stripe}, contents); err != nil {
 				return err
 			}
-			if spread.Undecided() {
-				undecided = spread
+			if stripe.Undecided() {
+				undecided = stripe
 				continue
 			}
-			data := b.coder.Join(spread)
+			data := b.coder.Join(stripe)
 			if data != nil && accept(data) {
 				return nil
 			}
@@ -46,8 +46,8 @@ func (b *Backend) offerStripes(ctx context.Context, ref object.Ref, accept func(
 		}
 		switch {
 		case undecided != nil && time.Since(start) > b.location.retryFor:
-			unheard := absentees{}
-			unheard.addUnheard(undecided)
+			unheard := absentNodes{}
+			unheard.addSilent(undecided)
 			return fmt.Errorf("%s needs %d shards, and %d can be read%s; bring the nodes back and try again",
 				ref, undecided.Layout.Data, undecided.Count(shard.Intact), unheard)
 		case undecided != nil:

@@ -31,7 +31,7 @@ func (m stripesByID) all() (stripes []shard.Stripe) {
 	return stripes
 }
 
-func stripesIn(rows []placed[contentRow]) (stripes []shard.Stripe) {
+func stripesIn(rows []tokenRow[contentRow]) (stripes []shard.Stripe) {
 	for _, p := range rows {
 		if s, ok := p.row.stripe(); ok {
 			stripes = append(stripes, s)

@@ -43,8 +43,8 @@ func (f finding) agrees() bool {
 	return f.plausible && f.inBlocks && f.blockSize == f.row.Size
 }
 
-// stretch is all findings from where the one before it ended up to last.
-type stretch struct {
+// surveyPage is all findings from where the one before it ended up to last.
+type surveyPage struct {
 	findings map[object.ID]finding
 	last     ring.Token
 	// final means that the survey is back where it began.
@@ -53,7 +53,7 @@ type stretch struct {
 	partial bool
 }
 
-func (s stretch) note(key []byte, change func(*finding)) {
+func (s surveyPage) note(key []byte, change func(*finding)) {
 	if id := asID(key); id != (object.ID{}) {
 		f := s.findings[id]
 		f.id = id
@@ -63,7 +63,7 @@ func (s stretch) note(key []byte, change func(*finding)) {
 }
 
 // overflows reports whether some block has more stripes than readStripes returns.
-func (s stretch) overflows() bool {
+func (s surveyPage) overflows() bool {
 	for _, f := range s.findings {
 		if len(f.stripes) > maxStripesRead {
 			return true
@@ -72,16 +72,16 @@ func (s stretch) overflows() bool {
 	return false
 }
 
-// divide returns the kept objects whose row and content disagree, and the dead.
-func (s stretch) divide(keep func(object.ID) bool) (astray, dead []finding) {
+// partition returns the kept objects whose row and content disagree, and the dead.
+func (s surveyPage) partition(keep func(object.ID) bool) (mismatched, dead []finding) {
 	for id, f := range s.findings {
 		if !keep(id) {
 			dead = append(dead, f)
 		} else if !f.agrees() {
-			astray = append(astray, f)
+			mismatched = append(mismatched, f)
 		}
 	}
-	return astray, dead
+	return mismatched, dead
 }
 
 type contentRow struct {
@@ -103,10 +103,10 @@ type surveyor struct {
 
 // survey goes once round the ring, from the token after start. What it fails to
 // find may yet be there, on a replica that was not asked or could not read it.
-func (b *Backend) survey(ctx context.Context, indexLevel gocql.Consistency, start ring.Token) iter.Seq2[stretch, error] {
-	return func(yield func(stretch, error) bool) {
+func (b *Backend) survey(ctx context.Context, indexLevel gocql.Consistency, start ring.Token) iter.Seq2[surveyPage, error] {
+	return func(yield func(surveyPage, error) bool) {
 		s := b.newSurveyor(indexLevel)
-		legs := []span{{start, wholeRing().last}, {wholeRing().after, start}}
+		legs := []tokenRange{{start, wholeRing().last}, {wholeRing().after, start}}
 		for i, rest := range legs {
 			for !rest.empty() {
 				part, err := s.next(ctx, rest)
@@ -140,20 +140,20 @@ func (b *Backend) newSurveyor(indexLevel gocql.Consistency) surveyor {
 	return s
 }
 
-func (s surveyor) next(ctx context.Context, within span) (stretch, error) {
+func (s surveyor) next(ctx context.Context, within tokenRange) (surveyPage, error) {
 	rows, last, err := s.index.page(ctx, within)
 	if err != nil {
-		return stretch{}, err
+		return surveyPage{}, err
 	}
-	blocks, last, err := s.blocks.page(ctx, span{within.after, last})
+	blocks, last, err := s.blocks.page(ctx, tokenRange{within.after, last})
 	if err != nil {
-		return stretch{}, err
+		return surveyPage{}, err
 	}
-	segments, last, err := s.files.page(ctx, span{within.after, last})
+	segments, last, err := s.files.page(ctx, tokenRange{within.after, last})
 	if err != nil {
-		return stretch{}, err
+		return surveyPage{}, err
 	}
-	part := stretch{findings: make(map[object.ID]finding, len(rows)), last: last, partial: s.index.gaps+s.blocks.gaps+s.files.gaps > 0}
+	part := surveyPage{findings: make(map[object.ID]finding, len(rows)), last: last, partial: s.index.gaps+s.blocks.gaps+s.files.gaps > 0}
 	for _, p := range upTo(rows, last) {
 		part.note(p.row.key, func(f *finding) {
 			f.indexed = true

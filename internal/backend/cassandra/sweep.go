@@ -19,7 +19,7 @@ func (c *cleaner) Sweep(ctx context.Context, s backend.Sweep) (backend.Swept, er
 	if overdue(s.Deadline, 0) {
 		return backend.Swept{}, nil
 	}
-	list, err := newCondemned()
+	list, err := newDeletionQueue()
 	if err != nil {
 		return backend.Swept{}, err
 	}
@@ -29,12 +29,12 @@ func (c *cleaner) Sweep(ctx context.Context, s backend.Sweep) (backend.Swept, er
 	if err != nil {
 		return backend.Swept{}, err
 	}
-	swept, last, err := c.condemn(ctx, s, list)
+	swept, last, err := c.unindexDead(ctx, s, list)
 	if err != nil {
 		return backend.Swept{}, err
 	}
 	c.stopRenewal()
-	if err := c.shut(ctx, last); err != nil {
+	if err := c.window.close(ctx, last); err != nil {
 		return backend.Swept{}, err
 	}
 	finished, err := c.deleteContent(ctx, s, list)
@@ -47,8 +47,8 @@ func overdue(deadline time.Time, work time.Duration) bool {
 	return !deadline.IsZero() && time.Until(deadline) < work
 }
 
-// condemn goes on from where the latest sweep stopped, and returns how far it got.
-func (c *cleaner) condemn(ctx context.Context, s backend.Sweep, list *condemned) (swept backend.Swept, last ring.Token, err error) {
+// unindexDead goes on from where the latest sweep stopped, and returns how far it got.
+func (c *cleaner) unindexDead(ctx context.Context, s backend.Sweep, list *deletionQueue) (swept backend.Swept, last ring.Token, err error) {
 	start, err := c.sweptTo(ctx)
 	if err != nil {
 		return swept, 0, err
@@ -61,8 +61,8 @@ func (c *cleaner) condemn(ctx context.Context, s backend.Sweep, list *condemned)
 		if part.partial || part.overflows() {
 			c.leftWork.Store(true)
 		}
-		astray, dead := part.divide(s.Keep)
-		if err := c.reconcile(ctx, astray, s.Intact); err != nil {
+		mismatched, dead := part.partition(s.Keep)
+		if err := c.reconcile(ctx, mismatched, s.Intact); err != nil {
 			return swept, 0, err
 		}
 		if err := c.prune(ctx, part, s); err != nil {
@@ -109,7 +109,7 @@ func (c *cleaner) unindex(ctx context.Context, findings []finding) error {
 }
 
 // deleteContent does one batch however late it is, so that every sweep gets further.
-func (c *cleaner) deleteContent(ctx context.Context, s backend.Sweep, list *condemned) (finished bool, err error) {
+func (c *cleaner) deleteContent(ctx context.Context, s backend.Sweep, list *deletionQueue) (finished bool, err error) {
 	for b := c.backend; list.left > 0; {
 		batch, err := list.take(scanPageRows)
 		if err != nil {

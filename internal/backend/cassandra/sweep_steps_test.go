@@ -21,10 +21,10 @@ type scene struct {
 	next version
 }
 
-func (y fixture) newScene(t *testing.T) scene {
-	s := scene{y, blocksAndSegment(), version{randomKey(), slices.Concat(blocksAndSegment(), blocksAndSegment())}}
-	backendtest.Write(t, y, s.all())
-	y.dropRows(t, slices.Concat(s.live[:1], s.next.objects[4:]))
+func (f fixture) newScene(t *testing.T) scene {
+	s := scene{f, blocksAndSegment(), version{randomKey(), slices.Concat(blocksAndSegment(), blocksAndSegment())}}
+	backendtest.Write(t, f, s.all())
+	f.dropRows(t, slices.Concat(s.live[:1], s.next.objects[4:]))
 	return s
 }
 
@@ -33,11 +33,11 @@ func (s scene) all() []backend.Object { return slices.Concat(s.live, s.next.obje
 func (s scene) collect(ctx context.Context) error { return collect(ctx, s.Backend, s.live, s.next) }
 
 // atEveryStep plays a scene for 0, 1, 2... requests, until one runs to its end.
-func atEveryStep(t *testing.T, y fixture, fewest int, play func(t *testing.T, s scene, step int) (interrupted bool)) {
-	y.clear(t)
+func atEveryStep(t *testing.T, f fixture, fewest int, play func(t *testing.T, s scene, step int) (interrupted bool)) {
+	f.clear(t)
 	step := 0
 	for more := true; more; step++ {
-		if more = false; !t.Run(fmt.Sprint(step), func(t *testing.T) { more = play(t, y.newScene(t), step) }) {
+		if more = false; !t.Run(fmt.Sprint(step), func(t *testing.T) { more = play(t, f.newScene(t), step) }) {
 			return
 		}
 	}
@@ -48,11 +48,11 @@ func atEveryStep(t *testing.T, y fixture, fewest int, play func(t *testing.T, s 
 
 func TestInterruptedAtEveryStep(t *testing.T) {
 	t.Parallel()
-	y := newFixture(t, cassandratest.Shared(t))
-	t.Run("CleanerKilled", func(t *testing.T) { atEveryStep(t, y, 18, cleanerKilled) })
-	t.Run("CleanerFrozenBesideWriter", func(t *testing.T) { atEveryStep(t, y, 18, cleanerFrozenBesideWriter) })
-	t.Run("CleanerFrozenBesideRepair", func(t *testing.T) { atEveryStep(t, y, 18, cleanerFrozenBesideRepair) })
-	t.Run("WriterFrozen", func(t *testing.T) { atEveryStep(t, y, 10, writerFrozen) })
+	f := newFixture(t, cassandratest.Shared(t))
+	t.Run("CleanerKilled", func(t *testing.T) { atEveryStep(t, f, 18, cleanerKilled) })
+	t.Run("CleanerFrozenBesideWriter", func(t *testing.T) { atEveryStep(t, f, 18, cleanerFrozenBesideWriter) })
+	t.Run("CleanerFrozenBesideRepair", func(t *testing.T) { atEveryStep(t, f, 18, cleanerFrozenBesideRepair) })
+	t.Run("WriterFrozen", func(t *testing.T) { atEveryStep(t, f, 10, writerFrozen) })
 }
 
 func cleanerKilled(t *testing.T, s scene, step int) bool {
@@ -91,7 +91,7 @@ func cleanerFrozenBesideWriter(t *testing.T, s scene, step int) bool {
 	return frozen
 }
 
-// The repair gives rows back to content that the frozen cleaner has condemned.
+// The repair gives rows back to content that the frozen cleaner has queued for deletion.
 func cleanerFrozenBesideRepair(t *testing.T, s scene, step int) bool {
 	thaw, frozen := cassandratest.FreezeAt(t, step, s.collect)
 	cassandratest.ExpireCleaner(t, s.session, fixtureName)

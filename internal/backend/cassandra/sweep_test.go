@@ -20,22 +20,22 @@ import (
 
 func TestUpkeepConformance(t *testing.T) {
 	t.Parallel()
-	y := newFixture(t, cassandratest.Shared(t))
+	f := newFixture(t, cassandratest.Shared(t))
 	backendtest.RunUpkeep(t, func(t *testing.T) backendtest.Open {
-		y.clear(t)
-		return func(t *testing.T) backend.Backend { return cassandratest.Open(t, y.url) }
+		f.clear(t)
+		return func(t *testing.T) backend.Backend { return cassandratest.Open(t, f.url) }
 	})
 }
 
 func TestShortSweepsGoRoundTheRing(t *testing.T) {
-	y := newFixture(t, cassandratest.Shared(t))
+	f := newFixture(t, cassandratest.Shared(t))
 	live, dead := backendtest.Blocks(4500, 10), backendtest.Blocks(200, 10)
-	backendtest.Write(t, y, slices.Concat(live, dead))
+	backendtest.Write(t, f, slices.Concat(live, dead))
 
 	// Each sweep has time for one page, and the objects fill three.
 	var removed int64
 	for run := range 3 {
-		c, err := y.Clean(t.Context())
+		c, err := f.Clean(t.Context())
 		must(t, err)
 		s := backendtest.Keeping(live)
 		s.Deadline = time.Now().Add(100 * time.Millisecond)
@@ -48,33 +48,33 @@ func TestShortSweepsGoRoundTheRing(t *testing.T) {
 	if removed != int64(len(dead)) {
 		t.Errorf("%d of %d dead blocks were removed", removed, len(dead))
 	}
-	y.wantExactly(t, live)
+	f.wantExactly(t, live)
 
 	t.Log("a sweep that starts in the middle covers the whole ring")
-	cql(t, y.session, "UPDATE "+fixtureName+"_meta.control SET swept_to = 0 WHERE name = 'epoch' IF EXISTS")
-	if swept := backendtest.SweepOnce(t, y.Backend, backendtest.Keeping(live[100:])); swept.Blocks != 100 || !swept.Complete {
+	cql(t, f.session, "UPDATE "+fixtureName+"_meta.control SET swept_to = 0 WHERE name = 'epoch' IF EXISTS")
+	if swept := backendtest.SweepOnce(t, f.Backend, backendtest.Keeping(live[100:])); swept.Blocks != 100 || !swept.Complete {
 		t.Errorf("it gave %+v", swept)
 	}
 }
 
 func TestScansPassManyTombstones(t *testing.T) {
-	y, live := newFixture(t, cassandratest.Shared(t)), blocksAndSegment()
-	backendtest.Write(t, y, slices.Concat(live, blocksAndSegment()))
+	f, live := newFixture(t, cassandratest.Shared(t)), blocksAndSegment()
+	backendtest.Write(t, f, slices.Concat(live, blocksAndSegment()))
 	for range 54 { // 108,000 tombstones
 		keys := make([][]byte, 500)
 		for i := range keys {
 			id := randomID()
 			keys[i] = id[:]
 		}
-		cql(t, y.session, "DELETE kind, block_size, stored_size, shards FROM "+fixtureIndex+" WHERE block_hash IN ?", keys)
+		cql(t, f.session, "DELETE kind, block_size, stored_size, shards FROM "+fixtureIndex+" WHERE block_hash IN ?", keys)
 	}
-	if err := y.session.Query("SELECT * FROM " + fixtureIndex).Consistency(gocql.All).Exec(); !driver.IsReadFailure(err) {
+	if err := f.session.Query("SELECT * FROM " + fixtureIndex).Consistency(gocql.All).Exec(); !driver.IsReadFailure(err) {
 		t.Fatalf("a plain scan gave %v, so there are too few tombstones", err)
 	}
-	if swept := backendtest.SweepOnce(t, y.Backend, backendtest.Keeping(live)); swept.Blocks != 2 || swept.Segments != 1 || !swept.Complete {
+	if swept := backendtest.SweepOnce(t, f.Backend, backendtest.Keeping(live)); swept.Blocks != 2 || swept.Segments != 1 || !swept.Complete {
 		t.Errorf("the sweep gave %+v", swept)
 	}
-	backendtest.WantInventory(t, y.Backend, live)
+	backendtest.WantInventory(t, f.Backend, live)
 }
 
 func TestWindowOutlastsItsFirstLease(t *testing.T) {
@@ -93,16 +93,16 @@ func TestWindowOutlastsItsFirstLease(t *testing.T) {
 
 func TestWriterThatSlipsInIsNotDoomed(t *testing.T) {
 	t.Parallel()
-	y := newFixture(t, cassandratest.Shared(t))
+	f := newFixture(t, cassandratest.Shared(t))
 	var w backend.Writer
-	_, err := y.Clean(driver.WithTrace(t.Context(), func(r driver.Request) {
+	_, err := f.Clean(driver.WithTrace(t.Context(), func(r driver.Request) {
 		if w == nil && strings.HasPrefix(r.Statements[0].CQL, "UPDATE") {
-			w = begin(t, y)
+			w = begin(t, f)
 		}
 	}))
 	wantIs(t, err, backend.ErrWriters)
 	must(t, w.Pin(t.Context(), []byte("root")))
-	begin(t, y)
+	begin(t, f)
 }
 
 func TestSweepWithoutRoomForItsList(t *testing.T) {

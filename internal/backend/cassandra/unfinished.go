@@ -9,9 +9,9 @@ import (
 // unfinished says what a rebuild that ran to its end has left undone, or returns "".
 func (r *rebuilder) unfinished() string {
 	var reasons, givenUp []string
-	missed := absentees{}
+	missed := absentNodes{}
 	for n := range r.absent {
-		if slices.Contains(r.evicted, n.ID()) && r.stranded+r.unconfirmed == 0 && r.gaps == 0 { // a gap may hide its shards
+		if slices.Contains(r.evicted, n.ID()) && r.leftOnEvicted+r.unconfirmed == 0 && r.gaps == 0 { // a gap may hide its shards
 			givenUp = append(givenUp, fmt.Sprintf(
 				"the evicted node %s holds no shard that is needed, but is down and still in the ring; run nodetool removenode %s",
 				n.Address.Addr(), n.ID()))
@@ -19,9 +19,9 @@ func (r *rebuilder) unfinished() string {
 			missed.add(n)
 		}
 	}
-	if r.stranded > 0 {
+	if r.leftOnEvicted > 0 {
 		reasons = append(reasons, fmt.Sprintf("%d shards on evicted nodes are still needed, and there is nowhere to put them"+
-			" or nothing to make them from; bring back or add nodes", r.stranded))
+			" or nothing to make them from; bring back or add nodes", r.leftOnEvicted))
 	}
 	if r.unconfirmed > 0 {
 		reasons = append(reasons, fmt.Sprintf("%d shards were not replaced, because what was written could not be read back;"+

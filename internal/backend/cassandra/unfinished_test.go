@@ -11,15 +11,15 @@ import (
 func TestRemovalIsAdvisedOnlyForANodeKnownToBeEmpty(t *testing.T) {
 	dead := &driver.Node{Address: netip.MustParseAddrPort("127.0.0.3:9042")}
 	for _, c := range []struct {
-		stranded, gaps int
-		want           string
+		leftOnEvicted, gaps int
+		want                string
 	}{{0, 0, "removenode"}, {2, 0, "2 shards on evicted nodes"}, {0, 1, "nodetool scrub"}} {
 		r := rebuilder{
-			writer: &writer{backend: &Backend{}, evicted: []string{dead.ID()}},
-			roll:   roll{absent: absentees{dead: true}}, stranded: c.stranded, gaps: c.gaps,
+			writer:       &writer{backend: &Backend{}, evicted: []string{dead.ID()}},
+			availability: availability{absent: absentNodes{dead: true}}, leftOnEvicted: c.leftOnEvicted, gaps: c.gaps,
 		}
-		if got := r.unfinished(); !strings.Contains(got, c.want) || strings.Contains(got, "removenode") != (c.stranded+c.gaps == 0) {
-			t.Errorf("with %d stranded shards and %d gaps: %s", c.stranded, c.gaps, got)
+		if got := r.unfinished(); !strings.Contains(got, c.want) || strings.Contains(got, "removenode") != (c.leftOnEvicted+c.gaps == 0) {
+			t.Errorf("with %d shards left on evicted nodes and %d gaps: %s", c.leftOnEvicted, c.gaps, got)
 		}
 	}
 }

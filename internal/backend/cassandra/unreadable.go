@@ -9,15 +9,15 @@ import (
 	"github.com/casstor/casstor/internal/format/object"
 )
 
-const maxRotRounds = 20
+const maxUnreadableTries = 20
 
-// rottenEverywhere reports whether each replica, asked several times, fails to
+// unreadableEverywhere reports whether each replica, asked several times, fails to
 // read its own copy of id. A repair takes what is called corrupt out of use, so
 // any other answer from any of them is a no.
-func (b *Backend) rottenEverywhere(ctx context.Context, s shelf, id object.ID) bool {
+func (b *Backend) unreadableEverywhere(ctx context.Context, s objectTable, id object.ID) bool {
 	replicas := s.placement.Replicas(id)
 	for _, n := range replicas {
-		if !b.rottenOn(ctx, s, id, n) {
+		if !b.unreadableOn(ctx, s, id, n) {
 			return false
 		}
 	}
@@ -26,9 +26,9 @@ func (b *Backend) rottenEverywhere(ctx context.Context, s shelf, id object.ID) b
 
 // A node that has been slow hands a read at ONE to another, for up to ten minutes. At ALL
 // it must read too, but the error names only the replicas that failed first.
-func (b *Backend) rottenOn(ctx context.Context, s shelf, id object.ID, n *driver.Node) bool {
+func (b *Backend) unreadableOn(ctx context.Context, s objectTable, id object.ID, n *driver.Node) bool {
 	level := gocql.One
-	for range maxRotRounds {
+	for range maxUnreadableTries {
 		r := s.query(level, [][]byte{id[:]})
 		r.Route = driver.Only(n)
 		_, err := b.fetch(ctx, s, r)

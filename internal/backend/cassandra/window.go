@@ -54,9 +54,9 @@ func (w window) open(ctx context.Context) error {
 		"SET epoch = ?, mover = ?"+epochRow+" IF epoch = ? AND cleaner = ?", int64(w.epoch), w.id, int64(w.before), w.id)
 }
 
-// shut returns nil only if this cleanup ended its own epoch. Then no writer has
+// close returns nil only if this cleanup ended its own epoch. Then no writer has
 // been admitted since the window opened, and none relies on a row deleted in it.
-func (w window) shut(ctx context.Context, sweptTo ring.Token) error {
+func (w window) close(ctx context.Context, sweptTo ring.Token) error {
 	return w.change(ctx, errWindowLost, w.movedTo(w.epoch+1),
 		"SET epoch = ?, mover = ?, cleaner = null, swept_to = ?"+epochRow+" IF epoch = ? AND cleaner = ?",
 		int64(w.epoch+1), w.id, int64(sweptTo), int64(w.epoch), w.id)
@@ -97,9 +97,9 @@ func (w window) renewLease(ctx context.Context) error {
 	return err
 }
 
-// abandon gives up the lease, in whatever state the window is. The next writer
+// release gives up the lease, in whatever state the window is. The next writer
 // or cleanup moves an odd epoch on, and if this fails the lease expires.
-func (w window) abandon() {
+func (w window) release() {
 	ctx, cancel := context.WithTimeout(context.Background(), closeTimeout)
 	defer cancel()
 	_, _ = w.update(ctx, "SET cleaner = null"+epochRow+" IF cleaner = ?", w.id)

@@ -55,7 +55,7 @@ func (c *Console) Messages() repo.Events {
 	return repo.Events{Note: c.Note, Warning: c.Warn, Problem: func(path string, err error) { c.Say(path + ": " + err.Error()) }}
 }
 
-// Events shows a run's events under a verb such as "storing", until endProgress.
+// Events shows a run's events under a verb such as "storing", until EndProgress.
 func (c *Console) Events(verb string) repo.Events {
 	events := c.Messages()
 	if !c.Quiet && IsTerminal(c.File) && os.Getenv("TERM") != "dumb" {

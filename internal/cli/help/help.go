@@ -12,7 +12,7 @@ import (
 	"golang.org/x/term"
 )
 
-// IsRequest takes what flagsFirst returns.
+// IsRequest takes what cmdline.FlagsFirst returns.
 func IsRequest(args []string) bool {
 	return slices.Contains(args, "--help") && !slices.Contains(args, "--")
 }

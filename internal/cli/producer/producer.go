@@ -72,9 +72,9 @@ func (o *Output) launch() (*os.File, error) {
 
 // endAll asks processes to end, and kills those that have not in a moment.
 func endAll(processes []*os.Process) {
-	const patience, interval = 300 * time.Millisecond, 10 * time.Millisecond
+	const grace, interval = 300 * time.Millisecond, 10 * time.Millisecond
 	signal := syscall.SIGTERM
-	for deadline := time.Now().Add(patience); len(processes) > 0 && time.Now().Before(deadline); signal = 0 {
+	for deadline := time.Now().Add(grace); len(processes) > 0 && time.Now().Before(deadline); signal = 0 {
 		processes = slices.DeleteFunc(processes, func(p *os.Process) bool { return errors.Is(p.Signal(signal), os.ErrProcessDone) })
 		time.Sleep(interval)
 	}

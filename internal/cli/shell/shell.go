@@ -31,8 +31,8 @@ type Shell struct {
 	Stdin      *os.File
 	Out        *bufio.Writer
 	Console    *console.Console
-	// App describes the program's commands, run runs one on the open repository, and
-	// report shows an error after which the session goes on.
+	// App describes the program's commands, Run runs one on the open repository, and
+	// Report shows an error after which the session goes on.
 	App    func() *cli.App
 	Run    func(ctx context.Context, args []string) error
 	Report func(error)

@@ -51,7 +51,7 @@ func (s *Duration) Set(text string) error {
 	return nil
 }
 
-// Retention is a span in which "m" is refused: other tools read it as months, and
+// Retention is a Duration in which "m" is refused: other tools read it as months, and
 // taking it for minutes would remove nearly everything.
 type Retention struct{ *Duration }
 

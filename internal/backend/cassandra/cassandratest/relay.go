@@ -38,7 +38,7 @@ type Relay struct {
 	marker []byte
 	loss   Loss
 
-	struck, dark atomic.Bool
+	triggered, dark atomic.Bool
 }
 
 // Relay listens beside every node until the test ends.
@@ -66,8 +66,8 @@ func (r *Relay) URL(name string) string {
 	return fmt.Sprintf("cassandra://%s:%d/%s", Address(1), r.port, name)
 }
 
-// Struck reports whether the marker has been seen.
-func (r *Relay) Struck() bool { return r.struck.Load() }
+// Triggered reports whether the marker has been seen.
+func (r *Relay) Triggered() bool { return r.triggered.Load() }
 
 func (r *Relay) serve(client net.Conn, node int) {
 	defer func() { _ = client.Close() }()
@@ -77,7 +77,7 @@ func (r *Relay) serve(client net.Conn, node int) {
 	}
 	var doomedStreams sync.Map
 	go r.pump(client, server, func(request []byte) []byte {
-		if bytes.Contains(request, r.marker) && !r.struck.Swap(true) {
+		if bytes.Contains(request, r.marker) && !r.triggered.Swap(true) {
 			if r.loss == LoseRequest {
 				return nil
 			}

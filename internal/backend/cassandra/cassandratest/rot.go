@@ -15,7 +15,7 @@ func (f *Faulty) Rot(t testing.TB, node int, keyspace string, data []byte) {
 }
 
 // Rot is that of Faulty.
-func (Cramped) Rot(t testing.TB, keyspace string, data []byte) {
+func (SmallDisks) Rot(t testing.TB, keyspace string, data []byte) {
 	t.Helper()
 	rot(t, crampedNode, keyspace, data)
 }

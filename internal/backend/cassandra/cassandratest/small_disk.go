@@ -21,15 +21,15 @@ const (
 	CommitLogDisk Disk = "commitlog"
 )
 
-// Cramped is a separate, new node whose disks can be filled.
-type Cramped struct {
+// SmallDisks is a separate, new node whose disks can be filled.
+type SmallDisks struct {
 	// URL has the name "casstor".
 	URL string
 }
 
-// Cramped starts the node, and ends it and unmounts its disks when the test ends.
+// SmallDisks starts the node, and ends it and unmounts its disks when the test ends.
 // It skips the test where it cannot mount.
-func (c *Cluster) Cramped(t testing.TB) Cramped {
+func (c *Cluster) SmallDisks(t testing.TB) SmallDisks {
 	t.Helper()
 	if runtime.GOOS != "linux" || os.Getuid() != 0 {
 		t.Skip("mounting a small disk needs root on Linux")
@@ -40,24 +40,24 @@ func (c *Cluster) Cramped(t testing.TB) Cramped {
 	lock(t, "cramped", (*flock.Flock).Lock)
 	script(t, "discard") // what a killed test has left
 	t.Cleanup(func() { script(t, "discard") })
-	return Cramped{script(t, "cramped")}
+	return SmallDisks{script(t, "cramped")}
 }
 
 // Fill leaves so many KiB free.
-func (Cramped) Fill(t testing.TB, disk Disk, free int) {
+func (SmallDisks) Fill(t testing.TB, disk Disk, free int) {
 	t.Helper()
 	script(t, "fill", string(disk), strconv.Itoa(free))
 }
 
 // Nodetool returns the output of nodetool, and its failure.
-func (Cramped) Nodetool(t testing.TB, args ...string) (string, error) {
+func (SmallDisks) Nodetool(t testing.TB, args ...string) (string, error) {
 	t.Helper()
 	output, err := exec.Command(scriptPath(t), append([]string{"nodetool", strconv.Itoa(crampedNode)}, args...)...).CombinedOutput()
 	return string(output), err
 }
 
 // MakeRoom undoes Fill, kills the node if it lives, and starts it again.
-func (Cramped) MakeRoom(t testing.TB) {
+func (SmallDisks) MakeRoom(t testing.TB) {
 	t.Helper()
 	script(t, "unfill")
 	script(t, "cramped")

@@ -6,7 +6,7 @@ import (
 	"time"
 )
 
-// ErrAbsent ends a request whose only node has been away for its Patience.
+// ErrAbsent ends a request whose only node has been away for its AbsenceLimit.
 var ErrAbsent = errors.New("does not answer")
 
 // AwayFor reports whether n is unresponsive, and has answered nothing for so long.
@@ -24,8 +24,8 @@ func (n *Node) noteLeaving() {
 	}
 }
 
-func (r Request) checkPatience() error {
-	if r.Patience > 0 && r.Route.only && r.Route.first.AwayFor(r.Patience) {
+func (r Request) checkAbsence() error {
+	if r.AbsenceLimit > 0 && r.Route.only && r.Route.first.AwayFor(r.AbsenceLimit) {
 		return fmt.Errorf("node %s %w", r.Route.first.Address.Addr(), ErrAbsent)
 	}
 	return nil

@@ -41,7 +41,7 @@ type Client struct {
 	config     Config
 	session    *gocql.Session
 	dialer     *dialer
-	nodes      *roster
+	nodes      *membership
 	window     *window
 	datacenter string
 
@@ -102,7 +102,7 @@ func Connect(ctx context.Context, config Config) (*Client, error) {
 }
 
 func connectVia(ctx context.Context, config Config, contacts []contact, address netip.Addr) (*Client, error) {
-	c := &Client{config: config, nodes: newRoster(), window: newWindow(config.Timeout)}
+	c := &Client{config: config, nodes: newMembership(), window: newWindow(config.Timeout)}
 	c.life, c.end = context.WithCancel(context.WithoutCancel(ctx))
 	c.dialer = &dialer{life: c.life, config: config, contacts: contacts}
 

@@ -67,7 +67,7 @@ func (d *dialer) DialHost(_ context.Context, host *gocql.HostInfo) (*gocql.Diale
 	if err != nil {
 		return nil, err
 	}
-	conn := mortalConn{tcp, context.AfterFunc(d.life, func() { _ = tcp.Close() })}
+	conn := cancellableConn{tcp, context.AfterFunc(d.life, func() { _ = tcp.Close() })}
 	if d.config.TLS == nil {
 		return &gocql.DialedHost{Conn: conn}, nil
 	}
@@ -135,12 +135,12 @@ func (d *dialer) explain(err error) error {
 	}
 }
 
-type mortalConn struct {
+type cancellableConn struct {
 	net.Conn
 	forget func() bool
 }
 
-func (c mortalConn) Close() error {
+func (c cancellableConn) Close() error {
 	c.forget()
 	_ = c.Conn.Close() // gocql deadlocks on an error here, and life may have closed it already
 	return nil

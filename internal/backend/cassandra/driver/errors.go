@@ -67,7 +67,7 @@ func (c *Client) describe(err error) error {
 	isLeaving := errors.As(err, &leaving)
 	var down []string
 	for _, n := range c.Nodes() {
-		// A healthy node that waits for dead replicas is shunned for moments too.
+		// A healthy node that waits for dead replicas is marked silent for moments too.
 		longSilent := n.silent.Load() && time.Since(time.UnixMilli(n.heardAt.Load())) > c.config.Timeout/2
 		if !n.Connected() || longSilent || isLeaving && n == leaving.node {
 			down = append(down, n.Address.Addr().String())

@@ -20,8 +20,8 @@ func TestStoppingNodeIsNamedAndBusyOneIsNot(t *testing.T) {
 	for _, n := range nodes {
 		n.connected.Store(true)
 	}
-	c := &Client{nodes: newRoster()}
-	c.nodes.members.Store(&membership{nodes})
+	c := &Client{nodes: newMembership()}
+	c.nodes.members.Store(&snapshot{nodes})
 
 	for refusal, want := range map[overloaded]string{
 		"Server is shutting down":    "; nodes not answering: 127.0.0.2; bring them back",

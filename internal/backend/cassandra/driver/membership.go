@@ -10,29 +10,29 @@ import (
 	"github.com/gocql/gocql"
 )
 
-// roster follows the cluster's members. To gocql it is a host selection policy,
+// membership follows the cluster's members. To gocql it is a host selection policy,
 // but one that only passes on the node that a request's context names.
-type roster struct {
+type membership struct {
 	changing sync.Mutex
-	members  atomic.Pointer[membership]
+	members  atomic.Pointer[snapshot]
 	murmur3  atomic.Bool
 
 	firstUp     chan struct{}
 	firstUpOnce sync.Once
 }
 
-// membership is replaced whole when a node joins or leaves.
-type membership struct{ nodes []*Node }
+// snapshot is replaced whole when a node joins or leaves.
+type snapshot struct{ nodes []*Node }
 
-func newRoster() *roster {
-	r := &roster{firstUp: make(chan struct{})}
-	r.members.Store(&membership{})
+func newMembership() *membership {
+	r := &membership{firstUp: make(chan struct{})}
+	r.members.Store(&snapshot{})
 	return r
 }
 
-func (r *roster) current() *membership { return r.members.Load() }
+func (r *membership) current() *snapshot { return r.members.Load() }
 
-func (r *roster) enrol(host *gocql.HostInfo) *Node {
+func (r *membership) add(host *gocql.HostInfo) *Node {
 	r.changing.Lock()
 	defer r.changing.Unlock()
 	nodes := r.current().nodes
@@ -42,16 +42,16 @@ func (r *roster) enrol(host *gocql.HostInfo) *Node {
 	}
 	n := &Node{Address: addressOf(host), Datacenter: host.DataCenter(), Rack: host.Rack(), id: host.HostID(), host: host}
 	n.leftAt.Store(time.Now().UnixMilli())
-	r.members.Store(&membership{slices.Insert(slices.Clone(nodes), i, n)})
+	r.members.Store(&snapshot{slices.Insert(slices.Clone(nodes), i, n)})
 	return n
 }
 
-func (r *roster) AddHost(host *gocql.HostInfo) { r.enrol(host) }
+func (r *membership) AddHost(host *gocql.HostInfo) { r.add(host) }
 
-func (r *roster) RemoveHost(host *gocql.HostInfo) {
+func (r *membership) RemoveHost(host *gocql.HostInfo) {
 	r.changing.Lock()
 	defer r.changing.Unlock()
-	r.members.Store(&membership{slices.DeleteFunc(slices.Clone(r.current().nodes), func(n *Node) bool {
+	r.members.Store(&snapshot{slices.DeleteFunc(slices.Clone(r.current().nodes), func(n *Node) bool {
 		if n.id != host.HostID() {
 			return false
 		}
@@ -60,12 +60,12 @@ func (r *roster) RemoveHost(host *gocql.HostInfo) {
 	})})
 }
 
-func (r *roster) HostUp(host *gocql.HostInfo) {
-	r.enrol(host).connected.Store(true)
+func (r *membership) HostUp(host *gocql.HostInfo) {
+	r.add(host).connected.Store(true)
 	r.firstUpOnce.Do(func() { close(r.firstUp) })
 }
 
-func (r *roster) HostDown(host *gocql.HostInfo) {
+func (r *membership) HostDown(host *gocql.HostInfo) {
 	for _, n := range r.current().nodes {
 		if n.id == host.HostID() {
 			n.noteLeaving()
@@ -76,7 +76,7 @@ func (r *roster) HostDown(host *gocql.HostInfo) {
 
 // Ready lets a session start with one node, rather than wait for a frozen one.
 // gocql asks after each attempt to connect, and may report its success later.
-func (r *roster) Ready() bool {
+func (r *membership) Ready() bool {
 	select {
 	case <-r.firstUp:
 		return true
@@ -85,17 +85,17 @@ func (r *roster) Ready() bool {
 	}
 }
 
-func (r *roster) SetPartitioner(class string) {
+func (r *membership) SetPartitioner(class string) {
 	r.murmur3.Store(class == "org.apache.cassandra.dht.Murmur3Partitioner")
 }
 
-func (*roster) KeyspaceChanged(gocql.KeyspaceUpdateEvent) {}
-func (*roster) Init(*gocql.Session)                       {}
-func (*roster) IsLocal(*gocql.HostInfo) bool              { return true }
+func (*membership) KeyspaceChanged(gocql.KeyspaceUpdateEvent) {}
+func (*membership) Init(*gocql.Session)                       {}
+func (*membership) IsLocal(*gocql.HostInfo) bool              { return true }
 
 type targetKey struct{}
 
-func (*roster) Pick(query gocql.ExecutableQuery) gocql.NextHost {
+func (*membership) Pick(query gocql.ExecutableQuery) gocql.NextHost {
 	target, _ := query.Context().Value(targetKey{}).(*Node)
 	return func() gocql.SelectedHost {
 		if target == nil {

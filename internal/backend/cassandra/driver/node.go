@@ -46,9 +46,9 @@ func (n *Node) Responsive() bool { return n.connected.Load() && !n.silent.Load()
 // Answers counts the requests that the node has answered.
 func (n *Node) Answers() uint64 { return n.answers.Load() }
 
-// shun keeps requests from n until it answers again. gocql would go on filling
+// markSilent keeps requests from n until it answers again. gocql would go on filling
 // a frozen node's socket until every request in flight was stuck there.
-func (c *Client) shun(n *Node) {
+func (c *Client) markSilent(n *Node) {
 	n.noteLeaving()
 	if n.silent.Swap(true) {
 		return
@@ -84,18 +84,18 @@ func (c *Client) Probe(ctx context.Context, n *Node) bool {
 	}
 }
 
-// standing orders nodes as coordinators of a request, best first.
-type standing int
+// rank orders nodes as coordinators of a request, best first.
+type rank int
 
 const (
-	firstChoice standing = iota
+	firstChoice rank = iota
 	localReplica
 	localNode
 	remoteNode
 	unresponsive
 )
 
-func (c *Client) standingOf(n *Node, route Route) standing {
+func (c *Client) rankOf(n *Node, route Route) rank {
 	switch {
 	case !n.Responsive():
 		return unresponsive
@@ -110,7 +110,7 @@ func (c *Client) standingOf(n *Node, route Route) standing {
 	}
 }
 
-// best returns the least busy node of the best standing. Those in tried come
+// best returns the least busy node of the best rank. Those in tried come
 // after all others that are responsive.
 func (c *Client) best(among []*Node, route Route, tried []*Node) *Node {
 	if len(among) == 0 {
@@ -121,7 +121,7 @@ func (c *Client) best(among []*Node, route Route, tried []*Node) *Node {
 	start := rand.IntN(len(among))
 	for i := range among {
 		n := among[(start+i)%len(among)]
-		s := c.standingOf(n, route)
+		s := c.rankOf(n, route)
 		cost := [3]int64{0, int64(s), n.inFlight.Load()}
 		if s == unresponsive {
 			cost[0] += 2

@@ -16,7 +16,7 @@ type Placement struct {
 	copies map[string]int
 
 	mu       sync.Mutex
-	builtFor *membership
+	builtFor *snapshot
 	ring     ring.Ring[*Node]
 }
 
@@ -111,7 +111,7 @@ func (p *Placement) Group(items []Item, limit Limit) []*Group {
 
 func (p *Placement) usableReplica(replicas []*Node) *Node {
 	route := Route{replicas: replicas}
-	if n := p.client.best(replicas, route, nil); n != nil && p.client.standingOf(n, route) == localReplica {
+	if n := p.client.best(replicas, route, nil); n != nil && p.client.rankOf(n, route) == localReplica {
 		return n
 	}
 	return nil

@@ -25,9 +25,9 @@ type Request struct {
 	Route     Route
 	// Tries bounds the tries; zero means as many as fit in Config.RetryFor.
 	Tries int
-	// Patience, with the route Only, fails the request with ErrAbsent once the node
+	// AbsenceLimit, with the route Only, fails the request with ErrAbsent once the node
 	// is AwayFor that long. Zero waits for the timeouts.
-	Patience time.Duration
+	AbsenceLimit time.Duration
 	// Slow, if set, is called whenever a try has waited as long as a hedge would.
 	Slow func()
 	// PageSize is zero for all rows at once. PageState is from the page before.

@@ -68,7 +68,7 @@ func (c *Client) try(ctx context.Context, r Request, tried *[]*Node) (*gocql.Ite
 	if ctx.Err() != nil {
 		return nil, ctx.Err()
 	}
-	if err := r.checkPatience(); err != nil {
+	if err := r.checkAbsence(); err != nil {
 		return nil, err
 	}
 	ctx, cancel := context.WithTimeout(ctx, c.config.Timeout)
@@ -112,12 +112,12 @@ func (c *Client) try(ctx context.Context, r Request, tried *[]*Node) (*gocql.Ite
 		case <-slow.C:
 			silent := first.Answers() == heard
 			if silent {
-				c.shun(first)
+				c.markSilent(first)
 				if failure != nil {
 					return nil, failure
 				}
 			}
-			if err := r.checkPatience(); err != nil {
+			if err := r.checkAbsence(); err != nil {
 				return nil, err
 			}
 			if r.Slow != nil {
@@ -152,6 +152,6 @@ func (c *Client) learn(a answer) {
 	case isOverload(a.err):
 		c.window.overloaded()
 	case !isFromServer(a.err):
-		c.shun(a.from)
+		c.markSilent(a.from)
 	}
 }

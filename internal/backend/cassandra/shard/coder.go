@@ -63,7 +63,7 @@ func (c *Coder) Split(s Stripe, data []byte) ([][]byte, error) {
 
 // Join returns a copy of the block, or nil unless the shards that were read give
 // the bytes that were written.
-func (c *Coder) Join(s *Spread) []byte {
+func (c *Coder) Join(s *Located) []byte {
 	pieces := make([][]byte, s.Layout.Shards())
 	for _, shard := range s.Shards {
 		if shard.State == Intact {

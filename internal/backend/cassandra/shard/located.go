@@ -42,20 +42,20 @@ func (s *Shard) Take(content []byte, checksum uint32) {
 // Owner returns the node that holds a key.
 type Owner func(key object.ID) *driver.Node
 
-// Spread is a stripe on the present ring.
-type Spread struct {
+// Located is a stripe on the present ring.
+type Located struct {
 	Stripe
 	Shards []*Shard
 }
 
 // Locate returns s with every shard Unknown.
-func (s Stripe) Locate(owner Owner) *Spread {
-	spread := &Spread{Stripe: s, Shards: make([]*Shard, len(s.Sites))}
+func (s Stripe) Locate(owner Owner) *Located {
+	stripe := &Located{Stripe: s, Shards: make([]*Shard, len(s.Sites))}
 	for i, site := range s.Sites {
 		key := s.Key(site)
-		spread.Shards[i] = &Shard{Of: &spread.Stripe, Site: site, Key: key, Node: owner(key)}
+		stripe.Shards[i] = &Shard{Of: &stripe.Stripe, Site: site, Key: key, Node: owner(key)}
 	}
-	return spread
+	return stripe
 }
 
 // Indexes is a set of the indexes of shards.
@@ -71,7 +71,7 @@ func (x Indexes) Has(s *Shard) bool { return x&(1<<s.Site.Index()) != 0 }
 func (x Indexes) Len() int { return bits.OnesCount64(uint64(x)) }
 
 // Count returns how many different shards are in one of the states.
-func (s *Spread) Count(states ...State) int {
+func (s *Located) Count(states ...State) int {
 	var found Indexes
 	for _, shard := range s.Shards {
 		if slices.Contains(states, shard.State) {
@@ -83,14 +83,14 @@ func (s *Spread) Count(states ...State) int {
 
 // Undecided reports whether the block cannot be read from the Intact shards, but
 // might be if the Unknown ones were added.
-func (s *Spread) Undecided() bool {
+func (s *Located) Undecided() bool {
 	return s.Count(Intact) < s.Layout.Data && s.Count(Intact, Unknown) >= s.Layout.Data
 }
 
 // Margin is how many more nodes, whichever they are, can be lost with enough Intact
 // shards left. It is negative if there are too few now. Of a shard that has
 // several sites, one counts.
-func (s *Spread) Margin() int {
+func (s *Located) Margin() int {
 	var counted Indexes
 	load := map[*driver.Node]int{}
 	for _, mayShare := range []bool{false, true} {

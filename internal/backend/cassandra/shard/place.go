@@ -55,13 +55,13 @@ func rackLoad(taken []*driver.Node, beside *driver.Node) (load int) {
 	return load
 }
 
-// Mend returns new sites for the shards of s that are lost, corrupt, on an evicted
+// Replacements returns new sites for the shards of s that are lost, corrupt, on an evicted
 // node, beside another, or in a rack that has too many. Each replaces all the old
 // sites of its index. A shard whose node is only away stays where it is.
-func (p Placer) Mend(s *Spread) (fresh []*Shard) {
+func (p Placer) Replacements(s *Located) (fresh []*Shard) {
 	var taken []*driver.Node
 	var settled []*Shard
-	var lost, astray []int
+	var lost, mismatched []int
 	for index := range s.Layout.Shards() {
 		sites := slices.DeleteFunc(slices.Clone(s.Shards), func(shard *Shard) bool { return shard.Site.Index() != index })
 		away := slices.IndexFunc(sites, func(shard *Shard) bool { return shard.State == Unknown && !p.Evicts(shard) })
@@ -71,12 +71,12 @@ func (p Placer) Mend(s *Spread) (fresh []*Shard) {
 		case !slices.ContainsFunc(sites, func(shard *Shard) bool { return shard.State == Intact }):
 			lost = append(lost, index)
 		case len(sites) > 1 || p.Evicts(sites[0]) || slices.Contains(taken, sites[0].Node):
-			astray = append(astray, index)
+			mismatched = append(mismatched, index)
 		default:
 			taken, settled = append(taken, sites[0].Node), append(settled, sites[0])
 		}
 	}
-	for _, index := range append(lost, astray...) {
+	for _, index := range append(lost, mismatched...) {
 		if shard := p.Place(&s.Stripe, index, taken); shard != nil {
 			taken, fresh = append(taken, shard.Node), append(fresh, shard)
 		}

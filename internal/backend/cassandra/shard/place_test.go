@@ -26,17 +26,17 @@ func cluster(racks ...int) Placer {
 }
 
 // on returns a 6+3 stripe with a shard on each of the nodes at these positions.
-func (p Placer) on(positions ...int) *Spread {
-	s := &Spread{Stripe: New(block(10_000), sixThree(), 1)}
+func (p Placer) on(positions ...int) *Located {
+	s := &Located{Stripe: New(block(10_000), sixThree(), 1)}
 	for index, at := range positions {
 		s.Shards = append(s.Shards, &Shard{Of: &s.Stripe, Site: randomSite(index % 9), Node: p.Usable[at], State: Intact})
 	}
 	return s
 }
 
-// mended applies Mend, and returns how many shards it wrote.
-func (p Placer) mended(s *Spread) int {
-	fresh := p.Mend(s)
+// reconstruct writes the Replacements, and returns how many shards it wrote.
+func (p Placer) reconstruct(s *Located) int {
+	fresh := p.Replacements(s)
 	for _, shard := range fresh {
 		shard.State = Intact
 		s.Shards = append(slices.DeleteFunc(s.Shards, func(old *Shard) bool { return old.Site.Index() == shard.Site.Index() }), shard)
@@ -44,7 +44,7 @@ func (p Placer) mended(s *Spread) int {
 	return len(fresh)
 }
 
-func fullestRack(s *Spread) int {
+func fullestRack(s *Located) int {
 	load := map[string]int{}
 	for _, shard := range s.Shards {
 		load[shard.Node.Rack]++
@@ -60,7 +60,7 @@ func TestShardsSpreadOverRacks(t *testing.T) {
 		p := cluster(c.racks...)
 		for range 50 {
 			s := p.on()
-			if p.mended(s) != 9 || s.Margin() != 3 || fullestRack(s) != c.fullest || p.mended(s) != 0 {
+			if p.reconstruct(s) != 9 || s.Margin() != 3 || fullestRack(s) != c.fullest || p.reconstruct(s) != 0 {
 				t.Fatalf("racks %v: a margin of %d, and %d shards in one rack", c.racks, s.Margin(), fullestRack(s))
 			}
 			for _, shard := range s.Shards {
@@ -77,26 +77,26 @@ func TestMend(t *testing.T) {
 	for _, c := range []struct {
 		name                  string
 		positions             []int
-		harm                  func(*Placer, *Spread)
+		harm                  func(*Placer, *Located)
 		before, writes, after int
 	}{
-		{"lost and corrupt", even, func(_ *Placer, s *Spread) { s.Shards[0].State, s.Shards[8].State = Missing, Corrupt }, 1, 2, 3},
-		{"only away", even, func(p *Placer, s *Spread) { s.Shards[0].State, p.Usable = Unknown, p.Usable[1:] }, 2, 0, 2},
-		{"evicted", even, func(p *Placer, _ *Spread) { p.Evicted, p.Usable = p.Usable[:1], p.Usable[1:] }, 3, 1, 3},
-		{"away and evicted", even, func(p *Placer, s *Spread) {
+		{"lost and corrupt", even, func(_ *Placer, s *Located) { s.Shards[0].State, s.Shards[8].State = Missing, Corrupt }, 1, 2, 3},
+		{"only away", even, func(p *Placer, s *Located) { s.Shards[0].State, p.Usable = Unknown, p.Usable[1:] }, 2, 0, 2},
+		{"evicted", even, func(p *Placer, _ *Located) { p.Evicted, p.Usable = p.Usable[:1], p.Usable[1:] }, 3, 1, 3},
+		{"away and evicted", even, func(p *Placer, s *Located) {
 			s.Shards[0].State, p.Evicted, p.Usable = Unknown, p.Usable[:1], p.Usable[1:]
 		}, 2, 1, 3},
 		{"three on one node", []int{0, 0, 0, 5, 6, 7, 10, 11, 12}, nil, 1, 2, 3},
 		{"five in one rack", []int{0, 1, 2, 3, 4, 5, 6, 10, 11}, nil, 3, 2, 3},
 		{"one shard twice", append(even, 3), nil, 3, 1, 3},
-		{"no node to spare", []int{0, 0, 2, 5, 6, 7, 10, 11, 12}, func(p *Placer, _ *Spread) { p.Usable = p.Usable[:1] }, 2, 0, 2},
+		{"no node to spare", []int{0, 0, 2, 5, 6, 7, 10, 11, 12}, func(p *Placer, _ *Located) { p.Usable = p.Usable[:1] }, 2, 0, 2},
 	} {
 		p := cluster(5, 5, 5)
 		s := p.on(c.positions...)
 		if c.harm != nil {
 			c.harm(&p, s)
 		}
-		before, writes := s.Margin(), p.mended(s)
+		before, writes := s.Margin(), p.reconstruct(s)
 		if before != c.before || writes != c.writes || s.Margin() != c.after || fullestRack(s) != 3 || slices.ContainsFunc(s.Shards, p.Evicts) {
 			t.Errorf("%s: %d writes took the margin from %d to %d, with %d shards in one rack", c.name, writes, before, s.Margin(), fullestRack(s))
 		}

@@ -21,7 +21,7 @@ func block(length int) backend.Object {
 	return o
 }
 
-func split(t *testing.T, c *Coder, o backend.Object) *Spread {
+func split(t *testing.T, c *Coder, o backend.Object) *Located {
 	t.Helper()
 	s := New(o, sixThree(), 1)
 	pieces, err := c.Split(s, o.Data)
@@ -31,11 +31,11 @@ func split(t *testing.T, c *Coder, o backend.Object) *Spread {
 	for i := range pieces {
 		s.Sites = append(s.Sites, randomSite(i))
 	}
-	spread := s.Locate(func(object.ID) *driver.Node { return new(driver.Node) })
-	for i, shard := range spread.Shards {
+	stripe := s.Locate(func(object.ID) *driver.Node { return new(driver.Node) })
+	for i, shard := range stripe.Shards {
 		shard.Take(pieces[i], Checksum(shard.Key, pieces[i]))
 	}
-	return spread
+	return stripe
 }
 
 func TestEveryChoiceOfLosses(t *testing.T) {
@@ -122,8 +122,8 @@ func FuzzRow(f *testing.F) {
 		if !ok {
 			return
 		}
-		spread := s.Locate(func(object.ID) *driver.Node { return nil })
-		if !bytes.Equal(s.Bytes(), header) || spread.Margin() >= 0 || new(Coder).Join(spread) != nil {
+		stripe := s.Locate(func(object.ID) *driver.Node { return nil })
+		if !bytes.Equal(s.Bytes(), header) || stripe.Margin() >= 0 || new(Coder).Join(stripe) != nil {
 			t.Errorf("%x was taken for %+v", header, s)
 		}
 	})

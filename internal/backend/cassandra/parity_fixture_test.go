@@ -18,60 +18,60 @@ import (
 	"github.com/casstor/casstor/store"
 )
 
-// field is a repository with parity that one test has to itself.
-type field struct {
+// parityFixture is a repository with parity that one test has to itself.
+type parityFixture struct {
 	*cassandra.Backend
 	name, url string
 	session   *gocql.Session
 }
 
-func newField(t *testing.T, cluster *cassandratest.Cluster, name string, data, parity int) field {
+func newParityFixture(t *testing.T, cluster *cassandratest.Cluster, name string, data, parity int) parityFixture {
 	url := cluster.EmptyWith(t, name, cassandra.Replication{Parity: backend.Layout{Data: data, Parity: parity}})
-	return field{cassandratest.Open(t, url), name, url, cluster.Session(t)}
+	return parityFixture{cassandratest.Open(t, url), name, url, cluster.Session(t)}
 }
 
-func twoPlusOne(t *testing.T, cluster *cassandratest.Cluster) field {
-	return newField(t, cluster, "test_parity", 2, 1)
+func twoPlusOne(t *testing.T, cluster *cassandratest.Cluster) parityFixture {
+	return newParityFixture(t, cluster, "test_parity", 2, 1)
 }
 
 // reopened knows nothing of the nodes yet, as a new process.
-func (f field) reopened(t *testing.T) field {
+func (f parityFixture) reopened(t *testing.T) parityFixture {
 	f.Backend = cassandratest.Open(t, f.url)
 	return f
 }
 
-func (f field) clear(t *testing.T) { backendtest.SweepOnce(t, f.Backend, backendtest.Keeping(nil)) }
+func (f parityFixture) clear(t *testing.T) { backendtest.SweepOnce(t, f.Backend, backendtest.Keeping(nil)) }
 
-func (f field) spreads(t *testing.T, o backend.Object) []*shard.Spread {
+func (f parityFixture) located(t *testing.T, o backend.Object) []*shard.Located {
 	t.Helper()
-	spreads, err := f.Spreads(t.Context(), o.ID)
+	located, err := f.Stripes(t.Context(), o.ID)
 	must(t, err)
-	return spreads
+	return located
 }
 
-func (f field) sh(t *testing.T, o backend.Object, index int) *shard.Shard {
+func (f parityFixture) shard(t *testing.T, o backend.Object, index int) *shard.Shard {
 	t.Helper()
-	return f.spreads(t, o)[0].Shards[index]
+	return f.located(t, o)[0].Shards[index]
 }
 
 // spoil sets columns of a shard, just after it was written.
-func (f field) spoil(t *testing.T, s *shard.Shard, assignment string, values ...any) {
+func (f parityFixture) spoil(t *testing.T, s *shard.Shard, assignment string, values ...any) {
 	t.Helper()
 	values = append(append([]any{f.justAfter(t, s)}, values...), s.Key[:])
 	cql(t, f.session, "UPDATE "+f.name+"_data.shards USING TIMESTAMP ? SET "+assignment+" WHERE shard = ?", values...)
 }
 
-func (f field) lose(t *testing.T, s *shard.Shard) {
+func (f parityFixture) lose(t *testing.T, s *shard.Shard) {
 	t.Helper()
 	cql(t, f.session, "DELETE FROM "+f.name+"_data.shards USING TIMESTAMP ? WHERE shard = ?", f.justAfter(t, s), s.Key[:])
 }
 
-func (f field) justAfter(t *testing.T, s *shard.Shard) int64 {
+func (f parityFixture) justAfter(t *testing.T, s *shard.Shard) int64 {
 	return number(t, f.session, "SELECT WRITETIME(content) FROM "+f.name+"_data.shards WHERE shard = ?", s.Key[:]) + 1
 }
 
 // wantRows counts what is really stored.
-func (f field) wantRows(t *testing.T, stripes, shards int) {
+func (f parityFixture) wantRows(t *testing.T, stripes, shards int) {
 	t.Helper()
 	for table, want := range map[string]int{"_meta.stripes": stripes, "_data.shards": shards} {
 		if got := number(t, f.session, "SELECT COUNT(*) FROM "+f.name+table); got != int64(want) {
@@ -80,7 +80,7 @@ func (f field) wantRows(t *testing.T, stripes, shards int) {
 	}
 }
 
-func (f field) assess(t *testing.T, a backend.Assess) backend.Protection {
+func (f parityFixture) assess(t *testing.T, a backend.Assess) backend.Protection {
 	t.Helper()
 	p, err := f.Assess(t.Context(), a)
 	must(t, err)
@@ -88,7 +88,7 @@ func (f field) assess(t *testing.T, a backend.Assess) backend.Protection {
 }
 
 // wantMargin reads every shard.
-func (f field) wantMargin(t *testing.T, margin int) backend.Protection {
+func (f parityFixture) wantMargin(t *testing.T, margin int) backend.Protection {
 	t.Helper()
 	p := f.assess(t, backend.Assess{Verify: true})
 	if p.Margin != margin || (p.Weak == 0) != (margin == f.Layout().Parity) {
@@ -97,14 +97,14 @@ func (f field) wantMargin(t *testing.T, margin int) backend.Protection {
 	return p
 }
 
-func (f field) rebuild(t *testing.T, r backend.Rebuild) (shards int64) {
+func (f parityFixture) rebuild(t *testing.T, r backend.Rebuild) (shards int64) {
 	t.Helper()
 	done, err := f.Rebuild(t.Context(), r)
 	must(t, err)
 	return done.Shards
 }
 
-func (f field) wantByGet(t *testing.T, objects []backend.Object) {
+func (f parityFixture) wantByGet(t *testing.T, objects []backend.Object) {
 	t.Helper()
 	if n := backendtest.WantReadable(t, f, objects); n != len(objects) {
 		t.Fatalf("Get delivered %d of %d objects", n, len(objects))
@@ -112,20 +112,20 @@ func (f field) wantByGet(t *testing.T, objects []backend.Object) {
 }
 
 // initialize makes a repository whose blocks fall on both sides of the size that is striped.
-func (f field) initialize(t *testing.T) {
+func (f parityFixture) initialize(t *testing.T) {
 	t.Helper()
 	r, err := repo.Init(t.Context(), f.url, repo.InitOptions{BlockSize: 16 << 10})
 	must(t, err)
 	must(t, r.Close())
 }
 
-func (f field) store(t *testing.T, name string, data []byte) {
+func (f parityFixture) store(t *testing.T, name string, data []byte) {
 	t.Helper()
 	_, err := store.Stream(t.Context(), testkit.On(t, f.Backend), bytes.NewReader(data), name, store.Options{})
 	must(t, err)
 }
 
-func (f field) wantFiles(t *testing.T, files map[string][]byte) {
+func (f parityFixture) wantFiles(t *testing.T, files map[string][]byte) {
 	t.Helper()
 	r := testkit.On(t, f.Backend)
 	for name, want := range files {
@@ -137,7 +137,7 @@ func (f field) wantFiles(t *testing.T, files map[string][]byte) {
 }
 
 // wantRestored also checks the repository.
-func (f field) wantRestored(t *testing.T, files map[string][]byte) {
+func (f parityFixture) wantRestored(t *testing.T, files map[string][]byte) {
 	t.Helper()
 	f.wantFiles(t, files)
 	_, err := gc.Check(t.Context(), testkit.On(t, f.Backend), gc.CheckOptions{})
@@ -145,7 +145,7 @@ func (f field) wantRestored(t *testing.T, files map[string][]byte) {
 }
 
 // storeSome initializes the repository, and stores a large file and a tiny one.
-func (f field) storeSome(t *testing.T, size int) map[string][]byte {
+func (f parityFixture) storeSome(t *testing.T, size int) map[string][]byte {
 	t.Helper()
 	f.initialize(t)
 	files := map[string][]byte{"large": testkit.Bytes(1, size), "tiny": testkit.Bytes(2, 100)}
