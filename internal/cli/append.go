@@ -9,7 +9,6 @@ import (
 
 	"github.com/casstor/casstor/internal/cancellable"
 	"github.com/casstor/casstor/internal/cli/cmdline"
-	"github.com/casstor/casstor/internal/cli/units"
 	"github.com/casstor/casstor/internal/display"
 	"github.com/casstor/casstor/internal/hdfs"
 	"github.com/casstor/casstor/repo"
@@ -30,12 +29,9 @@ Examples:
   echo done | casstor append - Documents/notes.txt`,
 		Flags: []cli.Flag{
 			cmdline.RepeatedFlag("tag", "label the version with `TAG`", &options.Tags),
-			units.DurationFlag("wait", waitForCleanup, &options.Wait),
+			waitForCleanupFlag(&options.Wait),
 		},
-		Action: func(c *cli.Context) (err error) {
-			if err := cmdline.WantArgs(c, 2, 2); err != nil {
-				return err
-			}
+		Action: cmdline.WithArgs(2, 2, func(c *cli.Context) (err error) {
 			if hdfs.IsURL(c.Args().First()) {
 				return cmdline.UsageError(c, "append takes a file on this machine, or standard input")
 			}
@@ -63,6 +59,6 @@ Examples:
 				}
 				return err
 			})
-		},
+		}),
 	}
 }

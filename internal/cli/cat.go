@@ -31,10 +31,7 @@ Examples:
 			&cli.StringFlag{Name: "offset", Usage: "skip the first `N` bytes, such as 4096 or 1GiB"},
 			&cli.StringFlag{Name: "length", Usage: "print `N` bytes at most"},
 		},
-		Action: func(c *cli.Context) (err error) {
-			if err := cmdline.WantArgs(c, 1, math.MaxInt); err != nil {
-				return err
-			}
+		Action: cmdline.WithArgs(1, math.MaxInt, func(c *cli.Context) (err error) {
 			var part browse.Range
 			if part.Offset, err = units.Size(c, "offset", 0); err != nil {
 				return err
@@ -43,7 +40,7 @@ Examples:
 				return err
 			}
 			return p.withRepo(c, nil, func(r *repo.Repository) error { return p.cat(c.Context, r, c.Args().Slice(), part) })
-		},
+		}),
 	}
 }
 

@@ -9,7 +9,6 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/casstor/casstor/internal/cli/cmdline"
-	"github.com/casstor/casstor/internal/cli/units"
 	"github.com/casstor/casstor/internal/display"
 	"github.com/casstor/casstor/repo"
 	"github.com/casstor/casstor/store"
@@ -27,7 +26,7 @@ is sent, so the same command resumes a copy, or keeps it up to date. Nothing is 
 Examples:
   casstor copy --to cassandra://db1/backups
   casstor copy --to /mnt/offsite hosts/web1 Documents@latest`,
-		Flags: append(secondRepoFlags("to", "the `REPO` to copy to"), units.DurationFlag("wait", waitForCleanup, &options.Wait)),
+		Flags: append(secondRepoFlags("to", "the `REPO` to copy to"), waitForCleanupFlag(&options.Wait)),
 		Action: func(c *cli.Context) error {
 			if c.String("to") == "" {
 				return cmdline.UsageError(c, "copy needs --to REPO")

@@ -6,7 +6,6 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/casstor/casstor/internal/cli/cmdline"
-	"github.com/casstor/casstor/internal/cli/units"
 	"github.com/casstor/casstor/repo"
 )
 
@@ -40,7 +39,7 @@ func (p *program) twoPathCommand(name, usage string,
 		Usage:       usage,
 		ArgsUsage:   "PATH DEST",
 		Description: "PATH goes into DEST if that is a folder or a directory, or ends in /.\n" + description,
-		Flags:       []cli.Flag{units.DurationFlag("wait", waitForCleanup, &options.Wait)},
+		Flags:       []cli.Flag{waitForCleanupFlag(&options.Wait)},
 		Action: func(c *cli.Context) error {
 			if c.NArg() == 1 && c.IsSet("repo") {
 				return cmdline.UsageError(c, "%s needs PATH DEST, and no -r: that names the repository", name)

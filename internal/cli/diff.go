@@ -22,10 +22,7 @@ or U for other metadata alone. Differences are no failure, so the status is 0.
 Examples:
   casstor diff Documents@3 Documents
   casstor diff hosts/web1/etc/ssh hosts/web2/etc/ssh`,
-		Action: func(c *cli.Context) error {
-			if err := cmdline.WantArgs(c, 2, 2); err != nil {
-				return err
-			}
+		Action: cmdline.WithArgs(2, 2, func(c *cli.Context) error {
 			signs := map[repo.Change]byte{repo.Added: '+', repo.Removed: '-', repo.TypeChanged: 'T', repo.ContentChanged: 'M', repo.MetadataChanged: 'U'}
 			return p.withRepo(c, nil, func(r *repo.Repository) error {
 				for _, path := range c.Args().Slice() {
@@ -37,7 +34,7 @@ Examples:
 					p.printf("%c %s\n", signs[d.Change], shownName(*cmp.Or(d.After, d.Before)))
 				})
 			})
-		},
+		}),
 	}
 }
 

@@ -41,13 +41,10 @@ Examples:
 			rules.within("keep-within", "keep all within `TIME`, such as 30d or 6mo, of the name's newest", (*units.Duration)(&options.Within)),
 			cmdline.RepeatedFlag("keep-tag", "keep all with `TAG`", &options.Tags),
 			&cli.StringFlag{Name: "time-zone", Value: "UTC", Usage: "count days in `ZONE`, such as Europe/Oslo or Local"},
-			cmdline.SwitchFlag("ignore-origins", "thin each name as one series, whatever its hosts and sources"),
-			cmdline.SwitchFlag("dry-run", "decide, but remove nothing"),
+			cmdline.BoolFlag("ignore-origins", "thin each name as one series, whatever its hosts and sources", &options.IgnoreOrigins),
+			cmdline.BoolFlag("dry-run", "decide, but remove nothing", &options.DryRun),
 		},
-		Action: func(c *cli.Context) (err error) {
-			if err := cmdline.WantArgs(c, 0, 1); err != nil {
-				return err
-			}
+		Action: cmdline.WithArgs(0, 1, func(c *cli.Context) (err error) {
 			if c.NArg() == 1 && c.Args().First() == "" { // an unset variable must not mean every name
 				return cmdline.UsageError(c, "NAME is empty")
 			}
@@ -57,7 +54,6 @@ Examples:
 			for _, warning := range slices.Compact(rules.repeated) {
 				p.console.Warn(warning)
 			}
-			options.IgnoreOrigins, options.DryRun = c.Bool("ignore-origins"), c.Bool("dry-run")
 			return p.withRepo(c, nil, func(r *repo.Repository) error {
 				decisions, err := gc.Forget(c.Context, r, c.Args().First(), options)
 				if err != nil || (p.console.Quiet && !p.json) {
@@ -65,7 +61,7 @@ Examples:
 				}
 				return p.printDecisions(decisions, options)
 			})
-		},
+		}),
 	}
 }
 

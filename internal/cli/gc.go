@@ -14,10 +14,13 @@ import (
 	"github.com/casstor/casstor/repo"
 )
 
-const (
-	waitForCleanup = "wait up to `TIME`, such as 1h, for a cleanup to end"
-	waitForWriters = "wait up to `TIME` for running stores to end"
-)
+func waitForCleanupFlag(wait *time.Duration) cli.Flag {
+	return units.DurationFlag("wait", "wait up to `TIME`, such as 1h, for a cleanup to end", wait)
+}
+
+func waitForWritersFlag(wait *time.Duration) cli.Flag {
+	return units.DurationFlag("wait", "wait up to `TIME` for running stores to end", wait)
+}
 
 func (p *program) gcCommand() *cli.Command {
 	options := gc.Options{Wait: time.Minute}
@@ -32,12 +35,11 @@ Examples:
   casstor gc --wait 1h --window 2h`,
 		Flags: []cli.Flag{
 			units.DurationFlag("window", "end within `TIME`, waiting included; the next run goes on", &options.Window),
-			units.DurationFlag("wait", waitForWriters, &options.Wait),
-			cmdline.SwitchFlag("thorough", "free every dead byte, however much has to be copied for it"),
-			cmdline.SwitchFlag("dry-run", "say what would be freed"),
+			waitForWritersFlag(&options.Wait),
+			cmdline.BoolFlag("thorough", "free every dead byte, however much has to be copied for it", &options.Thorough),
+			cmdline.BoolFlag("dry-run", "say what would be freed", &options.DryRun),
 		},
 		Action: func(c *cli.Context) error {
-			options.Thorough, options.DryRun = c.Bool("thorough"), c.Bool("dry-run")
 			return p.maintain(c, 0, func(r *repo.Repository) error {
 				options.Events = p.console.Messages()
 				began := time.Now()

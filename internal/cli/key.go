@@ -50,17 +50,14 @@ or removing one does not encrypt the data anew.`,
 type keyAction func(*cli.Context, *repo.Repository) error
 
 func (p *program) keyAction(args int, action keyAction) cli.ActionFunc {
-	return func(c *cli.Context) error {
-		if err := cmdline.WantArgs(c, args, args); err != nil {
-			return err
-		}
+	return cmdline.WithArgs(args, args, func(c *cli.Context) error {
 		return p.withRepo(c, nil, func(r *repo.Repository) error {
 			if !r.Encrypted() {
 				return errors.New("the repository is not encrypted, so it has no keys")
 			}
 			return action(c, r)
 		})
-	}
+	})
 }
 
 type keyIDJSON struct {

@@ -28,10 +28,7 @@ func (p *program) lsCommand() *cli.Command {
 			cmdline.SwitchFlag(cmdline.HumanFlag, "with -l, show sizes such as 1.2 MiB; -lh for short"),
 			cmdline.SwitchFlag("recursive", "list all that is below too", "R"),
 		},
-		Action: func(c *cli.Context) error {
-			if err := cmdline.WantArgs(c, 0, 1); err != nil {
-				return err
-			}
+		Action: cmdline.WithArgs(0, 1, func(c *cli.Context) error {
 			printEntry := func(e repo.Entry) { p.printf("%s\n", shownName(e)) }
 			if c.Bool("long") {
 				printEntry = func(e repo.Entry) { p.printLong(e, c.Bool(cmdline.HumanFlag)) }
@@ -40,7 +37,7 @@ func (p *program) lsCommand() *cli.Command {
 				entries := r.List(c.Context, c.Args().First(), repo.ListOptions{Recursive: c.Bool("recursive")})
 				return printAll(p, entries, entryAsJSON, printEntry)
 			})
-		},
+		}),
 	}
 }
 

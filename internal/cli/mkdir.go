@@ -6,7 +6,6 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/casstor/casstor/internal/cli/cmdline"
-	"github.com/casstor/casstor/internal/cli/units"
 	"github.com/casstor/casstor/repo"
 )
 
@@ -22,14 +21,10 @@ Examples:
   casstor mkdir hosts/web3
   casstor mkdir -p Documents/taxes/2027`,
 		Flags: []cli.Flag{
-			cmdline.SwitchFlag("parents", "succeed if it exists already", "p"),
-			units.DurationFlag("wait", waitForCleanup, &options.Wait),
+			cmdline.BoolFlag("parents", "succeed if it exists already", &options.MayExist, "p"),
+			waitForCleanupFlag(&options.Wait),
 		},
-		Action: func(c *cli.Context) error {
-			if err := cmdline.WantArgs(c, 1, math.MaxInt); err != nil {
-				return err
-			}
-			options.MayExist = c.Bool("parents")
+		Action: cmdline.WithArgs(1, math.MaxInt, func(c *cli.Context) error {
 			return p.withRepo(c, p.createDefault, func(r *repo.Repository) error {
 				var all []repo.Version
 				for _, path := range c.Args().Slice() {
@@ -40,6 +35,6 @@ Examples:
 				}
 				return p.printChanged(nil, changes{made: all})
 			})
-		},
+		}),
 	}
 }

@@ -28,15 +28,12 @@ version N. It needs FUSE, and runs until Ctrl-C or until DIR is unmounted.
 Example:
   casstor mount ~/backups &
   diff -r ~/backups/etc@3 /etc`,
-		Action: func(c *cli.Context) error {
-			if err := cmdline.WantArgs(c, 1, 1); err != nil {
-				return err
-			}
+		Action: cmdline.WithArgs(1, 1, func(c *cli.Context) error {
 			if c.Args().First() == "" {
 				return cmdline.UsageError(c, "the directory's name is empty")
 			}
 			return p.withRepo(c, nil, func(r *repo.Repository) error { return p.mount(c.Context, r, c.Args().First()) })
-		},
+		}),
 	}
 }
 

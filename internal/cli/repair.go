@@ -10,7 +10,6 @@ import (
 
 	"github.com/casstor/casstor/gc"
 	"github.com/casstor/casstor/internal/cli/cmdline"
-	"github.com/casstor/casstor/internal/cli/units"
 	"github.com/casstor/casstor/internal/display"
 	"github.com/casstor/casstor/repo"
 )
@@ -32,7 +31,7 @@ Examples:
   casstor repair; casstor store ~/Documents && casstor check
   casstor repair --evict /mnt/c/backup --replacement /mnt/d/backup`,
 		Flags: []cli.Flag{
-			units.DurationFlag("wait", waitForWriters, &options.Wait),
+			waitForWritersFlag(&options.Wait),
 			cmdline.RepeatedFlag("evict", "rebuild elsewhere the shards of `PLACE`, a disk or node, and never use it again", &options.Evict),
 			cmdline.RepeatedFlag("replacement", "let the empty `DIR` take the place of an evicted disk", &options.Replacements),
 		},

@@ -39,22 +39,17 @@ Examples:
   casstor restore logs hdfs://namenode/user/ann/logs
   casstor restore db - | psql shop`,
 		Flags: []cli.Flag{
-			cmdline.SwitchFlag("overwrite", "replace what is in the way"),
-			cmdline.SwitchFlag("delete", "with --overwrite, also remove what the version lacks"),
-			cmdline.SwitchFlag("keep-excluded", "with --delete, spare what the store left out"),
+			cmdline.BoolFlag("overwrite", "replace what is in the way", &options.Overwrite),
+			cmdline.BoolFlag("delete", "with --overwrite, also remove what the version lacks", &options.Delete),
+			cmdline.BoolFlag("keep-excluded", "with --delete, spare what the store left out", &options.KeepExcluded),
 			cmdline.RepeatedFlag("include", "restore only what a gitignore `PATTERN` matches", &options.Include),
 			cmdline.RepeatedFlag("include-file", "read such patterns from `FILE`", &includeFiles),
 			cmdline.RepeatedFlag("exclude", "leave alone what a gitignore `PATTERN` matches", &options.Exclude),
 			cmdline.RepeatedFlag("exclude-file", "read such patterns from `FILE`", &excludeFiles),
-			cmdline.SwitchFlag("dry-run", "say what would be created, changed or deleted, but change nothing"),
-			cmdline.SwitchFlag("force", "ask nothing, and delete even in a DEST that looks like a mistake"),
+			cmdline.BoolFlag("dry-run", "say what would be created, changed or deleted, but change nothing", &options.DryRun),
+			cmdline.BoolFlag("force", "ask nothing, and delete even in a DEST that looks like a mistake", &options.Force),
 		},
-		Action: func(c *cli.Context) (err error) {
-			if err := cmdline.WantArgs(c, 2, 2); err != nil {
-				return err
-			}
-			options.Overwrite, options.Delete, options.DryRun = c.Bool("overwrite"), c.Bool("delete"), c.Bool("dry-run")
-			options.KeepExcluded, options.Force = c.Bool("keep-excluded"), c.Bool("force")
+		Action: cmdline.WithArgs(2, 2, func(c *cli.Context) (err error) {
 			if options.Delete && !options.Overwrite {
 				return cmdline.UsageError(c, "--delete needs --overwrite")
 			} else if options.KeepExcluded && !options.Delete {
@@ -67,7 +62,7 @@ Examples:
 				return err
 			}
 			return p.withRepo(c, nil, func(r *repo.Repository) error { return p.restore(c, r, options) })
-		},
+		}),
 	}
 }
 
@@ -90,7 +85,7 @@ func gatherPatterns(c *cli.Context, flag string, files, given []string) (all []s
 func (p *program) restore(c *cli.Context, r *repo.Repository, options restore.Options) (err error) {
 	path, dest := c.Args().Get(0), c.Args().Get(1)
 	options.Events = p.console.Events("restoring")
-	if console.IsTerminal(p.stdin) && console.IsTerminal(p.console.File) {
+	if p.console.CanAsk() {
 		options.Confirm = p.console.Confirm
 	}
 	var summary io.Writer = p.out

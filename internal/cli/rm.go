@@ -9,7 +9,6 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/casstor/casstor/internal/cli/cmdline"
-	"github.com/casstor/casstor/internal/cli/units"
 	"github.com/casstor/casstor/internal/display"
 	"github.com/casstor/casstor/repo"
 )
@@ -30,20 +29,16 @@ Examples:
   casstor rm -r hosts/web1 --dry-run
   casstor rm --all-versions Documents/passwords.txt`,
 		Flags: []cli.Flag{
-			cmdline.SwitchFlag("recursive", "allow a folder or a directory, with all that is below it", "r"),
-			cmdline.SwitchFlag("all-versions", "take a path out of every version of its tree for good, and say what else holds its content"),
-			cmdline.SwitchFlag("dry-run", "say what would be removed"),
-			units.DurationFlag("wait", waitForCleanup, &options.Wait),
+			cmdline.BoolFlag("recursive", "allow a folder or a directory, with all that is below it", &options.Recursive, "r"),
+			cmdline.BoolFlag("all-versions", "take a path out of every version of its tree for good, and say what else holds its content", &options.AllVersions),
+			cmdline.BoolFlag("dry-run", "say what would be removed", &options.DryRun),
+			waitForCleanupFlag(&options.Wait),
 		},
-		Action: func(c *cli.Context) error {
-			if err := cmdline.WantArgs(c, 1, math.MaxInt); err != nil {
-				return err
-			}
-			options.Recursive, options.AllVersions, options.DryRun = c.Bool("recursive"), c.Bool("all-versions"), c.Bool("dry-run")
+		Action: cmdline.WithArgs(1, math.MaxInt, func(c *cli.Context) error {
 			return p.withRepo(c, nil, func(r *repo.Repository) error {
 				return p.remove(c.Context, r, c.Args().Slice(), options)
 			})
-		},
+		}),
 	}
 }
 

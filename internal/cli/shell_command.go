@@ -18,10 +18,7 @@ it runs a script from standard input, and stops at the first error.
 Examples:
   casstor shell
   printf 'cd hosts/web1\nls -l\n' | casstor shell`,
-		Action: func(c *cli.Context) error {
-			if err := cmdline.WantArgs(c, 0, 0); err != nil {
-				return err
-			}
+		Action: cmdline.WithArgs(0, 0, func(c *cli.Context) error {
 			if err := p.checkInput(); err != nil {
 				return err
 			}
@@ -35,6 +32,6 @@ Examples:
 				}
 				return s.Serve(c.Context)
 			})
-		},
+		}),
 	}
 }

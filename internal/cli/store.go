@@ -17,7 +17,6 @@ import (
 	"github.com/casstor/casstor/internal/cli/cmdline"
 	"github.com/casstor/casstor/internal/cli/console"
 	"github.com/casstor/casstor/internal/cli/producer"
-	"github.com/casstor/casstor/internal/cli/units"
 	"github.com/casstor/casstor/internal/display"
 	"github.com/casstor/casstor/internal/hdfs"
 	"github.com/casstor/casstor/internal/pattern"
@@ -46,12 +45,12 @@ Examples:
 		Flags: []cli.Flag{
 			cmdline.RepeatedFlag("exclude", "leave out what a gitignore `PATTERN` matches", &options.Exclude),
 			cmdline.RepeatedFlag("exclude-file", "read such patterns from `FILE`", &excludeFiles),
-			cmdline.SwitchFlag("one-file-system", "store mount points as empty directories"),
+			cmdline.BoolFlag("one-file-system", "store mount points as empty directories", &options.OneFileSystem),
 			cmdline.RepeatedFlag("tag", "label the version with `TAG`", &options.Tags),
-			cmdline.SwitchFlag("rehash", "read even the files that look unchanged"),
-			cmdline.SwitchFlag("ignore-inode", "let files look unchanged though their inode numbers are new"),
-			cmdline.SwitchFlag("dry-run", "read and count, but write nothing"),
-			units.DurationFlag("wait", waitForCleanup, &options.Wait),
+			cmdline.BoolFlag("rehash", "read even the files that look unchanged", &options.Rehash),
+			cmdline.BoolFlag("ignore-inode", "let files look unchanged though their inode numbers are new", &options.IgnoreInode),
+			cmdline.BoolFlag("dry-run", "read and count, but write nothing", &options.DryRun),
+			waitForCleanupFlag(&options.Wait),
 			&cli.StringFlag{Name: "command", Usage: "store the output of PROGRAM under `NAME`"},
 		},
 		Action: func(c *cli.Context) error {
@@ -68,8 +67,6 @@ Examples:
 				fromFiles = append(fromFiles, patterns...)
 			}
 			options.Exclude = append(fromFiles, options.Exclude...)
-			options.OneFileSystem, options.Rehash = c.Bool("one-file-system"), c.Bool("rehash")
-			options.IgnoreInode, options.DryRun = c.Bool("ignore-inode"), c.Bool("dry-run")
 			return p.store(c, options)
 		},
 	}

@@ -4,7 +4,6 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/casstor/casstor/internal/cli/cmdline"
-	"github.com/casstor/casstor/internal/cli/units"
 	"github.com/casstor/casstor/repo"
 )
 
@@ -19,11 +18,8 @@ func (p *program) undeleteCommand() *cli.Command {
 Examples:
   casstor undelete Documents@3
   casstor undelete hosts/web1`,
-		Flags: []cli.Flag{units.DurationFlag("wait", waitForCleanup, &options.Wait)},
-		Action: func(c *cli.Context) error {
-			if err := cmdline.WantArgs(c, 1, 1); err != nil {
-				return err
-			}
+		Flags: []cli.Flag{waitForCleanupFlag(&options.Wait)},
+		Action: cmdline.WithArgs(1, 1, func(c *cli.Context) error {
 			return p.withRepo(c, nil, func(r *repo.Repository) error {
 				if c.Args().First() == "" { // as an unset variable leaves it
 					p.console.Warn("an empty PATH means every removed version in the repository; write / for that")
@@ -34,6 +30,6 @@ Examples:
 				back, err := r.Undelete(c.Context, c.Args().First(), options)
 				return p.printChanged(err, changes{undeleted: back})
 			})
-		},
+		}),
 	}
 }

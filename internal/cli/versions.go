@@ -23,10 +23,7 @@ Examples:
   casstor versions hosts/web1 --json
   casstor versions hosts/web1/etc@latest --gaps`,
 		Flags: []cli.Flag{cmdline.SwitchFlag("gaps", "list what each version lacks of its source, and why")},
-		Action: func(c *cli.Context) error {
-			if err := cmdline.WantArgs(c, 0, 1); err != nil {
-				return err
-			}
+		Action: cmdline.WithArgs(0, 1, func(c *cli.Context) error {
 			return p.withRepo(c, nil, func(r *repo.Repository) error {
 				if c.Bool("gaps") {
 					t := p.newTable("VERSION", "GAP", "PATH", "WHY")
@@ -44,7 +41,7 @@ Examples:
 						humanize.Comma(v.Files), display.Bytes(v.Bytes), display.Bytes(v.StoredBytes), tags)
 				})
 			})
-		},
+		}),
 	}
 }
 

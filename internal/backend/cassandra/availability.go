@@ -2,6 +2,7 @@ package cassandra
 
 import (
 	"context"
+	"maps"
 	"slices"
 
 	"github.com/casstor/casstor/internal/backend"
@@ -60,10 +61,5 @@ func (a absentNodes) places() (places []backend.Place) {
 
 // String is empty if there are none, and otherwise an aside for a message.
 func (a absentNodes) String() string {
-	var addresses []string
-	for n := range a {
-		addresses = append(addresses, n.Address.Addr().String())
-	}
-	slices.Sort(addresses)
-	return listAway(slices.Compact(addresses))
+	return listAway(slices.Compact(addressesOf(slices.Collect(maps.Keys(a)))))
 }

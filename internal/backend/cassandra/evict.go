@@ -91,13 +91,8 @@ func (b *Backend) hostIDs(places []backend.Place) ([]string, error) {
 			return string(place) == n.Address.String() || string(place) == n.Address.Addr().String()
 		})
 		if i < 0 {
-			var known []string
-			for _, n := range holders {
-				known = append(known, n.Address.Addr().String())
-			}
-			slices.Sort(known)
 			return nil, usage.Errorf("%q is none of the nodes that hold shards (%s); one that has left the ring needs no eviction",
-				place, strings.Join(known, ", "))
+				place, strings.Join(addressesOf(holders), ", "))
 		}
 		ids = append(ids, holders[i].ID())
 	}

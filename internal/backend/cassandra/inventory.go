@@ -64,16 +64,22 @@ func (b *Backend) Inventory(ctx context.Context, visit func(backend.Stored)) err
 	return nil
 }
 
+// partitionRow is the key of a partition of the catalog.
+type partitionRow struct{ kind, id driver.Blob }
+
+func (b *Backend) partitionScanner(level gocql.Consistency) *scanner[partitionRow] {
+	return &scanner[partitionRow]{
+		backend: b, level: level, table: b.tables.catalog,
+		key: "kind, id", columns: "kind, id", distinct: true,
+		fields: func(r *partitionRow) []any { return []any{&r.kind, &r.id} },
+	}
+}
+
 // Partitions implements backend.Upkeep.
 func (b *Backend) Partitions(ctx context.Context, table backend.Table) iter.Seq2[backend.Partition, error] {
-	type key struct{ kind, id driver.Blob }
 	return func(yield func(backend.Partition, error) bool) {
-		catalog := scanner[key]{
-			backend: b, level: b.listingLevel(), table: b.tables.catalog,
-			key: "kind, id", columns: "kind, id", distinct: true,
-			fields: func(k *key) []any { return []any{&k.kind, &k.id} },
-		}
-		err := catalog.each(ctx, func(k key) bool {
+		catalog := b.partitionScanner(b.listingLevel())
+		err := catalog.each(ctx, func(k partitionRow) bool {
 			if backend.Table(k.kind) != table {
 				return true
 			}

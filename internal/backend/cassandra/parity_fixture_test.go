@@ -40,7 +40,9 @@ func (f parityFixture) reopened(t *testing.T) parityFixture {
 	return f
 }
 
-func (f parityFixture) clear(t *testing.T) { backendtest.SweepOnce(t, f.Backend, backendtest.Keeping(nil)) }
+func (f parityFixture) clear(t *testing.T) {
+	backendtest.SweepOnce(t, f.Backend, backendtest.Keeping(nil))
+}
 
 func (f parityFixture) located(t *testing.T, o backend.Object) []*shard.Located {
 	t.Helper()

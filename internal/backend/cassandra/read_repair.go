@@ -7,7 +7,6 @@ import (
 	"github.com/gocql/gocql"
 
 	"github.com/casstor/casstor/internal/backend"
-	"github.com/casstor/casstor/internal/backend/cassandra/driver"
 )
 
 // readRepairMetadata reads all metadata from every replica, which makes Cassandra copy
@@ -45,13 +44,8 @@ func (r *rebuilder) readRepairMetadata(ctx context.Context) error {
 
 // readRepairCatalog goes by partitions, which can be longer and heavier than a page of a scan.
 func (r *rebuilder) readRepairCatalog(ctx context.Context, level gocql.Consistency) error {
-	type key struct{ kind, id driver.Blob }
 	b := r.backend
-	partitions := scanner[key]{
-		backend: b, level: level, table: b.tables.catalog, key: "kind, id", columns: "kind, id", distinct: true,
-		fields: func(k *key) []any { return []any{&k.kind, &k.id} },
-	}
-	for page, err := range partitions.round(ctx, wholeRing().after) {
+	for page, err := range b.partitionScanner(level).round(ctx, wholeRing().after) {
 		if err != nil {
 			return err
 		}

@@ -87,7 +87,7 @@ func (b *Backend) putStriped(ctx context.Context, blocks []backend.Object, times
 		}
 		if time.Since(start) > b.location.retryFor {
 			return nil, fmt.Errorf("parity %s needs %d nodes to store a block, and %d took a shard%s: %w", b.layout, b.layout.Data,
-				len(all[short].Shards), listAway(b.away(p)), cmp.Or(cause, errors.New("bring them back and try again")))
+				len(all[short].Shards), listAway(addressesOf(b.unusable(p))), cmp.Or(cause, errors.New("bring them back and try again")))
 		}
 		if err := driver.Sleep(ctx, outagePause); err != nil {
 			return nil, err
@@ -100,7 +100,7 @@ func (b *Backend) writtenStripes(all []*outgoing, p shard.Placer) []shard.Stripe
 	var written []*shard.Shard
 	for _, o := range all {
 		if written = append(written, o.Shards...); len(o.Shards) < o.Layout.Shards() {
-			b.shortfall.note(len(o.Shards)-o.Layout.Data, b.away(p))
+			b.shortfall.note(len(o.Shards)-o.Layout.Data, addressesOf(b.unusable(p)))
 		}
 	}
 	return sitesOf(written)

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/casstor/casstor/internal/backend/cassandra/shard"
+	"github.com/casstor/casstor/internal/backend/cassandra/driver"
 )
 
 // shortfall sums up the blocks that were stored without all their shards.
@@ -38,9 +38,9 @@ func (b *Backend) Shortfall() string {
 		s.blocks, s.margin, b.layout.Parity, listAway(s.away))
 }
 
-// away returns the addresses of the unusable nodes.
-func (b *Backend) away(p shard.Placer) (addresses []string) {
-	for _, n := range b.unusable(p) {
+// addressesOf returns the nodes' addresses without ports, sorted.
+func addressesOf(nodes []*driver.Node) (addresses []string) {
+	for _, n := range nodes {
 		addresses = append(addresses, n.Address.Addr().String())
 	}
 	slices.Sort(addresses)

@@ -23,8 +23,14 @@ func GlobalFlags() []cli.Flag {
 	}
 }
 
+// SwitchFlag takes no value, and is read from the context.
 func SwitchFlag(name, usage string, aliases ...string) cli.Flag {
-	return &cli.BoolFlag{Name: name, Aliases: aliases, Usage: usage, DisableDefaultText: true}
+	return BoolFlag(name, usage, nil, aliases...)
+}
+
+// BoolFlag is a SwitchFlag that sets value.
+func BoolFlag(name, usage string, value *bool, aliases ...string) cli.Flag {
+	return &cli.BoolFlag{Name: name, Aliases: aliases, Usage: usage, Destination: value, DisableDefaultText: true}
 }
 
 // Repeated is a flag that may be repeated. cli's own splits at commas and trims spaces.
@@ -55,6 +61,16 @@ func OnUsageError(c *cli.Context, err error, _ bool) error {
 
 func UsageError(c *cli.Context, format string, args ...any) error {
 	return usage.Errorf(`%s; see "%s --help"`, fmt.Sprintf(format, args...), c.Command.HelpName)
+}
+
+// WithArgs runs action only if WantArgs passes.
+func WithArgs(least, most int, action cli.ActionFunc) cli.ActionFunc {
+	return func(c *cli.Context) error {
+		if err := WantArgs(c, least, most); err != nil {
+			return err
+		}
+		return action(c)
+	}
 }
 
 // WantArgs checks the number of arguments.

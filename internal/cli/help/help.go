@@ -55,19 +55,17 @@ func Text(app *cli.App, names []string, width int) string {
 	page.description(c.Description)
 	if c.Subcommands != nil {
 		page.section("COMMANDS")
-		page.definitions(mapped(c.Subcommands, func(c *cli.Command) definition { return definition{c.Name, c.Usage} }))
+		var commands []definition
+		for _, sub := range c.Subcommands {
+			commands = append(commands, definition{sub.Name, sub.Usage})
+		}
+		page.definitions(commands)
 	}
 	page.section(flagsTitle)
-	page.definitions(mapped(flags, func(f cli.Flag) (d definition) {
-		d.term, d.meaning, _ = strings.Cut(f.String(), "\t")
-		return d
-	}))
-	return page.String()
-}
-
-func mapped[T any](items []T, define func(T) definition) (all []definition) {
-	for _, item := range items {
-		all = append(all, define(item))
+	options := make([]definition, len(flags))
+	for i, f := range flags {
+		options[i].term, options[i].meaning, _ = strings.Cut(f.String(), "\t")
 	}
-	return all
+	page.definitions(options)
+	return page.String()
 }
