@@ -49,12 +49,15 @@ func TestScripts(t *testing.T) {
 
 // runScripts gives each script a CASSTOR_REPO where there is no repository yet.
 func runScripts(t *testing.T, dir string, location func(*testscript.Env) string) {
+	testdata, err := filepath.Abs("testdata")
+	testkit.Must(t, err)
 	testscript.Run(t, testscript.Params{
 		Dir:                 filepath.Join("testdata", "script", dir),
 		RequireExplicitExec: true,
 		Setup: func(env *testscript.Env) error {
 			env.Values[testKey{}] = env.T()
 			env.Setenv("CASSTOR_REPO", location(env))
+			env.Setenv("TESTDATA", testdata)
 			env.Setenv("HOME", filepath.Join(env.WorkDir, "home"))
 			env.Setenv("GORACE", "atexit_sleep_ms=0")
 			return errors.Join(os.Chmod(filepath.Dir(env.WorkDir), 0o755), os.Chmod(env.WorkDir, 0o777))

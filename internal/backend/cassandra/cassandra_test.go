@@ -6,6 +6,7 @@ import (
 	"flag"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/gocql/gocql"
 	"go.uber.org/goleak"
@@ -109,4 +110,24 @@ func number(t *testing.T, session *gocql.Session, query string, values ...any) (
 	t.Helper()
 	must(t, session.Query(query, values...).Scan(&n))
 	return n
+}
+
+// eventually waits for something that only the cluster's clock can bring about.
+func eventually(t *testing.T, limit time.Duration, what string, holds func() bool) {
+	t.Helper()
+	for deadline := time.Now().Add(limit); ; time.Sleep(50 * time.Millisecond) {
+		if isLate := time.Now().After(deadline); holds() {
+			return
+		} else if isLate {
+			t.Fatalf("after %s, still waiting until %s", limit, what)
+		}
+	}
+}
+
+// awaitRenewal returns when a lease's column, in the rows that from names, has been written again.
+func awaitRenewal(t *testing.T, session *gocql.Session, column, from string) {
+	t.Helper()
+	written := func() int64 { return number(t, session, "SELECT WRITETIME("+column+") FROM "+from) }
+	first := written()
+	eventually(t, cassandra.RenewalPause+2*time.Second, "the lease is renewed", func() bool { return written() > first })
 }

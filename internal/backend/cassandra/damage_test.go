@@ -32,6 +32,7 @@ func TestGoodCopyReplacesRuinedOne(t *testing.T) {
 	b, session := cassandratest.Open(t, cluster.Reused(t)), cluster.Session(t)
 	objects := append(backendtest.Blocks(1, 100), newSegment(2), newSegment(object.MaxRows))
 	backendtest.Write(t, b, objects)
+	stored := time.Now()
 
 	spoil(t, session, objects[0].ID, make([]byte, object.MaxStoredSize+1))
 	for segment, hash := range map[object.ID][]byte{objects[1].ID: {1, 2, 3}, objects[2].ID: objects[0].ID[:]} {
@@ -47,7 +48,8 @@ func TestGoodCopyReplacesRuinedOne(t *testing.T) {
 		}
 	}
 
-	time.Sleep(5 * time.Millisecond)
+	// The damage is up to a tick later than the first write, and a segment's deletion a tick before its rows.
+	eventually(t, time.Second, "a write would be the latest", func() bool { return time.Now().UnixMilli() > stored.UnixMilli()+2 })
 	backendtest.Write(t, b, objects)
 	backendtest.WantReadable(t, b, objects)
 }

@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/casstor/casstor/internal/backend"
-	"github.com/casstor/casstor/internal/backend/cassandra"
 	"github.com/casstor/casstor/internal/backend/cassandra/cassandratest"
 	"github.com/casstor/casstor/internal/retry"
 )
@@ -70,6 +69,6 @@ func TestPlaceInTheQueueIsRenewedAndExpires(t *testing.T) {
 	if len(sent) != 1 {
 		t.Errorf("a writer's look at the queue sent %q", sent)
 	}
-	time.Sleep(cassandra.RenewalPause + 2*time.Second)
+	awaitRenewal(t, session, "cleaner", "test_queue_meta.control WHERE name = 'queue'")
 	wantAMinute()
 }

@@ -13,7 +13,6 @@ import (
 
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/backend/backendtest"
-	"github.com/casstor/casstor/internal/backend/cassandra"
 	"github.com/casstor/casstor/internal/backend/cassandra/cassandratest"
 	"github.com/casstor/casstor/internal/backend/cassandra/driver"
 )
@@ -84,7 +83,7 @@ func TestWindowOutlastsItsFirstLease(t *testing.T) {
 	c, err := f.Clean(ctx)
 	cancel()
 	must(t, err)
-	time.Sleep(cassandra.RenewalPause + 2*time.Second)
+	awaitRenewal(t, f.session, "cleaner", "test_fence_meta.control WHERE name = 'epoch'")
 	if left := number(t, f.session, "SELECT TTL(cleaner) FROM test_fence_meta.control"); left < 50 || left > 60 {
 		t.Errorf("the lease has %d s left", left)
 	}

@@ -85,7 +85,9 @@ func TestAbandonedCleanupIsMovedOn(t *testing.T) {
 	wantIs(t, err, backend.ErrBusy)
 	f.wantRows(t, "leases", 0)
 
-	time.Sleep(4 * time.Second)
+	eventually(t, 4*time.Second, "the lease expires", func() bool {
+		return number(t, f.session, "SELECT TTL(cleaner) FROM test_fence_meta.control WHERE name = 'epoch'") == 0
+	})
 	must(t, begin(t, f).Pin(t.Context(), []byte("root")))
 	if epoch := number(t, f.session, "SELECT epoch FROM test_fence_meta.control"); epoch != 4 {
 		t.Errorf("the epoch is %d, want 4", epoch)
@@ -106,7 +108,7 @@ func TestLeaseAndPinLastUntilClose(t *testing.T) {
 	must(t, err)
 	must(t, w.Pin(t.Context(), []byte("the root")))
 
-	time.Sleep(cassandra.RenewalPause + 2*time.Second)
+	awaitRenewal(t, f.session, "pid", "test_fence_meta.leases")
 	if left := number(t, f.session, "SELECT TTL(pid) FROM test_fence_meta.leases"); left < 50 {
 		t.Errorf("the lease has %d s left, so it was not renewed", left)
 	}
