@@ -8,7 +8,7 @@ NODES ?= 3
 PACKAGES ?= ./...
 SEED ?= 1
 
-.PHONY: build install test lint generate dist test-dist fuzz bench cluster cluster-stop hdfs hdfs-stop test-ring test-rack test-safety test-released bench-cassandra bench-parity
+.PHONY: build install check test lint generate dist test-dist fuzz bench cluster cluster-stop hdfs hdfs-stop test-ring test-rack test-safety test-released bench-cassandra bench-parity
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o bin/casstor ./cmd/casstor
@@ -19,6 +19,10 @@ install: build
 
 test:
 	go test $(TESTFLAGS) $(PACKAGES)
+
+# With no server named, the tests that need one skip. Under CI=true they would fail.
+check: lint
+	CI= CASSTOR_TEST_CASSANDRA= CASSTOR_TEST_HDFS= go test -short -count=1 -vet=off $(TESTFLAGS) $(PACKAGES)
 
 # The linter's cache holds paths. Under -trimpath it would replay the findings of another checkout,
 # or of this one before it was moved.

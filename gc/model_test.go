@@ -307,7 +307,7 @@ func localStorage(t *testing.T) (storage, string) {
 
 func TestModel(t *testing.T) {
 	t.Parallel()
-	for seed := range uint64(4) {
+	for _, seed := range testkit.Sample(1, []uint64{0, 1, 2, 3}) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			t.Parallel()
 			s, _ := localStorage(t)

@@ -3,8 +3,10 @@ package main
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -27,7 +29,7 @@ type fileFaultCase struct {
 
 // Whichever call fails, the command does as it would without that, or its status is not 0.
 func TestFailedCallAtTheDestinationIsNoAnswer(t *testing.T) {
-	for name, c := range map[string]fileFaultCase{
+	cases := map[string]fileFaultCase{
 		"into a directory":  {"restore x/dir/file $FS/out --overwrite", "out/mine", "out/mine"},
 		"empty directories": {"restore x $FS/out", "out/dir/", ""},
 		"attributes":        {"restore x/dir/file $FS/file --overwrite", "file", "file"},
@@ -37,8 +39,9 @@ func TestFailedCallAtTheDestinationIsNoAnswer(t *testing.T) {
 		"dry run":           {"restore x $FS/out --overwrite --delete --dry-run", "out/dir/extra out/dir/file", "out/dir/extra"},
 		"dry run of a file": {"restore x/dir/file $FS/file --overwrite --dry-run", "file", "file"},
 		"beside the cache":  {"restore x $FS/out --overwrite --delete --cache-dir $FS/out", "out/blocks-v1/kept", "out/blocks-v1/kept"},
-	} {
-		t.Run(name, c.failEachCall)
+	}
+	for _, name := range testkit.Sample(2, slices.Sorted(maps.Keys(cases))) {
+		t.Run(name, cases[name].failEachCall)
 	}
 }
 

@@ -47,6 +47,7 @@ func (c client) run(line string) string {
 }
 
 func TestFrozenRepositories(t *testing.T) {
+	t.Parallel()
 	for _, f := range []frozen{
 		{"plain", "--block-size 4KiB", ""},
 		{"encrypted", "--encrypt", "frozen"},

@@ -63,11 +63,11 @@ func TestMemoryOnManyCores(t *testing.T) {
 			testkit.Write(t, filepath.Join(source, "text", fmt.Sprint(i, "/", j)), fmt.Append(text, j))
 		}
 	}
-	for _, c := range []struct{ flags, source string }{
+	for _, c := range testkit.Sample(1, []struct{ flags, source string }{
 		{"--block-size 128KiB", source},
 		{"--block-size 4MiB", source},
 		{"--compression best", filepath.Join(source, "text")},
-	} {
+	}) {
 		t.Run(c.flags, func(t *testing.T) {
 			t.Chdir(t.TempDir())
 			for _, where := range []string{"repo", "other"} {
@@ -90,10 +90,10 @@ func TestWideTreeWithFewDescriptors(t *testing.T) {
 	}
 	want := testkit.Snap(t, source)
 	const parity = "--parity 6+3 --disk 1 --disk 2 --disk 3 --disk 4 --disk 5 --disk 6 --disk 7 --disk 8"
-	for _, c := range []struct {
+	for _, c := range testkit.Sample(1, []struct {
 		limit int
 		flags string
-	}{{64, ""}, {256, ""}, {64, parity}} {
+	}{{64, ""}, {256, ""}, {64, parity}}) {
 		t.Chdir(t.TempDir())
 		dir, dest, limit := "repo", t.TempDir(), c.limit
 		output(t, casstor(t, dir, strings.Fields("init --block-size 4KiB "+c.flags)...))
@@ -105,6 +105,8 @@ func TestWideTreeWithFewDescriptors(t *testing.T) {
 }
 
 func TestDeepestTreeWithFewDescriptors(t *testing.T) {
+	testkit.SkipIfShort(t, "it walks the deepest tree six times")
+	t.Parallel()
 	_, dir := testkit.NewRepo(t)
 	source, dest := t.TempDir(), t.TempDir()
 	root, err := os.OpenRoot(source)

@@ -6,6 +6,8 @@ import (
 	"testing"
 
 	"github.com/rogpeppe/go-internal/testscript"
+
+	"github.com/casstor/casstor/internal/testkit"
 )
 
 const parityVariable = "CASSTOR_TEST_PARITY"
@@ -19,6 +21,7 @@ func addParityToInit() {
 }
 
 func TestScriptsWithParity(t *testing.T) {
+	testkit.SkipIfShort(t, "TestScripts runs the same scripts without parity")
 	runScripts(t, "any", func(env *testscript.Env) string {
 		env.Setenv(parityVariable, "1")
 		return filepath.Join(env.WorkDir, "repo")

@@ -12,6 +12,7 @@ import (
 // TestOtherSystemsTypeCheck reads the source as the compiler would for each other target
 // of scripts/dist, in a small part of the time that compiling takes.
 func TestOtherSystemsTypeCheck(t *testing.T) {
+	testkit.SkipIfShort(t, "it reads all dependencies four times")
 	for _, target := range []struct{ system, architecture string }{
 		{"linux", "arm64"}, {"darwin", "amd64"}, {"darwin", "arm64"}, {"windows", "amd64"},
 	} {

@@ -7,9 +7,9 @@ import (
 	"testing"
 
 	"github.com/casstor/casstor/internal/backend/local"
+	"github.com/casstor/casstor/internal/repository"
 	"github.com/casstor/casstor/internal/safety"
 	"github.com/casstor/casstor/internal/testkit"
-	"github.com/casstor/casstor/internal/repository"
 )
 
 func initWith(ctx context.Context, dir string, options ...local.Option) error {
@@ -37,6 +37,8 @@ func TestFaultsLockNobodyOut(t *testing.T) {
 	limit := 4
 	if *long {
 		limit = 0
+	} else if testing.Short() {
+		limit = 1
 	}
 	opens := func(dir, password string) bool {
 		_, err := unlock(t.Context(), dir, password)

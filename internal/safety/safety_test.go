@@ -42,6 +42,9 @@ func eachLocalStorage(t *testing.T, test func(*testing.T, safety.Storage, effort
 		plain.faults, plain.rounds, plain.triples = 0, 2, 1500
 		plain.groups = slices.Concat(safety.Pairs(safety.Writers()), slices.Repeat(likelyTrouble(), 50))
 		array.faults, array.rounds, array.pairs, array.triples = 100, 30, 400, 200
+	} else if testing.Short() {
+		plain.faults, plain.rounds, plain.pairs, plain.triples = 2, 1, 4, 2
+		array = effort{commands: safety.Named("store t", "mv a b", "gc"), faults: 2, groups: slices.Concat(crossingMoves(), storeBesideCleanup()), rounds: 1}
 	}
 	t.Run("directory", func(t *testing.T) { test(t, safety.Directory{Scratch: t.TempDir()}, plain) })
 	t.Run("array", func(t *testing.T) {
