@@ -34,7 +34,7 @@ func (c *cleaner) Sweep(ctx context.Context, s backend.Sweep) (backend.Swept, er
 		return backend.Swept{}, err
 	}
 	c.stopRenewal()
-	if err := c.window.close(ctx, last); err != nil {
+	if err := c.end(ctx, last); err != nil {
 		return backend.Swept{}, err
 	}
 	finished, err := c.deleteContent(ctx, s, list)

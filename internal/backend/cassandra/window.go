@@ -54,9 +54,9 @@ func (w window) open(ctx context.Context) error {
 		"SET epoch = ?, mover = ?"+epochRow+" IF epoch = ? AND cleaner = ?", int64(w.epoch), w.id, int64(w.before), w.id)
 }
 
-// close returns nil only if this cleanup ended its own epoch. Then no writer has
+// end returns nil only if this cleanup ended its own epoch. Then no writer has
 // been admitted since the window opened, and none relies on a row deleted in it.
-func (w window) close(ctx context.Context, sweptTo ring.Token) error {
+func (w window) end(ctx context.Context, sweptTo ring.Token) error {
 	return w.change(ctx, errWindowLost, w.movedTo(w.epoch+1),
 		"SET epoch = ?, mover = ?, cleaner = null, swept_to = ?"+epochRow+" IF epoch = ? AND cleaner = ?",
 		int64(w.epoch+1), w.id, int64(sweptTo), int64(w.epoch), w.id)
