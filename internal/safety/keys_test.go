@@ -37,6 +37,8 @@ func TestFaultsLockNobodyOut(t *testing.T) {
 	limit := 4
 	if *long {
 		limit = 200
+	} else if testing.Short() {
+		limit = 1
 	}
 	opens := func(dir, password string) bool {
 		_, err := unlock(t.Context(), dir, password)

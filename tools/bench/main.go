@@ -17,7 +17,8 @@ import (
 )
 
 type bench struct {
-	casstor string
+	// casstor is the program, and other another build of it to take for a peer, or "".
+	casstor, other string
 	// inputs holds the corpus, and scratch all that one part writes.
 	inputs, scratch string
 	runs            int
@@ -57,6 +58,7 @@ func main() {
 		names = append(names, p.name)
 	}
 	flag.StringVar(&b.casstor, "casstor", "bin/casstor", "the program to measure")
+	flag.StringVar(&b.other, "other", "", "the absolute path of another build, such as a release, to take for a peer")
 	flag.StringVar(&b.inputs, "dir", "build/bench", "where scripts/corpus put the inputs")
 	flag.IntVar(&b.runs, "runs", 3, "how many runs to take the median of")
 	peers := flag.String("peers", "restic,kopia,borg", "the tools to compare with, where installed")

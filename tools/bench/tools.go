@@ -46,6 +46,10 @@ func (b *bench) tools() []tool {
 		restore: func(n int) []string { return []string{"extract", fmt.Sprint("::", n)} },
 	}}
 	tools := []tool{b.self()}
+	if other := b.self(); b.other != "" {
+		other.name, other.program = "other", b.other
+		tools = append(tools, other)
+	}
 	for _, t := range peers {
 		if t.program, _ = exec.LookPath(t.name); t.program != "" && slices.Contains(b.peers, t.name) {
 			tools = append(tools, t)

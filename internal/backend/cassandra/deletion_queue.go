@@ -1,0 +1,57 @@
+package cassandra
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/casstor/casstor/internal/format/object"
+	"github.com/casstor/casstor/internal/spill/scratch"
+)
+
+// deletionQueue queues, in a temporary file, the objects whose rows a sweep has
+// deleted. A second scan could not tell them from a new writer's, or from those
+// whose row a frozen writer has still to write.
+type deletionQueue struct {
+	file        *scratch.File
+	taken, left int64
+}
+
+type deletion struct {
+	id   object.ID
+	kind object.Kind
+}
+
+const deletionSize = len(object.ID{}) + 1
+
+func newDeletionQueue() (*deletionQueue, error) {
+	file, err := scratch.New()
+	return &deletionQueue{file: file}, err
+}
+
+func (c *deletionQueue) add(dead []finding) error {
+	encoded := make([]byte, 0, len(dead)*deletionSize)
+	for _, f := range dead {
+		encoded = append(append(encoded, f.id[:]...), byte(f.kind()))
+	}
+	if _, err := c.file.Write(encoded); err != nil {
+		return fmt.Errorf("list the dead in a temporary file (TMPDIR says where): %w", err)
+	}
+	c.left += int64(len(dead))
+	return nil
+}
+
+func (c *deletionQueue) take(most int64) ([]deletion, error) {
+	count := min(most, c.left)
+	encoded := make([]byte, count*int64(deletionSize))
+	if _, err := c.file.ReadAt(encoded, c.taken*int64(deletionSize)); err != nil {
+		return nil, fmt.Errorf("read the list of the dead: %w", err)
+	}
+	c.taken, c.left = c.taken+count, c.left-count
+	batch := make([]deletion, 0, count)
+	for entry := range slices.Chunk(encoded, deletionSize) {
+		batch = append(batch, deletion{object.ID(entry), object.Kind(entry[deletionSize-1])})
+	}
+	return batch, nil
+}
+
+func (c *deletionQueue) close() { _ = c.file.Close() }
