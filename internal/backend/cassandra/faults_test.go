@@ -31,10 +31,9 @@ func surviveLoss(t *testing.T, url string, lose func(testing.TB, int)) *cassandr
 	must(t, l.put(t.Context(), w))
 	l.start(writing.Parallelism()/2, func() error { return l.put(t.Context(), w) })
 	l.start(reading.Parallelism()/2, func() error { return l.get(t.Context(), reading) })
-	time.Sleep(2 * time.Second)
-	if nodeOf(writing, 1).Answers() == 0 || nodeOf(reading, 1).Answers() == 0 {
-		t.Fatal("the node was not in use")
-	}
+	eventually(t, time.Minute, "both clients use the node", func() bool {
+		return min(nodeOf(writing, 1).Answers(), nodeOf(reading, 1).Answers()) >= 100
+	})
 	lose(t, 1)
 	time.Sleep(maxStall + time.Second)
 	l.stop(t)
