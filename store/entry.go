@@ -1,17 +1,23 @@
 package store
 
 import (
-	"github.com/casstor/casstor/internal/fs/fsys"
+	"github.com/casstor/casstor/internal/source"
 	"github.com/casstor/casstor/internal/tree"
 )
 
-// describe returns all of an entry that a stat gives.
-func (s *session) describe(name string, info fsys.Info) tree.Entry {
-	e := tree.Entry{
-		Type: info.Type, Name: name, Mode: info.Mode, UID: info.UID, GID: info.GID, ModTime: info.ModTime,
+// describe gives an item all of its entry that a stat gives.
+func (s *session) describe(it *item, info source.Info) {
+	it.droppedACL = info.DroppedACL
+	e := &it.entry
+	*e = tree.Entry{
+		Type: info.Type, Name: it.child.Name, Mode: info.Mode, UID: info.UID, GID: info.GID, ModTime: info.ModTime,
 		Major: info.Major, Minor: info.Minor,
 	}
-	s.owners.Fill(&e)
+	if info.HasOwnerNames {
+		e.User, e.Group = info.User[:min(len(info.User), tree.MaxOwnerSize)], info.Group[:min(len(info.Group), tree.MaxOwnerSize)]
+	} else {
+		s.owners.Fill(e)
+	}
 	if info.Type == tree.File {
 		e.Inode, e.ChangeTime = info.Inode, info.ChangeTime
 	}
@@ -22,5 +28,4 @@ func (s *session) describe(name string, info fsys.Info) tree.Entry {
 			e.Volume = info.Device + 1
 		}
 	}
-	return e
 }

@@ -2,21 +2,17 @@ package store
 
 import (
 	"context"
-	"errors"
 	"fmt"
-	"slices"
+	"sync"
 
 	"github.com/casstor/casstor/internal/fs/fsys"
+	"github.com/casstor/casstor/internal/source"
 	"github.com/casstor/casstor/internal/tree"
 )
 
-var errOwnRepository = errors.New("it is the repository or the cache")
-
-// filter decides what of a tree is stored. A copy of it serves one walk.
+// filter decides what of a tree is stored, for one walk.
 type filter struct {
-	s *session
-	// own are the repository's directories.
-	own  []fsys.Identity
+	s    *session
 	path tree.Path
 }
 
@@ -25,60 +21,48 @@ func (f *filter) excluded(child fsys.Child) bool {
 	return f.s.exclude.Match(f.path.Bytes(), child.Type == tree.Dir, false)
 }
 
-// openDir returns no Dir for a mount point that is to be stored empty.
-func (f *filter) openDir(parent *fsys.Dir, name string) (*fsys.Dir, fsys.Info, error) {
+// openDir opens the directory at the end of path.
+func (f *filter) openDir(parent source.Dir, name string) (source.Dir, source.Info, error) {
 	if f.path.Depth() >= tree.MaxDepth {
-		return nil, fsys.Info{}, fmt.Errorf("it is past the limit of %d levels", tree.MaxDepth)
+		return nil, source.Info{}, fmt.Errorf("it is past the limit of %d levels", tree.MaxDepth)
 	}
-	if f.s.options.OneFileSystem {
-		// Looking before opening keeps an automounter from mounting it.
-		if info, err := parent.Lstat(name); err != nil || (info.Type == tree.Dir && info.Device != f.s.rootDevice) {
-			return nil, info, err
-		}
-	}
-	dir, err := parent.OpenDir(name)
-	if err != nil {
-		return nil, fsys.Info{}, err
-	}
-	info, err := dir.Stat()
-	if err == nil && slices.Contains(f.own, info.Identity) {
-		err = errOwnRepository
-	}
-	if err != nil {
-		dir.Close()
-		return nil, info, err
-	}
-	return dir, info, nil
+	return parent.OpenDir(name)
 }
 
-// measure finds the total for the progress report, beside the real walk.
-func (f filter) measure(ctx context.Context, root *fsys.Dir) (stop func()) {
+// measure finds the total for the progress report, beside the real walk, which
+// reports what cannot be read.
+func (s *session) measure(ctx context.Context) (stop func()) {
 	ctx, cancel := context.WithCancel(ctx)
-	done := make(chan struct{})
-	go func() {
-		defer close(done)
-		if total := f.size(ctx, root); ctx.Err() == nil {
-			f.s.report.Total.Store(total)
+	var running sync.WaitGroup
+	running.Go(func() {
+		root, done, err := s.source.SecondWalk(ctx)
+		if err != nil {
+			return
 		}
-	}()
+		defer done()
+		if total := (&filter{s: s}).size(ctx, root); ctx.Err() == nil {
+			s.report.Total.Store(total)
+		}
+	})
 	return func() {
 		cancel()
-		<-done
+		running.Wait()
 	}
 }
 
-// size leaves it to the real walk to report what cannot be read.
-func (f *filter) size(ctx context.Context, dir *fsys.Dir) (total int64) {
-	_ = dir.Children(func(child fsys.Child) error {
+func (f *filter) size(ctx context.Context, dir source.Dir) (total int64) {
+	_ = dir.Each(func(child fsys.Child, size int64) error {
 		f.path.Push(child.Name)
 		defer f.path.Pop()
 		switch {
 		case f.excluded(child):
+		case child.Type == tree.File && size >= 0:
+			total += size
 		case child.Type == tree.File:
-			info, _ := dir.Lstat(child.Name)
+			info, _ := dir.Stat(child.Name)
 			total += info.Size
 		case child.Type == tree.Dir:
-			if sub, _, _ := f.openDir(dir, child.Name); sub != nil {
+			if sub, _, err := f.openDir(dir, child.Name); err == nil {
 				defer sub.Close()
 				total += f.size(ctx, sub)
 			}

@@ -10,7 +10,7 @@ import (
 )
 
 // recordGap notes what the version lacks of an item at path, and tells the user.
-func (s *session) recordGap(it *item, path, shown string) {
+func (s *session) recordGap(it *item, path string) {
 	gap := catalog.Gap{Path: path, Count: 1}
 	problem := it.problem
 	switch {
@@ -23,7 +23,7 @@ func (s *session) recordGap(it *item, path, shown string) {
 		problem = fmt.Errorf("it is stored, but %w: %w", ErrXattrs, it.xattrsProblem)
 	}
 	s.gaps.Add(gap)
-	s.report.Problem(shown, problem)
+	s.report.Problem(it.dir.Path(it.child.Name), problem)
 }
 
 // gapsError sums up what the store could not read, if anything.

@@ -2,27 +2,26 @@ package store
 
 import (
 	"github.com/casstor/casstor/internal/format/object"
-	"github.com/casstor/casstor/internal/fs/fsys"
 	"github.com/casstor/casstor/internal/ingest"
+	"github.com/casstor/casstor/internal/source"
 )
 
 // mayHaveKeptItsBytes reports whether a file has grown, as a log does, or has changed only
 // in its metadata, as when a log is rotated.
-func mayHaveKeptItsBytes(before, after fsys.Info) bool {
+func mayHaveKeptItsBytes(before, after source.Info) bool {
 	return after.Size > before.Size || (after.Size == before.Size && after.ModTime == before.ModTime)
 }
 
 // readsTheSame reads the item's first size bytes again, and compares their hashes with those
 // of the first reading. If they agree, the file held just those bytes between the two.
-func (s *session) readsTheSame(feeder *ingest.Feeder, it *item, file *fsys.File, info fsys.Info, size int64) (bool, error) {
+func (s *session) readsTheSame(feeder *ingest.Feeder, it *item, file source.File, info source.Info, size int64) (bool, error) {
 	if size == 0 {
 		return true, nil
 	}
 	s.report.Done.Add(-size)
-	content := feeder.NewFile()
-	follow(content, it.previous)
 	info.Size = size
-	if _, err := s.readContent(content, file, info); err != nil {
+	content, _, err := s.readContent(feeder, it, file, info)
+	if err != nil {
 		return false, err
 	}
 	var again object.Ref

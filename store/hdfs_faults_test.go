@@ -66,6 +66,31 @@ func TestHDFSDeletedFileIsNoLossButARenamedDirectoryIs(t *testing.T) {
 	storeHDFSLacking(t, r, renaming.URL(""), "moved")
 }
 
+func TestHDFSSourceThatIsMovedAwayIsNamed(t *testing.T) {
+	space := hdfstest.New(t)
+	r, _ := testkit.NewRepo(t)
+	space.Write("in/f", nil)
+	moving := space.Through(atCall("getFileInfo", "in/f", func() { testkit.Must(t, space.Client.Rename(space.Path("in"), space.Path("out"))) }))
+	storeHDFSLacking(t, r, moving.URL("in"), "f", "in")
+}
+
+func TestHDFSFileThatIsReplacedUnderAFailedReadIsReadAgain(t *testing.T) {
+	space := hdfstest.New(t)
+	r, _ := testkit.NewRepo(t)
+	space.Write("f", testkit.Bytes(1, 1<<20))
+	cut := hdfstest.After(100<<10, hdfstest.Cut)
+	var replaced atomic.Bool
+	replacing := space.Through(hdfstest.Faults{Datanode: func(data []byte) hdfstest.Verdict {
+		if cut(data) != hdfstest.Cut || replaced.Swap(true) {
+			return hdfstest.Pass
+		}
+		space.Write("f", []byte("new"))
+		return hdfstest.Cut
+	}})
+	storeHDFS(t, r, replacing.URL("f"), store.Options{})
+	wantBytes(t, r, "n", []byte("new"))
+}
+
 func TestHDFSStreamThatIsCutOffIsNotStored(t *testing.T) {
 	space := hdfstest.New(t)
 	r, _ := testkit.NewRepo(t)

@@ -4,9 +4,9 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"time"
 
 	"github.com/casstor/casstor/internal/fs/fsys"
+	"github.com/casstor/casstor/internal/source"
 	"github.com/casstor/casstor/internal/tree"
 )
 
@@ -15,7 +15,7 @@ import (
 type item struct {
 	step step
 	// dir holds the item, or at leave is the directory that ends.
-	dir   *fsys.Dir
+	dir   source.Dir
 	child fsys.Child
 	// previous is the file of this name in the last version.
 	previous *tree.Entry
@@ -25,8 +25,9 @@ type item struct {
 	omitted bool
 	// problem is why the item is omitted or its content is not whole.
 	problem, xattrsProblem error
-	// url is set for an item of HDFS that has a problem.
-	url string
+	// deleted means that the item is omitted at no loss.
+	deleted    bool
+	droppedACL bool
 	// pending marks a regular file that still has to be read.
 	pending bool
 	blocks  int64
@@ -40,7 +41,16 @@ const (
 	leave
 )
 
-func (it *item) omit(err error) { it.omitted, it.pending, it.problem = true, false, err }
+// omit leaves an item out, or ends the store if the cause is not the item's own.
+func (s *session) omit(it *item, cause error) {
+	it.omitted, it.pending, it.problem = true, false, cause
+	if fsys.IsOutOfDescriptors(cause) || s.source.IsFatal(cause) {
+		s.abort(fmt.Errorf("%s: %w", it.dir.Path(it.child.Name), cause))
+	}
+	// A directory may have been renamed, and too much would then be lost in silence.
+	it.deleted = errors.Is(cause, fs.ErrNotExist) && it.child.Type != tree.Dir &&
+		it.dir.ConfirmsDeletion(s.version.Time.Add(-coarsestTick))
+}
 
 func (it *item) isWhole() bool { return it.problem == nil && it.xattrsProblem == nil }
 
@@ -49,28 +59,16 @@ func (it *item) isWhole() bool { return it.problem == nil && it.xattrsProblem ==
 func (s *session) settle(it *item, path *tree.Path) bool {
 	switch {
 	case it.isWhole():
-	case it.url != "":
-		s.recordGap(it, path.String(), it.url)
-	case fsys.IsOutOfDescriptors(it.problem):
-		s.abort(fmt.Errorf("%s: %w", it.dir.Path(it.child.Name), it.problem))
-	case it.omitted && s.wasDeleted(it):
+	case it.deleted:
 		s.report.Notef("%s was deleted during the store", it.dir.Path(it.child.Name))
 	default:
-		s.recordGap(it, path.String(), it.dir.Path(it.child.Name))
+		s.recordGap(it, path.String())
 	}
 	if !it.omitted && it.step == leaf {
 		s.count(it.entry.Content.Size, it.blocks)
 	}
-	return !it.omitted
-}
-
-// wasDeleted tells a deletion from a name that a network file system lists and then
-// cannot find, which is a file that the version lacks. A directory may have been
-// renamed, and too much would then be lost in silence.
-func (s *session) wasDeleted(it *item) bool {
-	if !errors.Is(it.problem, fs.ErrNotExist) || it.child.Type == tree.Dir {
-		return false
+	if !it.omitted && it.droppedACL {
+		s.droppedACLs++
 	}
-	info, err := it.dir.Stat()
-	return err == nil && info.ModTime.Go().After(s.version.Time.Add(-3*time.Second))
+	return !it.omitted
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/casstor/casstor/internal/fs/fsys"
 	"github.com/casstor/casstor/internal/ingest"
+	"github.com/casstor/casstor/internal/source"
 	"github.com/casstor/casstor/internal/tree"
 )
 
@@ -23,16 +24,16 @@ type linkCache struct {
 
 type sharedRead struct {
 	done chan struct{}
-	info fsys.Info
+	info source.Info
 	// entry has no type if the reading is of no use to others.
 	entry  tree.Entry
 	blocks int64
 }
 
-func (c *linkCache) join(info fsys.Info) (read *sharedRead, first bool) {
+func (c *linkCache) join(info source.Info) (read *sharedRead, first bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if read = c.reads[info.Identity]; read != nil && sameState(read.info, info) {
+	if read = c.reads[info.Identity]; read != nil && source.SameState(read.info, info) {
 		return read, false
 	}
 	if c.reads == nil || len(c.reads) == maxSharedRead {
@@ -43,7 +44,7 @@ func (c *linkCache) join(info fsys.Info) (read *sharedRead, first bool) {
 	return read, true
 }
 
-func (s *session) readOncePerInode(ctx context.Context, feeder *ingest.Feeder, it *item, info fsys.Info, read func() error) error {
+func (s *session) readOncePerInode(ctx context.Context, feeder *ingest.Feeder, it *item, info source.Info, read func() error) error {
 	if info.Links < 2 || info.Size < minSharedSize {
 		return read()
 	}

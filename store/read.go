@@ -5,11 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math"
 	"strings"
 
-	"github.com/casstor/casstor/internal/fs/fsys"
 	"github.com/casstor/casstor/internal/ingest"
+	"github.com/casstor/casstor/internal/report"
+	"github.com/casstor/casstor/internal/source"
 	"github.com/casstor/casstor/internal/tree"
 )
 
@@ -20,8 +20,8 @@ const (
 )
 
 var (
-	errChanging = errors.New("it kept changing while it was read; what was read is stored")
-	errReplaced = errors.New("it was replaced by another kind of file during the store")
+	errChanging     = errors.New("it kept changing while it was read; what was read is stored")
+	errBeingWritten = errors.New("it is open for writing, so its end may be missing; what was read is stored")
 )
 
 // readItems gives every leaf its entry. Its error ends the store, while a file's
@@ -60,26 +60,25 @@ func (s *session) readItems(ctx context.Context, feeder *ingest.Feeder, items []
 // inspect does all that needs no open file, and reports whether the item is a file
 // that looks unchanged.
 func (s *session) inspect(it *item) bool {
-	name := it.child.Name
 	if it.child.Type == tree.File && it.previous == nil {
 		it.pending = true
 		return false
 	}
-	info, err := it.dir.Lstat(name)
-	if err == nil {
+	info, err := it.dir.Stat(it.child.Name)
+	if err == nil && !s.traits.Fingerprints {
 		s.evidence.observe(it.previous, info)
 	}
 	switch {
 	case err != nil:
-		it.omit(err)
+		s.omit(it, err)
 	case s.looksUnchanged(it.previous, info):
-		it.entry = s.describe(name, info)
+		s.describe(it, info)
 		it.entry.Content, it.entry.Xattrs = it.previous.Content, it.previous.Xattrs
 		return true
 	case info.Type == tree.File:
 		it.pending = true
 	case info.Type == tree.Dir:
-		it.omit(errReplaced)
+		s.omit(it, source.ErrReplaced)
 	default:
 		s.readSpecial(it, info)
 	}
@@ -87,75 +86,91 @@ func (s *session) inspect(it *item) bool {
 }
 
 // readSpecial never opens the file: that would block on a FIFO, or rewind a tape.
-func (s *session) readSpecial(it *item, info fsys.Info) {
-	it.entry = s.describe(it.child.Name, info)
-	it.entry.Xattrs, it.xattrsProblem = it.dir.Node(it.child.Name).Xattrs()
+func (s *session) readSpecial(it *item, info source.Info) {
+	s.describe(it, info)
+	it.entry.Xattrs, it.xattrsProblem = it.dir.Xattrs(it.child.Name)
 	switch info.Type {
 	case 0:
-		it.omit(errors.New("it is of an unknown type"))
+		s.omit(it, errors.New("it is of an unknown type"))
 	case tree.Symlink:
 		target, err := it.dir.Readlink(it.child.Name)
 		if it.entry.Target = target; err != nil {
-			it.omit(err)
+			s.omit(it, err)
 		} else if target == "" || len(target) > tree.MaxTargetSize || strings.Contains(target, "\x00") {
-			it.omit(fmt.Errorf("its target is empty or past the limit of %d bytes", tree.MaxTargetSize))
+			s.omit(it, fmt.Errorf("its target is empty or past the limit of %d bytes", tree.MaxTargetSize))
 		}
 	}
 }
 
 func (s *session) readFile(ctx context.Context, feeder *ingest.Feeder, it *item) {
-	file, err := it.dir.Open(it.child.Name)
-	if err != nil {
-		it.omit(err)
-		return
-	}
-	defer func() { _ = file.Close() }()
-	info, err := file.Stat()
-	if err == nil && info.Type != tree.File {
-		err = errReplaced
-	}
+	file, info, err := it.dir.Open(it.child.Name)
 	if err == nil {
 		err = s.readOncePerInode(ctx, feeder, it, info, func() error { return s.readUntilStable(feeder, it, file, info) })
+		file.Close()
 	}
 	if err != nil {
-		it.omit(err)
+		s.omit(it, err)
 	} else if !it.isWhole() {
 		it.entry.ChangeTime = tree.Time{} // so that the next store tries again
 	}
 }
 
-func (s *session) readUntilStable(feeder *ingest.Feeder, it *item, file *fsys.File, before fsys.Info) error {
+func (s *session) readUntilStable(feeder *ingest.Feeder, it *item, file source.File, latest source.Info) error {
 	for attempt := 1; ; attempt++ {
-		file.WatchMappings()
-		before.Sparse = file.MayHaveHoles(before)
-		content := feeder.NewFile()
-		follow(content, it.previous)
-		size, err := s.readContent(content, file, before)
+		before, err := file.Begin(latest)
 		if err != nil {
 			return err
 		}
-		it.entry, it.blocks = s.describe(it.child.Name, before), content.Blocks
-		it.entry.Xattrs, it.xattrsProblem = file.Node().Xattrs()
-		after, err := file.Stat()
-		if err != nil {
+		content, size, err := s.readContent(feeder, it, file, before)
+		isLast := attempt == readAttempts || size > maxReread || before.BeingWritten
+		if err == nil {
+			s.describe(it, before)
+			it.entry.Xattrs, it.xattrsProblem = file.Xattrs()
+			latest, err = file.Stat()
+		}
+		if _, changed := errors.AsType[source.ChangedError](err); err != nil && (isLast || !changed) {
 			return err
 		}
-		stable := sameState(before, after) && size >= before.Size
-		if stable || attempt == readAttempts || size > maxReread {
-			content.End(&it.entry.Content)
-			if !stable && size >= before.Size && mayHaveKeptItsBytes(before, after) {
-				if stable, err = s.readsTheSame(feeder, it, file, before, size); err != nil {
-					return err
-				}
-			}
-			if it.entry.Unstable = !stable; it.entry.Unstable {
-				it.problem = errChanging
-			}
-			return nil
+		stable := err == nil && source.SameState(before, latest) && size >= before.Size
+		if !stable && !isLast {
+			s.report.Done.Add(-size)
+			continue
 		}
-		s.report.Done.Add(-size)
-		before = after
+		content.End(&it.entry.Content)
+		if !stable && size >= before.Size && s.traits.Rereads && mayHaveKeptItsBytes(before, latest) {
+			if stable, err = s.readsTheSame(feeder, it, file, before, size); err != nil {
+				return err
+			}
+		}
+		if before.BeingWritten {
+			it.problem = errBeingWritten
+		} else if !stable {
+			it.problem = errChanging
+		}
+		it.entry.Unstable, it.blocks = it.problem != nil, content.Blocks
+		return nil
 	}
+}
+
+// readContent reads a file once. The caller ends the content, or drops it.
+func (s *session) readContent(feeder *ingest.Feeder, it *item, file source.File, info source.Info) (*ingest.File, int64, error) {
+	content := feeder.NewFile()
+	follow(content, it.previous)
+	size, err := file.ReadTo(counted{content, s.report}, info)
+	return content, size, err
+}
+
+// counted adds what a file takes to the progress.
+type counted struct {
+	file   *ingest.File
+	report *report.Reporter
+}
+
+func (c counted) ReadFrom(r io.Reader) (int64, error) { return c.file.ReadFrom(c.report.Count(r)) }
+
+func (c counted) AddHole(size int64) {
+	c.file.AddHole(size)
+	c.report.Done.Add(size)
 }
 
 // follow lets the file's last version, if it has one, predict its cuts.
@@ -163,29 +178,4 @@ func follow(content *ingest.File, previous *tree.Entry) {
 	if previous != nil && previous.Type == tree.File {
 		content.Follow(previous.Content)
 	}
-}
-
-func sameState(a, b fsys.Info) bool {
-	return a.Size == b.Size && a.ModTime == b.ModTime && a.ChangeTime == b.ChangeTime
-}
-
-// readContent stops at the size that the file had, so a growing one cannot hold up
-// the store. It returns less if the file ends early.
-func (s *session) readContent(content *ingest.File, file *fsys.File, info fsys.Info) (int64, error) {
-	if info.Size == 0 { // which files under /proc claim
-		return content.ReadFrom(s.report.Count(io.NewSectionReader(file, 0, math.MaxInt64)))
-	}
-	for offset := int64(0); offset < info.Size; {
-		start, end := offset, info.Size
-		if info.Sparse {
-			start, end = file.NextData(offset, info.Size)
-			content.AddHole(start - offset)
-			s.report.Done.Add(start - offset)
-		}
-		n, err := content.ReadFrom(s.report.Count(io.NewSectionReader(file, start, end-start)))
-		if offset = start + n; err != nil || offset < end {
-			return offset, err
-		}
-	}
-	return info.Size, nil
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/casstor/casstor/internal/report"
 	"github.com/casstor/casstor/internal/repository"
 	"github.com/casstor/casstor/internal/retry"
+	"github.com/casstor/casstor/internal/source"
 	"github.com/casstor/casstor/internal/usage"
 	"github.com/casstor/casstor/repo"
 )
@@ -34,6 +35,10 @@ type session struct {
 	collides bool
 	evidence changeEvidence
 
+	// source is nil for a stream.
+	source source.Source
+	traits source.Traits
+
 	sink   ingest.Sink
 	pool   *ingest.Pool
 	report *report.Reporter
@@ -43,8 +48,9 @@ type session struct {
 	owners  owners.Names
 	links   linkCache
 	leftOut leftOut
-	// gaps belong to the assembler.
-	gaps catalog.Gaps
+	// gaps and droppedACLs belong to the assembler.
+	gaps        catalog.Gaps
+	droppedACLs int64
 	// rootDevice is the file system of the source.
 	rootDevice uint64
 

@@ -4,7 +4,7 @@ import (
 	"sync/atomic"
 
 	"github.com/casstor/casstor/internal/display"
-	"github.com/casstor/casstor/internal/fs/fsys"
+	"github.com/casstor/casstor/internal/source"
 	"github.com/casstor/casstor/internal/tree"
 )
 
@@ -19,7 +19,7 @@ type changeEvidence struct {
 	absent, mirrored, coarse, frozen atomic.Int64
 }
 
-func (e *changeEvidence) observe(old *tree.Entry, now fsys.Info) {
+func (e *changeEvidence) observe(old *tree.Entry, now source.Info) {
 	if old == nil || now.Type != tree.File {
 		return
 	}
@@ -59,7 +59,7 @@ func (s *session) reportChangeEvidence(path string) {
 			path, display.Count(n, "file"))
 	}
 	// On any file system, a file that was only ever written to has the two times equal.
-	isMirrored := e.coarse.Load() == compared || (e.mirrored.Load() == compared && fsys.MayLackChangeTimes(path))
+	isMirrored := e.coarse.Load() == compared || (e.mirrored.Load() == compared && s.traits.MayLackChangeTimes())
 	if unread > 0 && (isMirrored || e.frozen.Load() > 0) {
 		s.report.Warnf("%s seems to keep no change times, so %s passed for unchanged by size and modification time; "+
 			"--rehash reads all, and --ignore-inode accepts this", path, display.Count(unread, "file"))

@@ -3,18 +3,14 @@ package store
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
-	"io/fs"
-	"path/filepath"
-	"runtime"
-	"slices"
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/casstor/casstor/internal/catalog"
+	"github.com/casstor/casstor/internal/display"
 	"github.com/casstor/casstor/internal/fs/fsys"
 	"github.com/casstor/casstor/internal/ingest"
+	"github.com/casstor/casstor/internal/source"
 	"github.com/casstor/casstor/internal/tree"
 )
 
@@ -25,59 +21,56 @@ type batch struct {
 	read  chan struct{}
 }
 
-// readTree runs one walker, several readers and one assembler.
-func (s *session) readTree(ctx context.Context, path string) error {
-	root, err := fsys.OpenDir(path)
+// read sets the version's root to what src holds. Messages call that path.
+func (s *session) read(ctx context.Context, src source.Source, path string) (err error) {
+	s.source, s.traits = src, src.Traits()
+	if dir, name, info := src.Root(); name == "" {
+		err = s.readDirectory(ctx, dir, info, path)
+	} else {
+		s.report.Total.Store(info.Size)
+		err = s.readSingleFile(ctx, item{dir: dir, child: fsys.Child{Name: name, Type: tree.File}}, path)
+	}
 	if err != nil {
-		return fmt.Errorf("%s: %w", path, err)
+		return err
 	}
-	defer root.Close()
-	info, err := root.Stat()
-	if err != nil {
-		return fmt.Errorf("%s: %w", path, err)
+	s.reportChangeEvidence(path)
+	if s.droppedACLs > 0 {
+		s.report.Notef("the ACLs of %s are not stored", display.Count(s.droppedACLs, "file"))
 	}
-	s.rootDevice = info.Device
-	checkRoot := watchRoot(root, path)
-	f := filter{s: s, own: append(fsys.Identities(s.repository.Dirs()), fsys.OwnMounts()...)}
-	if slices.Contains(f.own, info.Identity) {
-		return fmt.Errorf("%s is the repository itself, or the cache", path)
-	}
+	return nil
+}
 
-	// Readers mostly wait for the disk or the pool, so few cores want a few more.
-	readers := min(max(runtime.GOMAXPROCS(0), 3), s.pool.MaxFeeders())
-	w := &walker{filter: f, unread: make(chan *batch, readers), ordered: make(chan *batch, 4*readers)}
+// readDirectory runs one walker, several readers and one assembler.
+func (s *session) readDirectory(ctx context.Context, root source.Dir, info source.Info, path string) error {
+	s.rootDevice = info.Device
+	readers := min(s.traits.Readers, s.pool.MaxFeeders())
+	w := &walker{filter: filter{s: s}, unread: make(chan *batch, readers), ordered: make(chan *batch, s.traits.Lookahead*readers)}
 	defer w.open.closeAll()
 	var stages errgroup.Group
-	start := s.starter(&stages)
-	start(func() error { return w.run(ctx, root, info) })
+	stages.Go(func() error {
+		defer close(w.unread)
+		defer close(w.ordered)
+		return s.abortOn(w.run(ctx, root, info)) // before the later stages see their input end
+	})
 	for range readers {
-		start(func() error { return s.readBatches(ctx, w.unread) })
+		stages.Go(func() error { return s.abortOn(s.readBatches(ctx, w.unread)) })
 	}
-	start(func() error { return s.assemble(ctx, w.ordered, &w.open) })
+	stages.Go(func() error { return s.abortOn(s.assemble(ctx, w.ordered, &w.open)) })
 	if s.report.WantsProgress() {
-		defer f.measure(ctx, root)()
+		defer s.measure(ctx)()
 	}
 	if err := stages.Wait(); err != nil {
 		return err
 	}
-	if err := checkRoot(); err != nil {
-		s.recordVanished(path, catalog.GapMissing, err)
-	}
-	s.reportChangeEvidence(path)
-	return nil
+	return s.checkStillThere(ctx, path, true)
 }
 
-// starter returns what runs a stage in the group. A stage that fails ends the store.
-func (s *session) starter(stages *errgroup.Group) func(stage func() error) {
-	return func(stage func() error) {
-		stages.Go(func() error {
-			err := stage()
-			if err != nil {
-				s.abort(err)
-			}
-			return err
-		})
+// abortOn ends the store if a stage has failed.
+func (s *session) abortOn(err error) error {
+	if err != nil {
+		s.abort(err)
 	}
+	return err
 }
 
 func (s *session) readBatches(ctx context.Context, unread <-chan *batch) error {
@@ -139,40 +132,25 @@ func (s *session) assemble(ctx context.Context, ordered <-chan *batch, open *ope
 	return feeder.Close()
 }
 
-// readLoneFile fails where a file in a tree would be left out, since nothing
+// readSingleFile fails where a file in a tree would be left out, since nothing
 // else would be stored.
-func (s *session) readLoneFile(ctx context.Context, path string) error {
-	resolved, err := filepath.EvalSymlinks(path)
-	if errors.Is(err, fs.ErrNotExist) {
-		return s.readDevice(ctx, path) // such as /dev/fd/3 for a file that is deleted
-	} else if err != nil {
-		return err
-	}
-	dir, err := fsys.OpenDir(filepath.Dir(resolved))
-	if err != nil {
-		return fmt.Errorf("%s: %w", filepath.Dir(resolved), err)
-	}
-	defer dir.Close()
-	items := []item{{dir: dir, child: fsys.Child{Name: filepath.Base(resolved), Type: tree.File}}}
-	it := &items[0]
-	if info, err := dir.Lstat(it.child.Name); err == nil {
-		s.report.Total.Store(info.Size)
-	}
+func (s *session) readSingleFile(ctx context.Context, file item, path string) error {
 	if s.previous != nil && s.previous.Root.Type == tree.File {
-		it.previous = &s.previous.Root
+		file.previous = &s.previous.Root
 	}
-	feeder := s.pool.NewFeeder()
+	items, feeder := []item{file}, s.pool.NewFeeder()
 	if err := s.readItems(ctx, feeder, items); err != nil {
 		return err
 	}
+	it := &items[0]
 	if it.omitted || it.entry.Type != tree.File {
-		return fmt.Errorf("%s: %w", path, cmp.Or(it.problem, errReplaced))
+		return fmt.Errorf("%s: %w", path, cmp.Or(it.problem, source.ErrReplaced))
 	}
-	s.settle(it, &tree.Path{})
-	if err := checkLoneFile(resolved); err != nil && it.problem == nil {
-		s.recordVanished(path, catalog.GapChanging, err)
+	if s.settle(it, &tree.Path{}); it.problem == nil {
+		if err := s.checkStillThere(ctx, path, false); err != nil {
+			return err
+		}
 	}
-	s.reportChangeEvidence(path)
 	s.version.Root = it.entry
 	s.version.Root.Name, s.version.Root.Links, s.version.Root.Volume = "", 0, 0
 	return feeder.Close()

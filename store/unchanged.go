@@ -7,7 +7,7 @@ import (
 
 	"github.com/casstor/casstor/internal/content"
 	"github.com/casstor/casstor/internal/format/object"
-	"github.com/casstor/casstor/internal/fs/fsys"
+	"github.com/casstor/casstor/internal/source"
 	"github.com/casstor/casstor/internal/tree"
 )
 
@@ -16,14 +16,17 @@ const coarsestTick = 3 * time.Second
 
 // looksUnchanged does not trust a file whose change time is close to the last
 // store's start: a write in the same clock tick would have left no trace.
-func (s *session) looksUnchanged(old *tree.Entry, now fsys.Info) bool {
-	if old == nil || now.Type != tree.File || now.ChangeTime == (tree.Time{}) {
+func (s *session) looksUnchanged(old *tree.Entry, now source.Info) bool {
+	if old == nil || now.Type != tree.File || old.ModTime != now.ModTime || old.Content.Size != now.Size {
 		return false
+	}
+	if s.traits.Fingerprints {
+		return !old.Unstable && now.Inode != 0 && old.Inode == now.Inode
 	}
 	// Where the change time stands still, only the modification time tells of such a write.
 	// One that is far ahead was set by hand.
 	isAhead := now.ModTime.Go().After(s.version.Time.Add(coarsestTick))
-	return old.ChangeTime == now.ChangeTime && old.ModTime == now.ModTime && old.Content.Size == now.Size &&
+	return now.ChangeTime != (tree.Time{}) && old.ChangeTime == now.ChangeTime &&
 		(old.Inode == now.Inode || (s.options.IgnoreInode && !s.collides)) &&
 		s.isBeforeLastStore(now.ChangeTime) && (isAhead || s.isBeforeLastStore(now.ModTime))
 }

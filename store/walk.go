@@ -8,15 +8,13 @@ import (
 	"sync"
 
 	"github.com/casstor/casstor/internal/fs/fsys"
+	"github.com/casstor/casstor/internal/source"
 	"github.com/casstor/casstor/internal/spill/sorted"
 	"github.com/casstor/casstor/internal/tree"
 )
 
-const (
-	batchItems = 128
-	// batchDirs bounds the directories that queued batches keep open.
-	batchDirs = 12
-)
+// batchDirs bounds the directories that queued batches keep open.
+const batchDirs = 12
 
 // walker lists directories in order, beside their listings in the last version.
 type walker struct {
@@ -28,27 +26,32 @@ type walker struct {
 	dirs  int
 }
 
-func (w *walker) run(ctx context.Context, root *fsys.Dir, info fsys.Info) error {
-	defer close(w.unread)
-	defer close(w.ordered)
-	children, err := sorted.Read(ctx, root)
+// names is a directory for package sorted.
+type names struct{ source.Dir }
+
+func (n names) Children(visit func(fsys.Child) error) error {
+	return n.Each(func(child fsys.Child, _ int64) error { return visit(child) })
+}
+
+func (w *walker) run(ctx context.Context, root source.Dir, info source.Info) error {
+	children, err := sorted.Read(ctx, names{root})
 	if err != nil {
-		err = fmt.Errorf("%s: %w", root.Path(""), err)
-		w.s.abort(err) // before the later stages see their input end
-		return err
+		return fmt.Errorf("%s: %w", root.Path(""), err)
 	}
-	it := item{step: enter, dir: root, entry: w.s.describe("", info)}
-	it.entry.Xattrs, it.xattrsProblem = root.Self().Xattrs()
-	if err := w.walk(ctx, it, root, children, w.s.rootHistory()); err != nil {
-		w.s.abort(err)
+	if err := w.walk(ctx, item{dir: root}, root, info, children, w.s.rootHistory()); err != nil {
 		return err
 	}
 	return w.send(ctx)
 }
 
 // walk emits the item that enters dir, all that is in it, and the item that leaves it.
-func (w *walker) walk(ctx context.Context, entering item, dir *fsys.Dir, children *sorted.Children, last history) error {
+// A mount point that is stored empty has no dir.
+func (w *walker) walk(ctx context.Context, entering item, dir source.Dir, info source.Info, children *sorted.Children, last history) error {
 	defer children.Close()
+	entering.step = enter
+	if w.s.describe(&entering, info); dir != nil {
+		entering.entry.Xattrs, entering.xattrsProblem = dir.Xattrs(".")
+	}
 	if err := w.emit(ctx, entering); err != nil {
 		return err
 	}
@@ -71,7 +74,7 @@ func (w *walker) walk(ctx context.Context, entering item, dir *fsys.Dir, childre
 
 func (w *walker) visit(ctx context.Context, it item, last *history) error {
 	if err := tree.CheckName(it.child.Name); err != nil {
-		it.omit(err)
+		w.s.omit(&it, err)
 		return w.emit(ctx, it)
 	}
 	if it.child.Type != tree.Dir {
@@ -80,37 +83,34 @@ func (w *walker) visit(ctx context.Context, it item, last *history) error {
 	}
 	dir, info, err := w.openDir(it.dir, it.child.Name)
 	children := &sorted.Children{}
-	if dir != nil {
+	if err == nil {
 		w.open.add(dir)
-		if children, err = sorted.Read(ctx, dir); err != nil {
+		if children, err = sorted.Read(ctx, names{dir}); err != nil {
 			w.open.close(dir)
 		}
 	}
-	if errors.Is(err, errOwnRepository) {
+	switch {
+	case errors.Is(err, source.ErrRepository):
 		w.s.leftOut.add(&w.path)
 		w.s.report.Notef("skipped %s: %v", it.dir.Path(it.child.Name), err)
 		return nil
-	} else if err != nil {
-		it.omit(err)
+	case errors.Is(err, source.ErrMountPoint):
+		w.s.leftOut.add(&w.path)
+	case err != nil:
+		w.s.omit(&it, err)
 		return w.emit(ctx, it)
 	}
-	it.step, it.entry = enter, w.s.describe(it.child.Name, info)
-	if dir != nil {
-		it.entry.Xattrs, it.xattrsProblem = dir.Self().Xattrs()
-	} else {
-		w.s.leftOut.add(&w.path)
-	}
-	return w.walk(ctx, it, dir, children, last.enter(ctx, it.child.Name))
+	return w.walk(ctx, it, dir, info, children, last.enter(ctx, it.child.Name))
 }
 
 func (w *walker) emit(ctx context.Context, it item) error {
 	if w.items == nil {
-		w.items = make([]item, 0, batchItems)
+		w.items = make([]item, 0, w.s.traits.BatchSize)
 	}
 	if w.items = append(w.items, it); it.step == enter {
 		w.dirs++
 	}
-	if len(w.items) < batchItems && w.dirs < batchDirs {
+	if len(w.items) < w.s.traits.BatchSize && w.dirs < batchDirs {
 		return nil
 	}
 	return w.send(ctx)
@@ -131,9 +131,9 @@ func (w *walker) send(ctx context.Context) error {
 // openDirs are the directories that the walker opened and the assembler has not left.
 type openDirs struct{ set sync.Map }
 
-func (o *openDirs) add(dir *fsys.Dir) { o.set.Store(dir, nil) }
+func (o *openDirs) add(dir source.Dir) { o.set.Store(dir, nil) }
 
-func (o *openDirs) close(dir *fsys.Dir) {
+func (o *openDirs) close(dir source.Dir) {
 	if _, open := o.set.LoadAndDelete(dir); open {
 		dir.Close()
 	}
@@ -141,6 +141,6 @@ func (o *openDirs) close(dir *fsys.Dir) {
 
 func (o *openDirs) closeAll() {
 	for dir := range o.set.Range {
-		o.close(dir.(*fsys.Dir))
+		o.close(dir.(source.Dir))
 	}
 }
