@@ -36,7 +36,7 @@ func Append(ctx context.Context, r *repo.Repository, source io.Reader, path stri
 	if err = errors.Join(err, checkFilePath(path)); err != nil {
 		return Result{}, usage.Mark(err)
 	}
-	a := appending{path: path, source: source, label: "append " + options.Source, tags: tags, report: report.Start(options.Events)}
+	a := appendJob{path: path, source: source, label: "append " + options.Source, tags: tags, report: report.Start(options.Events)}
 	defer a.report.Stop()
 	editor := edit.Editor{Repository: (*repository.Repository)(r), Wait: options.Wait, Notef: a.report.Notef}
 	if err := editor.Run(ctx, a.try); err != nil {
@@ -45,7 +45,7 @@ func Append(ctx context.Context, r *repo.Repository, source io.Reader, path stri
 	return a.result, nil
 }
 
-type appending struct {
+type appendJob struct {
 	path, label string
 	source      io.Reader
 	tags        []string
@@ -56,7 +56,7 @@ type appending struct {
 	result Result
 }
 
-func (a *appending) try(ctx context.Context, j *edit.Job) error {
+func (a *appendJob) try(ctx context.Context, j *edit.Job) error {
 	at, err := catalog.Of(j.Repository).FindSpot(ctx, a.path)
 	if err != nil {
 		return err
@@ -85,8 +85,8 @@ func (a *appending) try(ctx context.Context, j *edit.Job) error {
 	return err
 }
 
-func (a *appending) extend(ctx context.Context, j *edit.Job, entry *tree.Entry) error {
-	file := j.Feeder.NewFile()
+func (a *appendJob) extend(ctx context.Context, j *edit.Job, entry *tree.Entry) error {
+	file := j.Batcher.NewFile()
 	tail, err := file.Resume(ctx, entry.Content)
 	if err != nil {
 		return err
@@ -105,5 +105,5 @@ func (a *appending) extend(ctx context.Context, j *edit.Job, entry *tree.Entry) 
 		a.first, a.result.Bytes = entry, size-int64(len(tail))
 	}
 	file.End(&entry.Content)
-	return j.Feeder.Flush()
+	return j.Batcher.Flush()
 }

@@ -18,20 +18,20 @@ import (
 	"github.com/casstor/casstor/store"
 )
 
-// scene is a repository with one version, and a source for the next. Its packs and
-// runs are so small that the store rolls packs over and merges runs.
-type scene struct {
+// fixture is a repository with one version, and a source for the next. Its packs and
+// index files are so small that the store starts new packs and merges index files.
+type fixture struct {
 	dir, source   string
 	before, after testkit.Snapshot
 }
 
-const sceneName = "folder/x"
+const fixtureName = "folder/x"
 
 func smallFiles() local.Option { return local.WithSizes(12_000, 3) }
 
-func newScene(t *testing.T) scene {
+func newFixture(t *testing.T) fixture {
 	_, dir := testkit.NewRepo(t)
-	s := scene{dir: dir, source: t.TempDir()}
+	s := fixture{dir: dir, source: t.TempDir()}
 	testkit.Write(t, filepath.Join(s.source, "old"), testkit.Bytes(1, 20_000))
 	s.before = testkit.Snap(t, s.source)
 	_, err := store.Path(t.Context(), testkit.Open(t, dir, smallFiles()), s.source, "first", store.Options{})
@@ -43,21 +43,21 @@ func newScene(t *testing.T) scene {
 
 // wantIntact checks what must hold after any failure, and reports whether the new
 // version is there.
-func (s scene) wantIntact(t *testing.T, dir string) (committed bool) {
+func (s fixture) wantIntact(t *testing.T, dir string) (committed bool) {
 	t.Helper()
 	r := testkit.Open(t, dir)
 	wantTree(t, r, "first", s.before)
 	if committed = len(versions(t, r)) > 1; committed {
-		wantTree(t, r, sceneName, s.after)
+		wantTree(t, r, fixtureName, s.after)
 	}
-	_, err := store.Path(t.Context(), r, s.source, sceneName, store.Options{})
+	_, err := store.Path(t.Context(), r, s.source, fixtureName, store.Options{})
 	testkit.Must(t, err)
-	wantTree(t, r, sceneName, s.after)
+	wantTree(t, r, fixtureName, s.after)
 	return committed
 }
 
 func TestCrashAtEveryWrite(t *testing.T) {
-	s := newScene(t)
+	s := newFixture(t)
 	crashes := testkit.RecordCrashes(t, s.dir)
 	merged := false
 	r := testkit.Open(t, s.dir, smallFiles(), local.WithHook(func(c disk.Change, apply func() error) error {
@@ -66,7 +66,7 @@ func TestCrashAtEveryWrite(t *testing.T) {
 			return apply()
 		})
 	}))
-	_, err := store.Path(t.Context(), r, s.source, sceneName, store.Options{})
+	_, err := store.Path(t.Context(), r, s.source, fixtureName, store.Options{})
 	testkit.Must(t, err)
 	if !merged || len(crashes.Wrecks) < 15 {
 		t.Fatalf("the store left %d distinct wrecks, and merged = %v", len(crashes.Wrecks), merged)
@@ -80,7 +80,7 @@ func TestCrashAtEveryWrite(t *testing.T) {
 }
 
 func TestDiskFullAtEveryWrite(t *testing.T) {
-	s := newScene(t)
+	s := newFixture(t)
 	for full, reached := int32(1), true; reached; full++ {
 		t.Run(fmt.Sprint("from change ", full), func(t *testing.T) {
 			dir := t.TempDir()
@@ -96,7 +96,7 @@ func TestDiskFullAtEveryWrite(t *testing.T) {
 				}
 				return apply()
 			}))
-			_, err := store.Path(t.Context(), r, s.source, sceneName, store.Options{})
+			_, err := store.Path(t.Context(), r, s.source, fixtureName, store.Options{})
 			// Only the receipt comes after the version's record, which is whole without it.
 			if reached = changes.Load() >= full; (reached && !landed.Load()) != errors.Is(err, syscall.ENOSPC) || errors.Is(err, repo.ErrIncomplete) {
 				t.Fatalf("the disk filled = %v, the record landed = %v, and the store gave %v", reached, landed.Load(), err)

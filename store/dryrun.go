@@ -9,10 +9,10 @@ import (
 	"github.com/casstor/casstor/internal/format/object"
 )
 
-// maxRehearsed bounds a dry run's memory. Past it, repeats count as new.
-const maxRehearsed = 1 << 20
+// maxRemembered bounds a dry run's memory. Past it, repeats count as new.
+const maxRemembered = 1 << 20
 
-// dryRun takes a writer's place in a dry run.
+// dryRun is a sink that writes nothing, and remembers what it was given.
 type dryRun struct {
 	stored backend.Objects
 
@@ -22,29 +22,29 @@ type dryRun struct {
 
 func shortID(id object.ID) uint64 { return binary.LittleEndian.Uint64(id[:]) }
 
-func (r *dryRun) Has(ctx context.Context, ids []object.ID) ([]bool, error) {
-	has, err := r.stored.Has(ctx, ids)
+func (d *dryRun) Has(ctx context.Context, ids []object.ID) ([]bool, error) {
+	has, err := d.stored.Has(ctx, ids)
 	if err != nil {
 		return nil, err
 	}
-	r.mu.Lock()
-	defer r.mu.Unlock()
+	d.mu.Lock()
+	defer d.mu.Unlock()
 	for i, id := range ids {
-		if _, put := r.put[shortID(id)]; put {
+		if _, put := d.put[shortID(id)]; put {
 			has[i] = true
 		}
 	}
 	return has, nil
 }
 
-func (r *dryRun) Put(_ context.Context, objects []backend.Object) error {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if r.put == nil || len(r.put) >= maxRehearsed {
-		r.put = map[uint64]struct{}{}
+func (d *dryRun) Put(_ context.Context, objects []backend.Object) error {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.put == nil || len(d.put) >= maxRemembered {
+		d.put = map[uint64]struct{}{}
 	}
 	for _, o := range objects {
-		r.put[shortID(o.ID)] = struct{}{}
+		d.put[shortID(o.ID)] = struct{}{}
 	}
 	return nil
 }

@@ -6,14 +6,14 @@ import (
 	"github.com/casstor/casstor/internal/tree"
 )
 
-// leftOut gathers the directories that the walk passes over though no pattern says so.
-type leftOut struct {
+// skippedDirs gathers the directories that the walk passes over though no pattern says so.
+type skippedDirs struct {
 	paths []string
 	size  int
 }
 
 // add stops once there is too much to record.
-func (l *leftOut) add(path *tree.Path) {
+func (l *skippedDirs) add(path *tree.Path) {
 	if l.size <= catalog.MaxExclusionsSize {
 		l.paths, l.size = append(l.paths, path.String()), l.size+len(path.Bytes())
 	}
@@ -22,7 +22,7 @@ func (l *leftOut) add(path *tree.Path) {
 func (s *session) recordExclusions() {
 	var e catalog.Exclusion
 	if s.version.Root.Type == tree.Dir {
-		e = catalog.Exclusion{Paths: s.leftOut.paths, OneFileSystem: s.options.OneFileSystem}
+		e = catalog.Exclusion{Paths: s.skippedDirs.paths, OneFileSystem: s.options.OneFileSystem}
 		for _, text := range s.options.Exclude {
 			if text != "" {
 				e.Patterns = append(e.Patterns, text)

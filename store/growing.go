@@ -14,19 +14,19 @@ func mayHaveKeptItsBytes(before, after source.Info) bool {
 
 // readsTheSame reads the item's first size bytes again, and compares their hashes with those
 // of the first reading. If they agree, the file held just those bytes between the two.
-func (s *session) readsTheSame(feeder *ingest.Feeder, it *item, file source.File, info source.Info, size int64) (bool, error) {
+func (s *session) readsTheSame(batcher *ingest.Batcher, it *item, file source.File, info source.Info, size int64) (bool, error) {
 	if size == 0 {
 		return true, nil
 	}
 	s.report.Done.Add(-size)
 	info.Size = size
-	content, _, err := s.readContent(feeder, it, file, info)
+	content, _, err := s.readContent(batcher, it, file, info)
 	if err != nil {
 		return false, err
 	}
 	var again object.Ref
 	content.End(&again)
-	if err := feeder.Flush(); err != nil {
+	if err := batcher.Flush(); err != nil {
 		return false, err
 	}
 	return again == it.entry.Content, nil

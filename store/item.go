@@ -54,9 +54,9 @@ func (s *session) omit(it *item, cause error) {
 
 func (it *item) isWhole() bool { return it.problem == nil && it.xattrsProblem == nil }
 
-// settle counts and reports a finished item, which is at path in the version, and says
+// record counts and reports a finished item, which is at path in the version, and says
 // whether it is stored.
-func (s *session) settle(it *item, path *tree.Path) bool {
+func (s *session) record(it *item, path *tree.Path) bool {
 	switch {
 	case it.isWhole():
 	case it.deleted:

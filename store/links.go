@@ -44,7 +44,7 @@ func (c *linkCache) join(info source.Info) (read *sharedRead, first bool) {
 	return read, true
 }
 
-func (s *session) readOncePerInode(ctx context.Context, feeder *ingest.Feeder, it *item, info source.Info, read func() error) error {
+func (s *session) readOncePerInode(ctx context.Context, batcher *ingest.Batcher, it *item, info source.Info, read func() error) error {
 	if info.Links < 2 || info.Size < minSharedSize {
 		return read()
 	}
@@ -52,7 +52,7 @@ func (s *session) readOncePerInode(ctx context.Context, feeder *ingest.Feeder, i
 	if first {
 		defer close(shared.done)
 		err := read()
-		if err == nil && feeder.Flush() == nil && it.isWhole() {
+		if err == nil && batcher.Flush() == nil && it.isWhole() {
 			shared.entry, shared.blocks = it.entry, it.blocks
 		}
 		return err

@@ -43,7 +43,7 @@ func (s *session) read(ctx context.Context, src source.Source, path string) (err
 // readDirectory runs one walker, several readers and one assembler.
 func (s *session) readDirectory(ctx context.Context, root source.Dir, info source.Info, path string) error {
 	s.rootDevice = info.Device
-	readers := min(s.traits.Readers, s.pool.MaxFeeders())
+	readers := min(s.traits.Readers, s.pool.MaxBatchers())
 	w := &walker{filter: filter{s: s}, unread: make(chan *batch, readers), ordered: make(chan *batch, s.traits.Lookahead*readers)}
 	defer w.open.closeAll()
 	var stages errgroup.Group
@@ -74,14 +74,14 @@ func (s *session) abortOn(err error) error {
 }
 
 func (s *session) readBatches(ctx context.Context, unread <-chan *batch) error {
-	feeder := s.pool.NewFeeder()
+	batcher := s.pool.NewBatcher()
 	for b := range unread {
-		if err := s.readItems(ctx, feeder, b.items); err != nil {
+		if err := s.readItems(ctx, batcher, b.items); err != nil {
 			return err
 		}
 		close(b.read)
 	}
-	return feeder.Close()
+	return batcher.Close()
 }
 
 // assemble builds the listings, keeping one open for each directory on the path.
@@ -92,7 +92,7 @@ func (s *session) assemble(ctx context.Context, ordered <-chan *batch, open *ope
 	}
 	var path []level
 	var inside tree.Path
-	feeder := s.pool.NewFeeder()
+	batcher := s.pool.NewBatcher()
 	for b := range ordered {
 		select {
 		case <-b.read:
@@ -115,9 +115,9 @@ func (s *session) assemble(ctx context.Context, ordered <-chan *batch, open *ope
 				} else if err == nil {
 					err = path[len(path)-1].listing.Add(&ended.entry)
 				}
-			case !s.settle(it, &inside):
+			case !s.record(it, &inside):
 			case it.step == enter:
-				path = append(path, level{it.entry, feeder.NewListing()})
+				path = append(path, level{it.entry, batcher.NewListing()})
 			default:
 				err = path[len(path)-1].listing.Add(&it.entry)
 			}
@@ -129,7 +129,7 @@ func (s *session) assemble(ctx context.Context, ordered <-chan *batch, open *ope
 			}
 		}
 	}
-	return feeder.Close()
+	return batcher.Close()
 }
 
 // readSingleFile fails where a file in a tree would be left out, since nothing
@@ -138,20 +138,20 @@ func (s *session) readSingleFile(ctx context.Context, file item, path string) er
 	if s.previous != nil && s.previous.Root.Type == tree.File {
 		file.previous = &s.previous.Root
 	}
-	items, feeder := []item{file}, s.pool.NewFeeder()
-	if err := s.readItems(ctx, feeder, items); err != nil {
+	items, batcher := []item{file}, s.pool.NewBatcher()
+	if err := s.readItems(ctx, batcher, items); err != nil {
 		return err
 	}
 	it := &items[0]
 	if it.omitted || it.entry.Type != tree.File {
 		return fmt.Errorf("%s: %w", path, cmp.Or(it.problem, source.ErrReplaced))
 	}
-	if s.settle(it, &tree.Path{}); it.problem == nil {
+	if s.record(it, &tree.Path{}); it.problem == nil {
 		if err := s.checkStillThere(ctx, path, false); err != nil {
 			return err
 		}
 	}
 	s.version.Root = it.entry
 	s.version.Root.Name, s.version.Root.Links, s.version.Root.Volume = "", 0, 0
-	return feeder.Close()
+	return batcher.Close()
 }

@@ -6,26 +6,26 @@ import (
 	"github.com/casstor/casstor/internal/tree"
 )
 
-// history is a directory's listing in the last version, read in step with the walk.
+// previousDir is a directory's listing in the last version, read in step with the walk.
 // If it cannot be read, the files are.
-type history struct {
+type previousDir struct {
 	s       *session
 	listing *tree.Peeker
 }
 
-// rootHistory is that of the source itself.
-func (s *session) rootHistory() history {
+// previousRoot is the listing of the source itself.
+func (s *session) previousRoot() previousDir {
 	if p := s.previous; p != nil && p.Root.Type == tree.Dir {
-		return history{s, tree.OpenPeeker(s.repository, p.Root.Content)}
+		return previousDir{s, tree.OpenPeeker(s.repository, p.Root.Content)}
 	}
-	return history{s, &tree.Peeker{}}
+	return previousDir{s, &tree.Peeker{}}
 }
 
-func (h *history) find(ctx context.Context, name string, t tree.Type) *tree.Entry {
-	e, err := h.listing.Find(ctx, name)
+func (d *previousDir) find(ctx context.Context, name string, t tree.Type) *tree.Entry {
+	e, err := d.listing.Find(ctx, name)
 	if err != nil {
-		h.s.noticeDamage(err)
-		h.listing = &tree.Peeker{}
+		d.s.noticeDamage(err)
+		d.listing = &tree.Peeker{}
 	}
 	if e == nil || e.Type != t {
 		return nil
@@ -33,7 +33,7 @@ func (h *history) find(ctx context.Context, name string, t tree.Type) *tree.Entr
 	return e
 }
 
-func (h *history) enter(ctx context.Context, name string) history {
-	dir := h.find(ctx, name, tree.Dir)
-	return history{h.s, h.listing.Enter(ctx, dir)}
+func (d *previousDir) enter(ctx context.Context, name string) previousDir {
+	dir := d.find(ctx, name, tree.Dir)
+	return previousDir{d.s, d.listing.Enter(ctx, dir)}
 }

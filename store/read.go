@@ -26,8 +26,8 @@ var (
 
 // readItems gives every leaf its entry. Its error ends the store, while a file's
 // own failure stays with its item.
-func (s *session) readItems(ctx context.Context, feeder *ingest.Feeder, items []item) error {
-	check := existence{s: s}
+func (s *session) readItems(ctx context.Context, batcher *ingest.Batcher, items []item) error {
+	check := presenceCheck{s: s}
 	var unchanged []*item
 	for i := range items {
 		if it := &items[i]; it.step == leaf && !it.omitted && s.inspect(it) {
@@ -48,13 +48,13 @@ func (s *session) readItems(ctx context.Context, feeder *ingest.Feeder, items []
 	}
 	for i := range items {
 		if it := &items[i]; it.pending {
-			s.readFile(ctx, feeder, it)
+			s.readFile(ctx, batcher, it)
 		}
 		if err := ctx.Err(); err != nil {
 			return err
 		}
 	}
-	return feeder.Flush()
+	return batcher.Flush()
 }
 
 // inspect does all that needs no open file, and reports whether the item is a file
@@ -102,10 +102,10 @@ func (s *session) readSpecial(it *item, info source.Info) {
 	}
 }
 
-func (s *session) readFile(ctx context.Context, feeder *ingest.Feeder, it *item) {
+func (s *session) readFile(ctx context.Context, batcher *ingest.Batcher, it *item) {
 	file, info, err := it.dir.Open(it.child.Name)
 	if err == nil {
-		err = s.readOncePerInode(ctx, feeder, it, info, func() error { return s.readUntilStable(feeder, it, file, info) })
+		err = s.readOncePerInode(ctx, batcher, it, info, func() error { return s.readUntilStable(batcher, it, file, info) })
 		file.Close()
 	}
 	if err != nil {
@@ -115,13 +115,13 @@ func (s *session) readFile(ctx context.Context, feeder *ingest.Feeder, it *item)
 	}
 }
 
-func (s *session) readUntilStable(feeder *ingest.Feeder, it *item, file source.File, latest source.Info) error {
+func (s *session) readUntilStable(batcher *ingest.Batcher, it *item, file source.File, latest source.Info) error {
 	for attempt := 1; ; attempt++ {
 		before, err := file.Begin(latest)
 		if err != nil {
 			return err
 		}
-		content, size, err := s.readContent(feeder, it, file, before)
+		content, size, err := s.readContent(batcher, it, file, before)
 		isLast := attempt == readAttempts || size > maxReread || before.BeingWritten
 		if err == nil {
 			s.describe(it, before)
@@ -138,7 +138,7 @@ func (s *session) readUntilStable(feeder *ingest.Feeder, it *item, file source.F
 		}
 		content.End(&it.entry.Content)
 		if !stable && size >= before.Size && s.traits.Rereads && mayHaveKeptItsBytes(before, latest) {
-			if stable, err = s.readsTheSame(feeder, it, file, before, size); err != nil {
+			if stable, err = s.readsTheSame(batcher, it, file, before, size); err != nil {
 				return err
 			}
 		}
@@ -153,8 +153,8 @@ func (s *session) readUntilStable(feeder *ingest.Feeder, it *item, file source.F
 }
 
 // readContent reads a file once. The caller ends the content, or drops it.
-func (s *session) readContent(feeder *ingest.Feeder, it *item, file source.File, info source.Info) (*ingest.File, int64, error) {
-	content := feeder.NewFile()
+func (s *session) readContent(batcher *ingest.Batcher, it *item, file source.File, info source.Info) (*ingest.File, int64, error) {
+	content := batcher.NewFile()
 	follow(content, it.previous)
 	size, err := file.ReadTo(counted{content, s.report}, info)
 	return content, size, err

@@ -45,9 +45,9 @@ type session struct {
 	// abort ends the store for a cause that is no single file's fault.
 	abort context.CancelCauseFunc
 
-	owners  owners.Names
-	links   linkCache
-	leftOut leftOut
+	owners      owners.Names
+	links       linkCache
+	skippedDirs skippedDirs
 	// gaps and droppedACLs belong to the assembler.
 	gaps        catalog.Gaps
 	droppedACLs int64
@@ -91,8 +91,8 @@ func run(ctx context.Context, r *repo.Repository, name string, options Options, 
 	}, s.gapsError()
 }
 
-func newSession(v *repository.Repository, options Options) (s *session, err error) {
-	s = &session{repository: v, options: options}
+func newSession(r *repository.Repository, options Options) (s *session, err error) {
+	s = &session{repository: r, options: options}
 	if s.version.Tags, err = catalog.CleanTags(options.Tags); err != nil {
 		return nil, err
 	}

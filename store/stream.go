@@ -35,8 +35,8 @@ func (s *session) readStream(ctx context.Context, source io.Reader) error {
 	}
 	root := &s.version.Root
 	*root = *owners.NewEntry(tree.File, 0o600, s.version.Time)
-	feeder := s.pool.NewFeeder()
-	file := feeder.NewFile()
+	batcher := s.pool.NewBatcher()
+	file := batcher.NewFile()
 	if s.previous != nil {
 		follow(file, &s.previous.Root)
 	}
@@ -46,7 +46,7 @@ func (s *session) readStream(ctx context.Context, source io.Reader) error {
 	}
 	file.End(&root.Content)
 	s.count(size, file.Blocks)
-	return feeder.Close()
+	return batcher.Close()
 }
 
 func (s *session) count(size, blocks int64) {

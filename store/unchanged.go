@@ -39,15 +39,15 @@ func (s *session) isBeforeLastStore(t tree.Time) bool {
 	return t.Go().Before(s.previous.ReadSince().Add(-margin))
 }
 
-// existence asks in batches whether the content of unchanged files is still
+// presenceCheck asks in batches whether the content of unchanged files is still
 // stored. A file that has lost any of it is read again, which heals older versions.
-type existence struct {
+type presenceCheck struct {
 	s      *session
 	ids    []object.ID
 	owners []*item
 }
 
-func (x *existence) add(ctx context.Context, it *item) error {
+func (x *presenceCheck) add(ctx context.Context, it *item) error {
 	const batchIDs = 512
 	for cursor := content.NewCursor(x.s.repository, it.entry.Content, 0); !it.pending; {
 		switch e, err := cursor.Step(ctx); {
@@ -72,7 +72,7 @@ func (x *existence) add(ctx context.Context, it *item) error {
 	return nil
 }
 
-func (x *existence) ask(ctx context.Context) error {
+func (x *presenceCheck) ask(ctx context.Context) error {
 	if len(x.ids) == 0 {
 		return nil
 	}

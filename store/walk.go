@@ -38,7 +38,7 @@ func (w *walker) run(ctx context.Context, root source.Dir, info source.Info) err
 	if err != nil {
 		return fmt.Errorf("%s: %w", root.Path(""), err)
 	}
-	if err := w.walk(ctx, item{dir: root}, root, info, children, w.s.rootHistory()); err != nil {
+	if err := w.walk(ctx, item{dir: root}, root, info, children, w.s.previousRoot()); err != nil {
 		return err
 	}
 	return w.send(ctx)
@@ -46,7 +46,7 @@ func (w *walker) run(ctx context.Context, root source.Dir, info source.Info) err
 
 // walk emits the item that enters dir, all that is in it, and the item that leaves it.
 // A mount point that is stored empty has no dir.
-func (w *walker) walk(ctx context.Context, entering item, dir source.Dir, info source.Info, children *sorted.Children, last history) error {
+func (w *walker) walk(ctx context.Context, entering item, dir source.Dir, info source.Info, children *sorted.Children, last previousDir) error {
 	defer children.Close()
 	entering.step = enter
 	if w.s.describe(&entering, info); dir != nil {
@@ -72,7 +72,7 @@ func (w *walker) walk(ctx context.Context, entering item, dir source.Dir, info s
 	}
 }
 
-func (w *walker) visit(ctx context.Context, it item, last *history) error {
+func (w *walker) visit(ctx context.Context, it item, last *previousDir) error {
 	if err := tree.CheckName(it.child.Name); err != nil {
 		w.s.omit(&it, err)
 		return w.emit(ctx, it)
@@ -91,11 +91,11 @@ func (w *walker) visit(ctx context.Context, it item, last *history) error {
 	}
 	switch {
 	case errors.Is(err, source.ErrRepository):
-		w.s.leftOut.add(&w.path)
+		w.s.skippedDirs.add(&w.path)
 		w.s.report.Notef("skipped %s: %v", it.dir.Path(it.child.Name), err)
 		return nil
 	case errors.Is(err, source.ErrMountPoint):
-		w.s.leftOut.add(&w.path)
+		w.s.skippedDirs.add(&w.path)
 	case err != nil:
 		w.s.omit(&it, err)
 		return w.emit(ctx, it)

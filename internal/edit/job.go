@@ -38,8 +38,8 @@ func (e Editor) catalog() catalog.Catalog { return catalog.Of(e.Repository) }
 // found live, since no cleanup can have passed between that and its pin.
 type Job struct {
 	Editor
-	Pool   *ingest.Pool
-	Feeder *ingest.Feeder
+	Pool    *ingest.Pool
+	Batcher *ingest.Batcher
 
 	writer backend.Writer
 	// checked remembers the subtrees that CheckStored has passed.
@@ -103,7 +103,7 @@ func (e Editor) try(outer context.Context, writer backend.Writer, work func(cont
 	ctx, abort := context.WithCancelCause(outer)
 	defer abort(nil)
 	j := &Job{Editor: e, Pool: ingest.NewPool(ctx, abort, e.Repository, writer), writer: writer}
-	j.Feeder = j.Pool.NewFeeder()
+	j.Batcher = j.Pool.NewBatcher()
 	err := work(ctx, j)
 	if err == nil {
 		return nil
@@ -115,7 +115,7 @@ func (e Editor) try(outer context.Context, writer backend.Writer, work func(cont
 
 // Pin ends the job's writing. After it, versions with these roots may be recorded.
 func (j *Job) Pin(ctx context.Context, roots ...tree.Entry) error {
-	if err := cmp.Or(j.Feeder.Close(), j.Pool.Wait()); err != nil {
+	if err := cmp.Or(j.Batcher.Close(), j.Pool.Wait()); err != nil {
 		return err
 	}
 	return j.catalog().Pin(ctx, j.writer, roots...)

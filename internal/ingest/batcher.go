@@ -5,14 +5,14 @@ import (
 	"github.com/casstor/casstor/internal/format/object"
 )
 
-// A Feeder fills groups for the pool. One goroutine uses it, for one file after another.
-type Feeder struct {
+// A Batcher fills batches for the pool. One goroutine uses it, for one file after another.
+type Batcher struct {
 	pool  *Pool
-	group *group
+	batch *batch
 	sent  []*receipt
 }
 
-// receipt brings a group's ids back to the files that wait for them.
+// receipt brings a batch's ids back to the files that wait for them.
 type receipt struct {
 	steps  []step
 	ids    []object.ID
@@ -26,51 +26,51 @@ type step struct {
 	hole bool
 }
 
-// NewFeeder returns a Feeder, which must be closed.
-func (p *Pool) NewFeeder() *Feeder { return &Feeder{pool: p, group: newGroup()} }
+// NewBatcher returns a Batcher, which must be closed.
+func (p *Pool) NewBatcher() *Batcher { return &Batcher{pool: p, batch: newBatch()} }
 
-func newGroup() *group { return &group{receipt: &receipt{hashed: make(chan struct{})}} }
+func newBatch() *batch { return &batch{receipt: &receipt{hashed: make(chan struct{})}} }
 
-// send hands the group to the pool, and starts the next with the bytes in carry.
-func (f *Feeder) send(carry []byte) error {
-	full := f.group
-	f.group = newGroup()
-	start := f.pool.reserve() // first, so that a feeder waits with one buffer and not two
+// send hands the batch to the pool, and starts the next with the bytes in carry.
+func (b *Batcher) send(carry []byte) error {
+	full := b.batch
+	b.batch = newBatch()
+	start := b.pool.reserve() // first, so that a batcher waits with one buffer and not two
 	if len(carry) > 0 {
-		f.group.buffer = append(f.pool.inputs.Get(), carry...)
+		b.batch.buffer = append(b.pool.inputs.Get(), carry...)
 	}
-	f.sent = append(f.sent, full.receipt)
-	start(func() error { return f.pool.process(full) })
-	return f.collect(2 * f.pool.budget.workers)
+	b.sent = append(b.sent, full.receipt)
+	start(func() error { return b.pool.process(full) })
+	return b.collect(2 * b.pool.budget.workers)
 }
 
-func (f *Feeder) sendIfFull() error {
-	if g := f.group; len(g.receipt.steps)+len(g.meta) < groupItems && g.metaBytes < groupBytes/2 {
+func (b *Batcher) sendIfFull() error {
+	if work := b.batch; len(work.receipt.steps)+len(work.meta) < batchItems && work.metaBytes < batchBytes/2 {
 		return nil
 	}
-	return f.send(nil)
+	return b.send(nil)
 }
 
 // collect applies the receipts that are ready, and waits until at most keep are not.
-func (f *Feeder) collect(keep int) error {
-	for len(f.sent) > 0 {
-		r := f.sent[0]
+func (b *Batcher) collect(keep int) error {
+	for len(b.sent) > 0 {
+		r := b.sent[0]
 		select {
 		case <-r.hashed:
 		default:
-			if len(f.sent) <= keep {
-				return f.pool.ctx.Err()
+			if len(b.sent) <= keep {
+				return b.pool.ctx.Err()
 			}
 			select {
 			case <-r.hashed:
-			case <-f.pool.ctx.Done():
-				return f.pool.ctx.Err()
+			case <-b.pool.ctx.Done():
+				return b.pool.ctx.Err()
 			}
 		}
 		r.apply()
-		f.sent[0], f.sent = nil, f.sent[1:]
+		b.sent[0], b.sent = nil, b.sent[1:]
 	}
-	return f.pool.ctx.Err()
+	return b.pool.ctx.Err()
 }
 
 func (r *receipt) apply() {
@@ -88,29 +88,29 @@ func (r *receipt) apply() {
 }
 
 // Flush returns once every file that has ended has its Ref.
-func (f *Feeder) Flush() error {
-	if len(f.group.receipt.steps) > 0 {
-		if err := f.send(nil); err != nil {
+func (b *Batcher) Flush() error {
+	if len(b.batch.receipt.steps) > 0 {
+		if err := b.send(nil); err != nil {
 			return err
 		}
 	}
-	return f.collect(0)
+	return b.collect(0)
 }
 
 // Close hands the pool all that is left.
-func (f *Feeder) Close() error {
-	if err := f.Flush(); err != nil || len(f.group.meta) == 0 {
+func (b *Batcher) Close() error {
+	if err := b.Flush(); err != nil || len(b.batch.meta) == 0 {
 		return err
 	}
-	return f.send(nil)
+	return b.send(nil)
 }
 
-func (f *Feeder) putSegment(encoded []byte) object.ID {
-	return f.putMeta(object.Segment, f.pool.repository.Keys().Segments.Sum(encoded), encoded)
+func (b *Batcher) putSegment(encoded []byte) object.ID {
+	return b.putMeta(object.Segment, b.pool.repository.Keys().Segments.Sum(encoded), encoded)
 }
 
-func (f *Feeder) putMeta(kind object.Kind, id object.ID, data []byte) object.ID {
-	f.group.meta = append(f.group.meta, backend.Object{ID: id, Kind: kind, Size: len(data), Data: data, Meta: true})
-	f.group.metaBytes += len(data)
+func (b *Batcher) putMeta(kind object.Kind, id object.ID, data []byte) object.ID {
+	b.batch.meta = append(b.batch.meta, backend.Object{ID: id, Kind: kind, Size: len(data), Data: data, Meta: true})
+	b.batch.metaBytes += len(data)
 	return id
 }

@@ -10,15 +10,15 @@ import (
 const (
 	// A worker has a buffer to read and one to write.
 	workerBytes = 56 << 20
-	// A feeder has the buffer that it fills.
-	feederBytes = 24 << 20
+	// A batcher has the buffer that it fills.
+	batcherBytes = 24 << 20
 	// A file whose cuts are predicted has one for each guess besides.
 	guessBytes = 30 << 20
 )
 
 // budget is how much of each kind of work may go on at once.
 type budget struct {
-	workers, feeders int
+	workers, batchers int
 	// predictors is for files, and guesses for the buffers that each hashes ahead.
 	predictors, guesses int
 }
@@ -31,7 +31,7 @@ func newBudget(bufferSize, parallelism int) budget {
 	return budget{
 		// Some workers wait for the storage while the others keep the cores busy.
 		workers:    fsys.Workers(min(runtime.GOMAXPROCS(0)+parallelism, max(workerBytes/(2*bufferSize), 2))),
-		feeders:    fsys.Workers(max(feederBytes/bufferSize, 2)),
+		batchers:   fsys.Workers(max(batcherBytes/bufferSize, 2)),
 		predictors: max(guessBytes/((guesses+1)*bufferSize), 1),
 		guesses:    guesses,
 	}

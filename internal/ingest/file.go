@@ -10,7 +10,7 @@ import (
 
 // File is one file's content on its way in. One that is never ended is dropped.
 type File struct {
-	feeder  *Feeder
+	batcher *Batcher
 	builder content.Builder
 	result  *object.Ref
 	// size ends at the last cut, and lastSizes are those of the two blocks before it.
@@ -22,38 +22,40 @@ type File struct {
 }
 
 // NewFile starts the next file.
-func (f *Feeder) NewFile() *File { return &File{feeder: f, builder: content.NewBuilder(f.putSegment)} }
+func (b *Batcher) NewFile() *File {
+	return &File{batcher: b, builder: content.NewBuilder(b.putSegment)}
+}
 
 // Resume starts a new File with the content at root, and returns the bytes at its end
 // that have to be cut again. They come first in the next ReadFrom.
 func (file *File) Resume(ctx context.Context, root object.Ref) (tail []byte, err error) {
-	v := file.feeder.pool.repository
-	last, err := file.builder.Resume(ctx, v, root)
+	r := file.batcher.pool.repository
+	last, err := file.builder.Resume(ctx, r, root)
 	if err != nil || last.Size == 0 {
 		return nil, err
 	}
-	return v.ReadBlock(ctx, last)
+	return r.ReadBlock(ctx, last)
 }
 
 // ReadFrom adds all of r. Only io.EOF itself is its end: io.ErrUnexpectedEOF, or
 // an error that wraps either, means that the source was cut off.
 func (file *File) ReadFrom(r io.Reader) (total int64, err error) {
-	f := file.feeder
-	if err := f.sendIfFull(); err != nil {
+	b := file.batcher
+	if err := b.sendIfFull(); err != nil {
 		return 0, err
 	}
-	for start := len(f.group.buffer); ; start = 0 {
-		g := f.group
-		if g.buffer == nil {
-			g.buffer = f.pool.inputs.Get()
+	for start := len(b.batch.buffer); ; start = 0 {
+		work := b.batch
+		if work.buffer == nil {
+			work.buffer = b.pool.inputs.Get()
 		}
-		n, err := Fill(r, g.buffer[len(g.buffer):cap(g.buffer)])
+		n, err := Fill(r, work.buffer[len(work.buffer):cap(work.buffer)])
 		total += int64(n)
 		if isFailure(err) {
 			return total, err
 		}
-		g.buffer = g.buffer[:len(g.buffer)+n]
-		rest := file.cutBlocks(g.buffer[start:])
+		work.buffer = work.buffer[:len(work.buffer)+n]
+		rest := file.cutBlocks(work.buffer[start:])
 		if err == nil && file.predictor.isReady() {
 			var predicted int64
 			rest, predicted, err = file.predictor.run(rest, r)
@@ -67,7 +69,7 @@ func (file *File) ReadFrom(r io.Reader) (total int64, err error) {
 			}
 			return total, nil
 		}
-		if err := f.send(rest); err != nil {
+		if err := b.send(rest); err != nil {
 			return total, err
 		}
 	}
@@ -77,7 +79,7 @@ func isFailure(err error) bool { return err != nil && err != io.EOF } //nolint:e
 
 // cutBlock adds the block at the start of data and returns its size, or 0 if it does not end there.
 func (file *File) cutBlock(data []byte) int {
-	size := file.feeder.pool.repository.Cutter().Cut(data)
+	size := file.batcher.pool.repository.Cutter().Cut(data)
 	if size > 0 {
 		file.addBlock(data[:size])
 	}
@@ -105,8 +107,8 @@ func Fill(r io.Reader, p []byte) (n int, err error) {
 func (file *File) addBlock(block []byte) { file.addHashedBlock(block, object.ID{}) }
 
 func (file *File) addHashedBlock(block []byte, id object.ID) {
-	g := file.feeder.group
-	g.blocks, g.receipt.ids = append(g.blocks, block), append(g.receipt.ids, id)
+	work := file.batcher.batch
+	work.blocks, work.receipt.ids = append(work.blocks, block), append(work.receipt.ids, id)
 	file.addStep(step{size: int64(len(block))})
 	file.lastSizes = [...]int64{file.lastSizes[1], int64(len(block))}
 	file.Blocks++
@@ -115,7 +117,7 @@ func (file *File) addHashedBlock(block []byte, id object.ID) {
 func (file *File) addStep(s step) {
 	s.file = file
 	file.size += s.size
-	r := file.feeder.group.receipt
+	r := file.batcher.batch.receipt
 	r.steps = append(r.steps, s)
 }
 
@@ -126,7 +128,7 @@ func (file *File) AddHole(size int64) {
 	}
 }
 
-// End ends the file. Its Ref is in result once the Feeder has been flushed.
+// End ends the file. Its Ref is in result once the Batcher has been flushed.
 func (file *File) End(result *object.Ref) {
 	file.result = result
 	file.addStep(step{})

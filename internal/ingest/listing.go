@@ -9,16 +9,16 @@ import (
 )
 
 // Listing is a directory on its way in. Its blocks are hashed at once, because the
-// parent's listing needs the result. A Feeder may have many open.
+// parent's listing needs the result. A Batcher may have many open.
 type Listing struct {
-	feeder  *Feeder
+	batcher *Batcher
 	builder content.Builder
 	uncut   []byte
 }
 
 // NewListing starts a listing.
-func (f *Feeder) NewListing() *Listing {
-	return &Listing{feeder: f, builder: content.NewBuilder(f.putSegment)}
+func (b *Batcher) NewListing() *Listing {
+	return &Listing{batcher: b, builder: content.NewBuilder(b.putSegment)}
 }
 
 // Add appends an entry, whose name sorts after the last one's.
@@ -27,7 +27,7 @@ func (l *Listing) Add(e *tree.Entry) error {
 		return err
 	}
 	l.uncut = e.AppendToListing(l.uncut)
-	return l.cutDownTo(l.feeder.pool.repository.Cutter().Params().Max)
+	return l.cutDownTo(l.batcher.pool.repository.Cutter().Params().Max)
 }
 
 // Finish returns the listing's Ref.
@@ -37,16 +37,16 @@ func (l *Listing) Finish() (object.Ref, error) {
 }
 
 func (l *Listing) cutDownTo(limit int) error {
-	v := l.feeder.pool.repository
+	r := l.batcher.pool.repository
 	for len(l.uncut) > limit {
-		size := v.Cutter().Cut(l.uncut)
+		size := r.Cutter().Cut(l.uncut)
 		if size == 0 {
 			size = len(l.uncut)
 		}
 		block := bytes.Clone(l.uncut[:size])
 		l.uncut = append(l.uncut[:0], l.uncut[size:]...)
-		l.builder.Add(l.feeder.putMeta(object.Block, v.Keys().Blocks.Sum(block), block), int64(size))
-		if err := l.feeder.sendIfFull(); err != nil {
+		l.builder.Add(l.batcher.putMeta(object.Block, r.Keys().Blocks.Sum(block), block), int64(size))
+		if err := l.batcher.sendIfFull(); err != nil {
 			return err
 		}
 	}

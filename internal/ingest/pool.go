@@ -1,4 +1,4 @@
-// Package ingest turns bytes into stored blocks. Feeders read and cut into pooled
+// Package ingest turns bytes into stored blocks. Batchers read and cut into pooled
 // buffers. A bounded pool takes each full buffer, hashes its blocks together,
 // asks about them in one call, and compresses and writes those that are new.
 package ingest
@@ -17,8 +17,8 @@ import (
 )
 
 const (
-	groupBytes = 2 << 20
-	groupItems = 512
+	batchBytes = 2 << 20
+	batchItems = 512
 )
 
 // Sink is the part of a backend.Writer that takes content.
@@ -27,7 +27,7 @@ type Sink interface {
 	Put(ctx context.Context, objects []backend.Object) error
 }
 
-// Pool is shared by the feeders of one store.
+// Pool is shared by the batchers of one store.
 type Pool struct {
 	repository *repository.Repository
 	sink       Sink
@@ -52,8 +52,8 @@ type Pool struct {
 	NewBlocks, NewBytes, StoredBytes atomic.Int64
 }
 
-// group is one buffer's work.
-type group struct {
+// batch is one buffer's work.
+type batch struct {
 	buffer []byte
 	// blocks mostly point into buffer. Their ids in the receipt are zero until they are known.
 	blocks [][]byte
@@ -64,20 +64,20 @@ type group struct {
 }
 
 // NewPool returns a Pool that works until ctx ends, and ends it by fail if a write fails.
-func NewPool(ctx context.Context, fail context.CancelCauseFunc, v *repository.Repository, sink Sink) *Pool {
-	size := max(groupBytes, 2*v.Cutter().Params().Max)
-	b := newBudget(size, v.Backend().Parallelism())
+func NewPool(ctx context.Context, fail context.CancelCauseFunc, r *repository.Repository, sink Sink) *Pool {
+	size := max(batchBytes, 2*r.Cutter().Params().Max)
+	b := newBudget(size, r.Backend().Parallelism())
 	return &Pool{
-		repository: v, sink: sink, ctx: ctx, fail: fail, claimed: map[object.ID]struct{}{},
+		repository: r, sink: sink, ctx: ctx, fail: fail, claimed: map[object.ID]struct{}{},
 		inputs: buffers.Pool{Size: size}, outputs: buffers.Pool{Size: size + size/16},
 		budget: b, working: make(chan struct{}, b.workers), predicting: make(chan struct{}, b.predictors),
 	}
 }
 
-// MaxFeeders returns how many may read at once.
-func (p *Pool) MaxFeeders() int { return p.budget.feeders }
+// MaxBatchers returns how many may read at once.
+func (p *Pool) MaxBatchers() int { return p.budget.batchers }
 
-// Wait returns once all that closed feeders gave has been put, or has failed.
+// Wait returns once all that closed batchers gave has been put, or has failed.
 func (p *Pool) Wait() error { return p.workers.Wait() }
 
 // reserve waits for a free worker, and returns what starts it. The wait ends with the
@@ -98,20 +98,20 @@ func (p *Pool) reserve() (start func(work func() error)) {
 
 func (p *Pool) start(work func() error) { p.reserve()(work) }
 
-func (p *Pool) process(g *group) error {
-	defer p.inputs.Put(g.buffer)
+func (p *Pool) process(work *batch) error {
+	defer p.inputs.Put(work.buffer)
 	if err := p.ctx.Err(); err != nil {
 		return err
 	}
-	ids := g.receipt.ids
-	p.hashMissing(ids, g.blocks)
-	close(g.receipt.hashed)
+	ids := work.receipt.ids
+	p.hashMissing(ids, work.blocks)
+	close(work.receipt.hashed)
 
-	objects := make([]backend.Object, 0, len(g.blocks)+len(g.meta))
-	for i, block := range g.blocks {
+	objects := make([]backend.Object, 0, len(work.blocks)+len(work.meta))
+	for i, block := range work.blocks {
 		objects = append(objects, backend.Object{ID: ids[i], Size: len(block), Data: block})
 	}
-	objects, claims := p.claim(append(objects, g.meta...))
+	objects, claims := p.claim(append(objects, work.meta...))
 	if len(claims) == 0 {
 		return nil
 	}

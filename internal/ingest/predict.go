@@ -14,11 +14,11 @@ const (
 )
 
 // predictor spares the fingerprint those blocks of a file that its last version has too.
-// Workers hash each buffer as if it had the old cuts, and the feeder then keeps the cuts
+// Workers hash each buffer as if it had the old cuts, and the batcher then keeps the cuts
 // that are proved and searches for the others, so they are always those of a plain scan.
 type predictor struct {
-	file  *File
-	guide *guide
+	file *File
+	old  *oldBlocks
 	// uncut follows the last sure cut, where that is not at the end of a guess.
 	uncut []byte
 	// spared and wasted count the bytes that were not searched, and were hashed in vain.
@@ -37,8 +37,8 @@ type guess struct {
 
 // Follow names the content that the file last had, to speed up ReadFrom.
 func (file *File) Follow(last object.Ref) {
-	if p := file.feeder.pool; last.Size > 2*int64(p.inputs.Size) {
-		file.predictor = &predictor{file: file, guide: newGuide(p, last)}
+	if p := file.batcher.pool; last.Size > 2*int64(p.inputs.Size) {
+		file.predictor = &predictor{file: file, old: newOldBlocks(p, last)}
 	}
 }
 
@@ -51,14 +51,14 @@ func (p *predictor) isReady() bool {
 		p.paused++
 		return false
 	}
-	return p.guide.align(p.file.size, p.file.lastSizes)
+	return p.old.align(p.file.size, p.file.lastSizes)
 }
 
 // run adds blocks from head and then r for as long as predictions hold. It returns what
 // follows the last cut, how much it read, and io.EOF if that was all. It does nothing
 // while other files have all the buffers for guesses.
 func (p *predictor) run(head []byte, r io.Reader) (uncut []byte, total int64, err error) {
-	pool := p.file.feeder.pool
+	pool := p.file.batcher.pool
 	select {
 	case pool.predicting <- struct{}{}:
 		defer func() { <-pool.predicting }()
@@ -67,10 +67,10 @@ func (p *predictor) run(head []byte, r io.Reader) (uncut []byte, total int64, er
 	}
 	longest := pool.repository.Cutter().Params().Max
 	buffer, offset := append(pool.inputs.Get(), head...), p.file.size
-	if err := p.file.feeder.send(nil); err != nil {
+	if err := p.file.batcher.send(nil); err != nil {
 		return nil, 0, err
 	}
-	defer p.judge(p.spared, p.wasted)
+	defer p.adjustPause(p.spared, p.wasted)
 	var guesses []*guess
 	for holds, goesOn := true, true; goesOn; {
 		var n int
@@ -79,7 +79,7 @@ func (p *predictor) run(head []byte, r io.Reader) (uncut []byte, total int64, er
 			return nil, total, err
 		}
 		g := &guess{data: buffer[:len(buffer)+n], hashed: make(chan struct{})}
-		g.predicted = p.guide.predict(offset, int64(len(g.data)))
+		g.predicted = p.old.predict(offset, int64(len(g.data)))
 		covered := g.hash(pool)
 		if goesOn = holds && err == nil && len(g.data)-covered < longest; goesOn {
 			buffer, offset = append(pool.inputs.Get(), g.data[covered:]...), offset+int64(covered)
@@ -88,7 +88,7 @@ func (p *predictor) run(head []byte, r io.Reader) (uncut []byte, total int64, er
 		guesses = append(guesses, g)
 		for ; len(guesses) > 0 && (!goesOn || len(guesses) > pool.budget.guesses || guesses[0].isHashed()); guesses = guesses[1:] {
 			before := p.spared
-			if err := p.settle(guesses[0]); err != nil {
+			if err := p.confirm(guesses[0]); err != nil {
 				return nil, total, err
 			}
 			holds = p.spared > before
@@ -98,8 +98,8 @@ func (p *predictor) run(head []byte, r io.Reader) (uncut []byte, total int64, er
 	return uncut, total, err
 }
 
-// judge sets the pause after a run, given the counts before it.
-func (p *predictor) judge(spared, wasted int64) {
+// adjustPause sets the pause after a run, given the counts before it.
+func (p *predictor) adjustPause(spared, wasted int64) {
 	if p.paused = 0; p.spared-spared > wasteRatio*(p.wasted-wasted) {
 		p.pause = 0
 	} else {
@@ -132,12 +132,12 @@ func (g *guess) isHashed() bool {
 	}
 }
 
-// settle finds the true cuts of a guess, and sends its blocks on.
-func (p *predictor) settle(g *guess) error {
+// confirm finds the true cuts of a guess, and sends its blocks on.
+func (p *predictor) confirm(g *guess) error {
 	<-g.hashed // soon, since its worker has started
-	file, cutter := p.file, p.file.feeder.pool.repository.Cutter()
-	file.feeder.group.buffer = g.data
-	cut, start := p.bridge(g.data), 0
+	file, cutter := p.file, p.file.batcher.pool.repository.Cutter()
+	file.batcher.batch.buffer = g.data
+	cut, start := p.cutAcross(g.data), 0
 	for i, old := range g.predicted {
 		block := g.data[start:][:old.Size]
 		for size := 1; cut < start && size > 0; cut += size {
@@ -159,16 +159,16 @@ func (p *predictor) settle(g *guess) error {
 		start += len(block)
 	}
 	p.uncut = append(p.uncut, file.cutBlocks(g.data[cut:])...)
-	return file.feeder.send(nil)
+	return file.batcher.send(nil)
 }
 
-// bridge cuts the block that began before data, and returns how much of data it has used.
-func (p *predictor) bridge(data []byte) (used int) {
+// cutAcross cuts the block that began before data, and returns how much of data it has used.
+func (p *predictor) cutAcross(data []byte) (used int) {
 	before := len(p.uncut)
 	if before == 0 {
 		return 0
 	}
-	longest := p.file.feeder.pool.repository.Cutter().Params().Max
+	longest := p.file.batcher.pool.repository.Cutter().Params().Max
 	p.uncut = append(p.uncut, data[:min(len(data), longest-before)]...)
 	size := p.file.cutBlock(p.uncut)
 	if size == 0 {

@@ -48,8 +48,8 @@ func feed(t testing.TB, v *repository.Repository, sink ingest.Sink, last object.
 	defer fail(nil)
 	pool := ingest.NewPool(ctx, fail, v, sink)
 	pool.SetBufferSize(4 * v.Cutter().Params().Max)
-	feeder := pool.NewFeeder()
-	file := feeder.NewFile()
+	batcher := pool.NewBatcher()
+	file := batcher.NewFile()
 	file.Follow(last)
 	var total int64
 	for i, part := range parts {
@@ -59,11 +59,11 @@ func feed(t testing.TB, v *repository.Repository, sink ingest.Sink, last object.
 		}
 		n, err := file.ReadFrom(&endsOnce{t: t, source: part})
 		if total += n; err != nil {
-			return o, errors.Join(err, feeder.Close(), pool.Wait())
+			return o, errors.Join(err, batcher.Close(), pool.Wait())
 		}
 	}
 	file.End(&o.content)
-	testkit.Must(t, errors.Join(feeder.Close(), pool.Wait()))
+	testkit.Must(t, errors.Join(batcher.Close(), pool.Wait()))
 	if o.content.Size != total {
 		t.Fatalf("read %d bytes, and stored %d", total, o.content.Size)
 	}
@@ -186,7 +186,7 @@ func FuzzPredictedCuts(f *testing.F) {
 }
 
 func TestWhatPredictionsSpare(t *testing.T) {
-	const size = 128 * bufferSize // more rows than the guide keeps
+	const size = 128 * bufferSize // more rows than are kept in memory
 	v, old := newRepository(t), testkit.Bytes(1, size)
 	last := keep(t, v, old)
 	spotted, shredded := slices.Clone(old), []byte(nil)

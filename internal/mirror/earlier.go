@@ -81,7 +81,7 @@ func (t *transfer) startFile(ctx context.Context, c change) (file *ingest.File, 
 	grown, err := content.Extends(ctx, t.source, c.Content, c.earlier.original)
 	if grown {
 		var tail []byte
-		file = t.job.Feeder.NewFile()
+		file = t.job.Batcher.NewFile()
 		if tail, err = file.Resume(ctx, c.earlier.copied); err == nil {
 			return file, c.earlier.copied.Size - int64(len(tail)), nil
 		}
@@ -89,5 +89,5 @@ func (t *transfer) startFile(ctx context.Context, c change) (file *ingest.File, 
 	if err != nil && !errors.Is(err, object.ErrDamaged) {
 		return nil, 0, err
 	}
-	return t.job.Feeder.NewFile(), 0, nil
+	return t.job.Batcher.NewFile(), 0, nil
 }

@@ -38,7 +38,7 @@ func (t *transfer) directory(ctx context.Context, source *tree.Peeker, earlier p
 		earlier.original.ReadNothingAhead()
 		earlier.copied.ReadNothingAhead()
 	}
-	listing := t.job.Feeder.NewListing()
+	listing := t.job.Batcher.NewListing()
 	var waiting []*tree.Entry
 	var changed []change
 	flush := func() error {
@@ -104,7 +104,7 @@ func (t *transfer) files(ctx context.Context, changes []change) error {
 		}
 		changes = changes[max(len(batch.Parts), 1):]
 	}
-	return t.job.Feeder.Flush()
+	return t.job.Batcher.Flush()
 }
 
 func (t *transfer) blame(e *tree.Entry, err error) error {
@@ -123,7 +123,7 @@ func (t *transfer) smallFiles(ctx context.Context, changes []change, batch *fetc
 		if part.Err != nil {
 			return t.blame(changes[i].Entry, part.Err)
 		}
-		file := t.job.Feeder.NewFile()
+		file := t.job.Batcher.NewFile()
 		if _, err := file.ReadFrom(bytes.NewReader(part.Data)); err != nil {
 			return err
 		}

@@ -50,9 +50,9 @@ func Forge(t testing.TB, r *repo.Repository, v catalog.Version, root *Node) {
 	Must(t, err)
 	defer func() { Must(t, w.Close()) }()
 	pool := ingest.NewPool(ctx, abort, Inner(r), w)
-	feeder := pool.NewFeeder()
-	root.feed(t, feeder)
-	Must(t, feeder.Close())
+	batcher := pool.NewBatcher()
+	root.feed(t, batcher)
+	Must(t, batcher.Close())
 	Must(t, pool.Wait())
 	v.Root, v.Root.Name, v.Time = root.Entry, "", time.Now()
 	Must(t, catalog.Of(Inner(r)).Commit(ctx, w, &v))
@@ -61,10 +61,10 @@ func Forge(t testing.TB, r *repo.Repository, v catalog.Version, root *Node) {
 // Set changes a file's bytes.
 func (n *Node) Set(data []byte) { n.Data, n.Content.Size = data, 0 }
 
-func (n *Node) feed(t testing.TB, feeder *ingest.Feeder) {
+func (n *Node) feed(t testing.TB, batcher *ingest.Batcher) {
 	if n.Type == tree.File {
 		if n.Content.Size == 0 {
-			file := feeder.NewFile()
+			file := batcher.NewFile()
 			_, err := file.ReadFrom(bytes.NewReader(n.Data))
 			Must(t, err)
 			file.End(&n.Content)
@@ -72,10 +72,10 @@ func (n *Node) feed(t testing.TB, feeder *ingest.Feeder) {
 		return
 	}
 	for _, child := range n.Children {
-		child.feed(t, feeder)
+		child.feed(t, batcher)
 	}
-	Must(t, feeder.Flush())
-	listing := feeder.NewListing()
+	Must(t, batcher.Flush())
+	listing := batcher.NewListing()
 	for _, child := range n.Children {
 		Must(t, listing.Add(&child.Entry))
 	}
