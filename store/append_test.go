@@ -47,6 +47,7 @@ func appendBytes(t *testing.T, r *repo.Repository, path string, data []byte) sto
 }
 
 func TestAppendGivesTheBlocksOfOneStore(t *testing.T) {
+	t.Parallel()
 	r, _ := testkit.NewRepo(t)
 	random := rand.New(rand.NewPCG(7, 7))
 	var whole []byte
@@ -82,6 +83,7 @@ func TestAppendTouchesOnlyTheTail(t *testing.T) {
 }
 
 func TestAppendersEachLandWholeAndOnce(t *testing.T) {
+	t.Parallel()
 	r, dir := testkit.NewRepo(t)
 	_, err := store.Path(t.Context(), r, t.TempDir(), "tree", store.Options{})
 	testkit.Must(t, err)

@@ -57,6 +57,7 @@ func (s fixture) wantIntact(t *testing.T, dir string) (committed bool) {
 }
 
 func TestCrashAtEveryWrite(t *testing.T) {
+	t.Parallel()
 	s := newFixture(t)
 	crashes := testkit.RecordCrashes(t, s.dir)
 	merged := false
@@ -72,7 +73,10 @@ func TestCrashAtEveryWrite(t *testing.T) {
 		t.Fatalf("the store left %d distinct wrecks, and merged = %v", len(crashes.Wrecks), merged)
 	}
 	for _, wreck := range crashes.Wrecks {
-		t.Run(wreck.Name, func(t *testing.T) { s.wantIntact(t, wreck.Lay(t)) })
+		t.Run(wreck.Name, func(t *testing.T) {
+			t.Parallel()
+			s.wantIntact(t, wreck.Lay(t))
+		})
 	}
 	if !s.wantIntact(t, crashes.PowerCut().Lay(t)) {
 		t.Error("a power cut after the store had succeeded lost its version")
@@ -80,6 +84,7 @@ func TestCrashAtEveryWrite(t *testing.T) {
 }
 
 func TestDiskFullAtEveryWrite(t *testing.T) {
+	t.Parallel()
 	s := newFixture(t)
 	for full, reached := int32(1), true; reached; full++ {
 		t.Run(fmt.Sprint("from change ", full), func(t *testing.T) {
@@ -101,6 +106,7 @@ func TestDiskFullAtEveryWrite(t *testing.T) {
 			if reached = changes.Load() >= full; (reached && !landed.Load()) != errors.Is(err, syscall.ENOSPC) || errors.Is(err, repo.ErrIncomplete) {
 				t.Fatalf("the disk filled = %v, the record landed = %v, and the store gave %v", reached, landed.Load(), err)
 			}
+			t.Parallel() // the loop has its answer, and the rest waits for the disk
 			if drafts, _ := os.ReadDir(filepath.Join(dir, "tmp")); len(drafts) > 0 {
 				t.Errorf("the store left %v", drafts)
 			}

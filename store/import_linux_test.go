@@ -9,7 +9,6 @@ import (
 	"slices"
 	"sync/atomic"
 	"testing"
-	"time"
 
 	"github.com/casstor/casstor/gc"
 	"github.com/casstor/casstor/internal/backend"
@@ -133,24 +132,23 @@ func TestImportGoesOnPastDamage(t *testing.T) {
 
 // A file written in the instant of a store is read again, however much later the tree was edited.
 func TestEditKeepsTheDoubtAboutFreshFiles(t *testing.T) {
-	r, _ := testkit.NewRepo(t)
-	source := t.TempDir()
-	testkit.Write(t, filepath.Join(source, "fresh"), []byte("text"))
-	written := time.Now()
-	storeAt(t, r, source, "tree")
-	if time.Since(written) > 900*time.Millisecond {
-		t.Skip("the machine was too slow to store the file while it was fresh")
-	}
-	time.Sleep(1200 * time.Millisecond)
-	_, err := r.Mkdir(t.Context(), "tree/dir", repo.MkdirOptions{})
-	testkit.Must(t, err)
-	_, err = r.Copy(t.Context(), "tree", "twin", repo.EditOptions{})
-	testkit.Must(t, err)
-	for _, name := range []string{"tree", "twin"} {
-		if got := storeAt(t, r, source, name); got.UnchangedFiles != 0 {
-			t.Errorf("a store of %s gave %+v", name, got)
+	withFakeClock(t, func(t *testing.T) {
+		r, _ := testkit.NewRepo(t)
+		source := t.TempDir()
+		catchUp(t, 0)
+		testkit.Write(t, filepath.Join(source, "fresh"), []byte("text"))
+		storeAt(t, r, source, "tree")
+		ageFiles(t)
+		_, err := r.Mkdir(t.Context(), "tree/dir", repo.MkdirOptions{})
+		testkit.Must(t, err)
+		_, err = r.Copy(t.Context(), "tree", "twin", repo.EditOptions{})
+		testkit.Must(t, err)
+		for _, name := range []string{"tree", "twin"} {
+			if got := storeAt(t, r, source, name); got.UnchangedFiles != 0 {
+				t.Errorf("a store of %s gave %+v", name, got)
+			}
 		}
-	}
+	})
 }
 
 func TestImportHealsWhatARepairDropped(t *testing.T) {

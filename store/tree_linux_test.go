@@ -12,7 +12,6 @@ import (
 	"sync/atomic"
 	"syscall"
 	"testing"
-	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -40,32 +39,31 @@ func wantTree(t *testing.T, r *repo.Repository, path string, want testkit.Snapsh
 	testkit.WantSame(t, want, dest)
 }
 
-// settle waits until files written so far are old enough to be trusted.
-func settle() { time.Sleep(1100 * time.Millisecond) }
-
 func TestOddTreeComesBack(t *testing.T) {
-	t.Parallel()
-	source := testkit.Dir(t)
-	testkit.OddTree(t, source)
-	want := testkit.Snap(t, source)
-	settle()
-	for _, options := range []repo.InitOptions{{BlockSize: testkit.BlockSize}, {Password: "secret"}} {
-		r, _ := testkit.NewRepoWith(t, options)
-		first := storePath(t, r, source, store.Options{})
-		if first.Bytes < 1<<40 || first.NewBytes > 5<<20 {
-			t.Errorf("holes should count in the size and take no room: %+v", first)
+	withFakeClock(t, func(t *testing.T) {
+		source := testkit.Dir(t)
+		testkit.OddTree(t, source)
+		want := testkit.Snap(t, source)
+		ageFiles(t)
+		for _, options := range []repo.InitOptions{{BlockSize: testkit.BlockSize}, {Password: "secret"}} {
+			r, _ := testkit.NewRepoWith(t, options)
+			first := storePath(t, r, source, store.Options{})
+			if first.Bytes < 1<<40 || first.NewBytes > 5<<20 {
+				t.Errorf("holes should count in the size and take no room: %+v", first)
+			}
+			wantTree(t, r, "x", want)
+			again := storePath(t, r, source, store.Options{})
+			if again.StoredBytes != 0 || again.UnchangedFiles == 0 || again.Blocks != first.Blocks || again.Files != first.Files {
+				t.Errorf("first %+v, and unchanged %+v", first, again)
+			}
+			wantTree(t, r, "x@2", want)
 		}
-		wantTree(t, r, "x", want)
-		again := storePath(t, r, source, store.Options{})
-		if again.StoredBytes != 0 || again.UnchangedFiles == 0 || again.Blocks != first.Blocks || again.Files != first.Files {
-			t.Errorf("first %+v, and unchanged %+v", first, again)
-		}
-		wantTree(t, r, "x@2", want)
-	}
-	testkit.WantSame(t, want, source)
+		testkit.WantSame(t, want, source)
+	})
 }
 
 func TestAnyTreeComesBack(t *testing.T) {
+	t.Parallel()
 	r, _ := testkit.NewRepo(t)
 	for seed := range uint64(25) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
@@ -78,63 +76,66 @@ func TestAnyTreeComesBack(t *testing.T) {
 }
 
 func TestChangeDetection(t *testing.T) {
-	t.Parallel()
-	r, dir := testkit.NewRepo(t)
-	source := t.TempDir()
-	small, large := filepath.Join(source, "d", "small"), filepath.Join(source, "large")
-	write := func(path string, data []byte) {
-		testkit.Write(t, path, data)
-		testkit.SetTime(t, path, 1000, 0)
-	}
-	write(small, testkit.Bytes(1, 1000))
-	write(large, testkit.Bytes(2, 1<<20))
-	step := func(why string, options store.Options, unchanged int64) store.Result {
-		t.Helper()
-		got := storePath(t, r, source, options)
-		if got.UnchangedFiles != unchanged {
-			t.Errorf("%s: %d files were not read, want %d", why, got.UnchangedFiles, unchanged)
+	withFakeClock(t, func(t *testing.T) {
+		r, dir := testkit.NewRepo(t)
+		source := t.TempDir()
+		small, large := filepath.Join(source, "d", "small"), filepath.Join(source, "large")
+		write := func(path string, data []byte) {
+			testkit.Write(t, path, data)
+			testkit.SetTime(t, path, 1000, 0)
 		}
-		wantTree(t, r, "x", testkit.Snap(t, source))
-		return got
-	}
-	settle()
-	step("the first store", store.Options{}, 0)
-	step("nothing changed", store.Options{}, 2)
-	step("rehash", store.Options{Rehash: true}, 0)
+		write(small, testkit.Bytes(1, 1000))
+		write(large, testkit.Bytes(2, 1<<20))
+		step := func(why string, options store.Options, unchanged int64) store.Result {
+			t.Helper()
+			got := storePath(t, r, source, options)
+			if got.UnchangedFiles != unchanged {
+				t.Errorf("%s: %d files were not read, want %d", why, got.UnchangedFiles, unchanged)
+			}
+			wantTree(t, r, "x", testkit.Snap(t, source))
+			return got
+		}
+		ageFiles(t)
+		step("the first store", store.Options{}, 0)
+		step("nothing changed", store.Options{}, 2)
+		step("rehash", store.Options{Rehash: true}, 0)
 
-	pack, _ := testkit.PackWith(t, dir, testkit.Bytes(2, 1000))
-	testkit.Must(t, os.Remove(pack))
-	if got := step("the repository lost the blocks", store.Options{}, 0); got.NewBytes != got.Bytes {
-		t.Errorf("lost blocks were not stored again: %+v", got)
-	}
-	wantTree(t, r, "x@1", testkit.Snap(t, source))
+		pack, _ := testkit.PackWith(t, dir, testkit.Bytes(2, 1000))
+		testkit.Must(t, os.Remove(pack))
+		if got := step("the repository lost the blocks", store.Options{}, 0); got.NewBytes != got.Bytes {
+			t.Errorf("lost blocks were not stored again: %+v", got)
+		}
+		wantTree(t, r, "x@1", testkit.Snap(t, source))
 
-	write(small, testkit.Bytes(3, 1000))
-	step("new content with the same size and time", store.Options{}, 1)
+		write(small, testkit.Bytes(3, 1000))
+		step("new content with the same size and time", store.Options{}, 1)
+	})
 }
 
 // The file is written after the first store has begun, as a change in the same
 // clock tick would be, so only a third store may trust it.
 func TestFileWrittenDuringTheLastStoreIsReadAgain(t *testing.T) {
-	t.Parallel()
-	plain, _ := testkit.NewRepo(t)
-	source := filepath.Join(t.TempDir(), "file")
-	testkit.Write(t, source, []byte("old"))
-	storePath(t, plain, source, store.Options{})
-	written := false
-	r := testkit.On(t, beforeRecords{testkit.Inner(plain).Backend(), func() {
-		if !written {
-			testkit.Write(t, source, []byte("new"))
+	withFakeClock(t, func(t *testing.T) {
+		plain, _ := testkit.NewRepo(t)
+		source := filepath.Join(t.TempDir(), "file")
+		testkit.Write(t, source, []byte("old"))
+		catchUp(t, 0)
+		storePath(t, plain, source, store.Options{})
+		written := false
+		r := testkit.On(t, beforeRecords{testkit.Inner(plain).Backend(), func() {
+			if !written {
+				testkit.Write(t, source, []byte("new"))
+			}
+			written = true
+		}})
+		storePath(t, r, source, store.Options{})
+		ageFiles(t)
+		for _, want := range []int64{0, 1} {
+			if got := storePath(t, plain, source, store.Options{}); got.UnchangedFiles != want {
+				t.Errorf("version %d took %d files for unchanged, want %d", got.Version, got.UnchangedFiles, want)
+			}
 		}
-		written = true
-	}})
-	storePath(t, r, source, store.Options{})
-	settle()
-	for _, want := range []int64{0, 1} {
-		if got := storePath(t, plain, source, store.Options{}); got.UnchangedFiles != want {
-			t.Errorf("version %d took %d files for unchanged, want %d", got.Version, got.UnchangedFiles, want)
-		}
-	}
+	})
 }
 
 type beforeRecords struct {
@@ -201,6 +202,7 @@ func (forgetfulWriter) Has(_ context.Context, ids []object.ID) ([]bool, error) {
 }
 
 func TestWideDirectory(t *testing.T) {
+	t.Parallel()
 	r, _ := testkit.NewRepo(t)
 	source := t.TempDir()
 	for i := range 5200 {
@@ -216,6 +218,7 @@ func TestWideDirectory(t *testing.T) {
 }
 
 func TestDepthLimit(t *testing.T) {
+	t.Parallel()
 	r, _ := testkit.NewRepo(t)
 	source := t.TempDir()
 	dir, err := os.OpenRoot(source)
@@ -279,44 +282,47 @@ func TestProgressReachesItsTotal(t *testing.T) {
 }
 
 func TestCorruptMetadataIsNotBuiltOn(t *testing.T) {
-	t.Parallel()
-	source := t.TempDir()
-	testkit.Write(t, filepath.Join(source, "outer-name", "inner-name", "file-name"), testkit.Bytes(1, 1<<20))
-	settle()
-	for _, rehash := range []bool{false, true} {
-		r, dir := testkit.NewRepoWith(t, repo.InitOptions{Compression: repo.CompressionOff})
-		storePath(t, r, source, store.Options{})
-		testkit.Corrupt(t, dir, []byte("inner-name"))
-		testkit.Corrupt(t, dir, []byte("file-name"))
-		var note string
-		storePath(t, r, source, store.Options{Rehash: rehash, Events: repo.Events{Note: func(n string) { note = n }}})
-		if !strings.Contains(note, "x@1 is damaged") {
-			t.Errorf("the note is %q", note)
+	withFakeClock(t, func(t *testing.T) {
+		source := t.TempDir()
+		testkit.Write(t, filepath.Join(source, "outer-name", "inner-name", "file-name"), testkit.Bytes(1, 1<<20))
+		ageFiles(t)
+		for _, rehash := range []bool{false, true} {
+			r, dir := testkit.NewRepoWith(t, repo.InitOptions{Compression: repo.CompressionOff})
+			storePath(t, r, source, store.Options{})
+			testkit.Corrupt(t, dir, []byte("inner-name"))
+			testkit.Corrupt(t, dir, []byte("file-name"))
+			var note string
+			storePath(t, r, source, store.Options{Rehash: rehash, Events: repo.Events{Note: func(n string) { note = n }}})
+			if !strings.Contains(note, "x@1 is damaged") {
+				t.Errorf("the note is %q", note)
+			}
+			wantTree(t, r, "x@2", testkit.Snap(t, source))
 		}
-		wantTree(t, r, "x@2", testkit.Snap(t, source))
-	}
+	})
 }
 
 func TestChangeThroughAMapping(t *testing.T) {
-	t.Parallel()
-	r, _ := testkit.NewRepo(t)
-	source := filepath.Join(t.TempDir(), "file")
-	testkit.Write(t, source, []byte("---"))
-	file, err := os.OpenFile(source, os.O_RDWR, 0)
-	testkit.Must(t, err)
-	var disk syscall.Statfs_t
-	if testkit.Must(t, syscall.Statfs(source, &disk)); disk.Type == unix.TMPFS_MAGIC || disk.Type == unix.OVERLAYFS_SUPER_MAGIC {
-		t.Skip("this file system does not write pages back when asked")
-	}
-	mapped, err := syscall.Mmap(int(file.Fd()), 0, 3, syscall.PROT_WRITE, syscall.MAP_SHARED)
-	testkit.Must(t, errors.Join(err, file.Close()))
-	copy(mapped, "old")
-	settle()
-	storePath(t, r, source, store.Options{})
-	copy(mapped, "new")
-	testkit.Must(t, syscall.Munmap(mapped))
-	storePath(t, r, source, store.Options{})
-	wantBytes(t, r, "x", []byte("new"))
+	withFakeClock(t, func(t *testing.T) {
+		r, _ := testkit.NewRepo(t)
+		source := filepath.Join(t.TempDir(), "file")
+		testkit.Write(t, source, []byte("---"))
+		file, err := os.OpenFile(source, os.O_RDWR, 0)
+		testkit.Must(t, err)
+		var disk syscall.Statfs_t
+		if testkit.Must(t, syscall.Statfs(source, &disk)); disk.Type == unix.TMPFS_MAGIC || disk.Type == unix.OVERLAYFS_SUPER_MAGIC {
+			t.Skip("this file system does not write pages back when asked")
+		}
+		mapped, err := syscall.Mmap(int(file.Fd()), 0, 3, syscall.PROT_WRITE, syscall.MAP_SHARED)
+		testkit.Must(t, errors.Join(err, file.Close()))
+		copy(mapped, "old")
+		testkit.SetTime(t, source, 1000, 0) // so that the next write shows even within one tick
+		ageFiles(t)
+		storePath(t, r, source, store.Options{})
+		copy(mapped, "new")
+		testkit.Must(t, syscall.Munmap(mapped))
+		storePath(t, r, source, store.Options{})
+		wantBytes(t, r, "x", []byte("new"))
+	})
 }
 
 func TestDirectoryRenamedDuringTheStoreIsNamed(t *testing.T) {

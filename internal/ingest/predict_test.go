@@ -169,6 +169,7 @@ func checkEdit(t *testing.T, v *repository.Repository, seed uint64, patch []byte
 }
 
 func TestPredictedCutsMatchPlain(t *testing.T) {
+	t.Parallel()
 	v := newRepository(t)
 	var spared, wasted int64
 	for seed := range uint64(40) {
@@ -186,6 +187,7 @@ func FuzzPredictedCuts(f *testing.F) {
 }
 
 func TestWhatPredictionsSpare(t *testing.T) {
+	t.Parallel()
 	const size = 128 * bufferSize // more rows than are kept in memory
 	v, old := newRepository(t), testkit.Bytes(1, size)
 	last := keep(t, v, old)
