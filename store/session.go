@@ -15,6 +15,7 @@ import (
 	"github.com/casstor/casstor/internal/report"
 	"github.com/casstor/casstor/internal/repository"
 	"github.com/casstor/casstor/internal/retry"
+	"github.com/casstor/casstor/internal/source"
 	"github.com/casstor/casstor/internal/usage"
 	"github.com/casstor/casstor/repo"
 )
@@ -34,17 +35,22 @@ type session struct {
 	collides bool
 	evidence changeEvidence
 
+	// source is nil for a stream.
+	source source.Source
+	traits source.Traits
+
 	sink   ingest.Sink
 	pool   *ingest.Pool
 	report *report.Reporter
 	// abort ends the store for a cause that is no single file's fault.
 	abort context.CancelCauseFunc
 
-	owners  owners.Names
-	links   linkCache
-	leftOut leftOut
-	// gaps belong to the assembler.
-	gaps catalog.Gaps
+	owners      owners.Names
+	links       linkCache
+	skippedDirs skippedDirs
+	// gaps and droppedACLs belong to the assembler.
+	gaps        catalog.Gaps
+	droppedACLs int64
 	// rootDevice is the file system of the source.
 	rootDevice uint64
 
@@ -85,8 +91,8 @@ func run(ctx context.Context, r *repo.Repository, name string, options Options, 
 	}, s.gapsError()
 }
 
-func newSession(v *repository.Repository, options Options) (s *session, err error) {
-	s = &session{repository: v, options: options}
+func newSession(r *repository.Repository, options Options) (s *session, err error) {
+	s = &session{repository: r, options: options}
 	if s.version.Tags, err = catalog.CleanTags(options.Tags); err != nil {
 		return nil, err
 	}

@@ -7,7 +7,7 @@ import (
 
 	"github.com/casstor/casstor/internal/content"
 	"github.com/casstor/casstor/internal/format/object"
-	"github.com/casstor/casstor/internal/fs/fsys"
+	"github.com/casstor/casstor/internal/source"
 	"github.com/casstor/casstor/internal/tree"
 )
 
@@ -16,14 +16,17 @@ const coarsestTick = 3 * time.Second
 
 // looksUnchanged does not trust a file whose change time is close to the last
 // store's start: a write in the same clock tick would have left no trace.
-func (s *session) looksUnchanged(old *tree.Entry, now fsys.Info) bool {
-	if old == nil || now.Type != tree.File || now.ChangeTime == (tree.Time{}) {
+func (s *session) looksUnchanged(old *tree.Entry, now source.Info) bool {
+	if old == nil || now.Type != tree.File || old.ModTime != now.ModTime || old.Content.Size != now.Size {
 		return false
+	}
+	if s.traits.Fingerprints {
+		return !old.Unstable && now.Inode != 0 && old.Inode == now.Inode
 	}
 	// Where the change time stands still, only the modification time tells of such a write.
 	// One that is far ahead was set by hand.
 	isAhead := now.ModTime.Go().After(s.version.Time.Add(coarsestTick))
-	return old.ChangeTime == now.ChangeTime && old.ModTime == now.ModTime && old.Content.Size == now.Size &&
+	return now.ChangeTime != (tree.Time{}) && old.ChangeTime == now.ChangeTime &&
 		(old.Inode == now.Inode || (s.options.IgnoreInode && !s.collides)) &&
 		s.isBeforeLastStore(now.ChangeTime) && (isAhead || s.isBeforeLastStore(now.ModTime))
 }
@@ -36,15 +39,15 @@ func (s *session) isBeforeLastStore(t tree.Time) bool {
 	return t.Go().Before(s.previous.ReadSince().Add(-margin))
 }
 
-// existence asks in batches whether the content of unchanged files is still
+// presenceCheck asks in batches whether the content of unchanged files is still
 // stored. A file that has lost any of it is read again, which heals older versions.
-type existence struct {
+type presenceCheck struct {
 	s      *session
 	ids    []object.ID
 	owners []*item
 }
 
-func (x *existence) add(ctx context.Context, it *item) error {
+func (x *presenceCheck) add(ctx context.Context, it *item) error {
 	const batchIDs = 512
 	for cursor := content.NewCursor(x.s.repository, it.entry.Content, 0); !it.pending; {
 		switch e, err := cursor.Step(ctx); {
@@ -69,7 +72,7 @@ func (x *existence) add(ctx context.Context, it *item) error {
 	return nil
 }
 
-func (x *existence) ask(ctx context.Context) error {
+func (x *presenceCheck) ask(ctx context.Context) error {
 	if len(x.ids) == 0 {
 		return nil
 	}
