@@ -12,6 +12,7 @@ import (
 	"github.com/casstor/casstor/internal/format/object"
 	"github.com/casstor/casstor/internal/fs/fsys"
 	"github.com/casstor/casstor/internal/spill/sorted"
+	"github.com/casstor/casstor/internal/target"
 	"github.com/casstor/casstor/internal/tree"
 )
 
@@ -20,22 +21,22 @@ const maxLeftovers = 256
 // deleteExtras removes from dir what its listing lacks, and returns the partial
 // files that it has spared for now. It runs before anything is written there: on a
 // file system that ignores case, a restored name could pass for an extra one.
-func (x *selection) deleteExtras(ctx context.Context, dir *fsys.Dir, ref object.Ref, inherited bool) (leftovers []string) {
-	if !x.options.Delete && (!x.options.Overwrite || dir.Children(stopAtPartial) == nil) {
+func (x *selection) deleteExtras(ctx context.Context, dir target.Dir, ref object.Ref, inherited bool) (leftovers []string) {
+	if !x.options.Delete && (!x.options.Overwrite || !x.traits.Resumes || dir.Children(stopAtPartial) == nil) {
 		return nil
 	}
 	// The version has a mount point as an empty directory, if it kept to one file system.
 	if x.options.Delete {
-		if within, err := dir.IsOn(x.rootMount); err != nil {
+		if mount, err := dir.Mount(); err != nil {
 			x.fail(ctx, dir.Path(""), err)
 			return nil
-		} else if !within {
+		} else if mount != x.rootMount {
 			x.report.Notef("%s: %v", dir.Path(""), errMountPoint)
 			return nil
 		}
 	}
 	err := x.eachExtra(ctx, dir, ref, func(child fsys.Child) {
-		if stopAtPartial(child) != nil && len(leftovers) < maxLeftovers {
+		if x.traits.Resumes && stopAtPartial(child) != nil && len(leftovers) < maxLeftovers {
 			leftovers = append(leftovers, child.Name)
 			return
 		} else if !x.options.Delete {
@@ -53,7 +54,7 @@ func (x *selection) deleteExtras(ctx context.Context, dir *fsys.Dir, ref object.
 }
 
 func stopAtPartial(child fsys.Child) error {
-	if child.Type == tree.File && strings.HasPrefix(child.Name, partialPrefix) {
+	if child.Type == tree.File && strings.HasPrefix(child.Name, target.PartialPrefix) {
 		return fs.ErrExist
 	}
 	return nil

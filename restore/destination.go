@@ -5,75 +5,78 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"path"
 	"slices"
 
 	"github.com/casstor/casstor/internal/content"
 	"github.com/casstor/casstor/internal/format/object"
 	"github.com/casstor/casstor/internal/fs/fsys"
-	"github.com/casstor/casstor/internal/hdfs"
-	"github.com/casstor/casstor/internal/spill/sorted"
+	"github.com/casstor/casstor/internal/fs/paths"
+	"github.com/casstor/casstor/internal/target"
+	"github.com/casstor/casstor/internal/target/hdfstarget"
+	"github.com/casstor/casstor/internal/target/localtarget"
 	"github.com/casstor/casstor/internal/tree"
 )
 
-// destination is a directory that a restore may overwrite in, on a disk or in HDFS.
+// openTarget is the one place that knows the kinds of destination.
+func (s *session) openTarget(ctx context.Context, dest string) (target.Target, error) {
+	env := target.Env{Repository: s.repository, Fetcher: s.fetcher, Report: s.report, Unprivileged: &s.unprivileged}
+	if hdfstarget.IsURL(dest) {
+		return hdfstarget.Open(ctx, env, dest)
+	}
+	dest, err := paths.Settle(dest)
+	if err != nil {
+		return nil, err
+	}
+	if err := s.protectOwn(dest); err != nil {
+		return nil, err
+	}
+	if err := s.checkNewPath(ctx, dest); err != nil {
+		return nil, err
+	}
+	return localtarget.New(env, dest), nil
+}
+
+// destination is a directory that a restore may overwrite in.
 type destination struct {
-	top readOnlyDir
+	top target.Dir
 	// shown is its name in messages, and absolute its path without links.
 	shown, absolute string
-	// local is empty in HDFS.
+	// local is empty unless it is on this machine.
 	local string
 	mode  uint32
 }
 
-// readOnlyDir is a directory of the destination, to look at.
-type readOnlyDir interface {
-	sorted.Dir
-	// enter calls look with a subdirectory, unless nothing is ever deleted in that.
-	enter(name string, look func(readOnlyDir) error) error
-}
-
-type diskDir struct {
-	*fsys.Dir
-	session *session
-}
-
-func (d diskDir) enter(name string, look func(readOnlyDir) error) error {
-	dir, err := d.PassInto(name)
+// lookInto calls look with a subdirectory, unless nothing is ever deleted in that.
+func (s *session) lookInto(parent target.Dir, name string, look func(target.Dir) error) error {
+	dir, err := parent.PassInto(name)
 	if err != nil {
 		return err
 	}
 	defer dir.Close()
 	info, err := dir.Stat()
-	if err != nil || d.session.isOwn(info.Identity) {
+	if err != nil || s.isOwn(info.Identity) {
 		return err
 	}
-	if within, err := dir.IsOn(d.session.rootMount); err != nil || !within {
+	if mount, err := dir.Mount(); err != nil || mount != s.rootMount {
 		return err
 	}
-	return look(diskDir{dir, d.session})
-}
-
-type hdfsDir struct{ hdfs.Dir }
-
-func (d hdfsDir) enter(name string, look func(readOnlyDir) error) error {
-	return look(hdfsDir{hdfs.Dir{Conn: d.Conn, Path: path.Join(d.Path, name)}})
+	return look(dir)
 }
 
 // pathVisitor sees the entry at the end of a path. It may return fs.SkipDir or fs.SkipAll.
 type pathVisitor func(path *tree.Path, isDir bool) error
 
-// walk passes over what has vanished or is closed to this user.
-func (d destination) walk(ctx context.Context, visit pathVisitor) error {
+// walkDestination passes over what has vanished or is closed to this user.
+func (s *session) walkDestination(ctx context.Context, d destination, visit pathVisitor) error {
 	var at tree.Path
-	var look func(readOnlyDir) error
-	look = func(dir readOnlyDir) error {
+	var look func(target.Dir) error
+	look = func(dir target.Dir) error {
 		return eachChild(ctx, dir, func(child fsys.Child) error {
 			at.Push(child.Name)
 			defer at.Pop()
 			err := visit(&at, child.Type == tree.Dir)
 			if err == nil && child.Type == tree.Dir && at.Depth() < tree.MaxDepth {
-				err = dir.enter(child.Name, look)
+				err = s.lookInto(dir, child.Name, look)
 			}
 			return ignoring(err, fs.SkipDir, fs.ErrNotExist, fs.ErrPermission)
 		})
@@ -87,7 +90,7 @@ func (d destination) walk(ctx context.Context, visit pathVisitor) error {
 // walkSelected visits what the patterns select in dest, and the directories that may hold such.
 func (s *session) walkSelected(ctx context.Context, dest destination, visit func(x *selection, isDir, included bool) error) error {
 	inherited := []bool{s.include.Empty()} // by depth
-	return dest.walk(ctx, func(at *tree.Path, isDir bool) error {
+	return s.walkDestination(ctx, dest, func(at *tree.Path, isDir bool) error {
 		x := &selection{session: s, path: *at}
 		included, relevant := x.judge(isDir, inherited[at.Depth()-1])
 		if inherited = append(inherited[:at.Depth()], included); !relevant {

@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 
 	"github.com/casstor/casstor/internal/fs/fsys"
+	"github.com/casstor/casstor/internal/target"
 	"github.com/casstor/casstor/internal/tree"
 )
 
@@ -20,14 +21,14 @@ type directory struct {
 	// included is false for one that is only on the way to what the patterns select.
 	included bool
 	// fs is nil until something needs the directory, and for good once failed.
-	fs     *fsys.Dir
+	fs     target.Dir
 	failed bool
 	// fresh means that it was empty, and hands down no ACL.
 	fresh, wasEmpty bool
 	// keepsMetadata marks one that was there, and may not be overwritten.
 	keepsMetadata bool
-	// ownMode is what such a one goes back to, if it was opened up.
-	ownMode *uint32
+	// oldMode is what such a one goes back to, if it was opened up.
+	oldMode *uint32
 	present presentNames
 	// extrasIndexed is guarded by the lock of the session's spellings.
 	extrasIndexed bool
@@ -60,12 +61,12 @@ func (s *session) open(ctx context.Context, d *directory) bool {
 
 func (s *session) makeDirectory(ctx context.Context, d *directory) error {
 	parent, name := d.parent.fs, d.entry.Name
-	wasPresent, err := d.parent.had(ctx, name)
+	wasPresent, err := s.wasPresent(ctx, d.parent, name)
 	if err != nil {
 		return err
 	}
 	err = parent.Mkdir(name, unfinishedMode)
-	var old fsys.Info
+	var old target.Info
 	// In a fresh directory this means two names that the file system takes for one.
 	if errors.Is(err, fs.ErrExist) && !d.parent.fresh {
 		if err = nil; !wasPresent {
@@ -76,7 +77,7 @@ func (s *session) makeDirectory(ctx context.Context, d *directory) error {
 		}
 	}
 	if err != nil {
-		return explainTaken(err)
+		return s.explainTaken(err)
 	}
 	dir, err := parent.OpenDir(name)
 	if err != nil {
@@ -87,7 +88,7 @@ func (s *session) makeDirectory(ctx context.Context, d *directory) error {
 
 // makeWayForDirectory keeps a directory and describes it as it was, and replaces all
 // else. It follows no link.
-func (s *session) makeWayForDirectory(parent *fsys.Dir, name string) (kept fsys.Info, err error) {
+func (s *session) makeWayForDirectory(parent target.Dir, name string) (kept target.Info, err error) {
 	info, err := parent.Lstat(name)
 	switch {
 	case err != nil:
@@ -96,7 +97,7 @@ func (s *session) makeWayForDirectory(parent *fsys.Dir, name string) (kept fsys.
 		return kept, errOwnRepository
 	case info.Type == tree.Dir:
 		if s.options.Overwrite {
-			allowOwner(parent.Node(name), info)
+			allowOwner(parent, name, info)
 		}
 		return info, nil
 	case !s.options.Overwrite:
@@ -110,12 +111,15 @@ func (s *session) makeWayForDirectory(parent *fsys.Dir, name string) (kept fsys.
 
 // allowOwner opens a read-only directory up, and reports whether it did. If it cannot,
 // the next call says so.
-func allowOwner(dir fsys.Node, info fsys.Info) bool {
-	return info.Mode&0o700 != 0o700 && dir.Chmod(info.Mode|0o700) == nil
+func allowOwner(parent target.Dir, name string, info target.Info) bool {
+	return info.Mode&0o700 != 0o700 && parent.Chmod(name, info.Mode|0o700) == nil
 }
 
 // isEmpty takes a directory that may be written but not listed for one that has something.
-func isEmpty(dir *fsys.Dir) (bool, error) {
+func isEmpty(dir target.Dir, info target.Info) (bool, error) {
+	if info.KnownEmpty {
+		return true, nil
+	}
 	err := dir.Children(func(fsys.Child) error { return fs.SkipAll })
 	if errors.Is(err, fs.SkipAll) || errors.Is(err, fs.ErrPermission) {
 		return false, nil
@@ -124,14 +128,14 @@ func isEmpty(dir *fsys.Dir) (bool, error) {
 }
 
 // adopt starts to fill dir, or closes it. Old has no type if dir was just made.
-func (s *session) adopt(d *directory, dir *fsys.Dir, old fsys.Info) (err error) {
+func (s *session) adopt(d *directory, dir target.Dir, old target.Info) (err error) {
 	empty := old.Type == 0
 	if !empty {
-		if empty, err = isEmpty(dir); err != nil {
+		if empty, err = isEmpty(dir, old); err != nil {
 			dir.Close()
 			return err
 		}
-		d.keepsMetadata = s.keepsMetadata(d.parent == nil, d.included, empty, s.uid == int(old.UID) && isUnfinished(old.Mode))
+		d.keepsMetadata = s.keepsMetadata(d.parent == nil, d.included, empty, old)
 		if d.keepsMetadata && d.parent != nil {
 			s.notePrivate(dir.Path(""), &d.entry, old.Mode)
 		}
@@ -139,13 +143,13 @@ func (s *session) adopt(d *directory, dir *fsys.Dir, old fsys.Info) (err error) 
 	d.fs, d.wasEmpty, d.fresh = dir, empty, empty && !d.keepsMetadata
 	if d.inherits() && (s.options.Overwrite || !d.keepsMetadata) {
 		if info, err := dir.Stat(); err == nil {
-			if openedUp := allowOwner(dir.Self(), info) || info.Mode != old.Mode; openedUp && d.keepsMetadata {
-				d.ownMode = new(old.Mode)
+			if openedUp := allowOwner(dir, target.Self, info) || info.Mode != old.Mode; openedUp && d.keepsMetadata {
+				d.oldMode = new(old.Mode)
 			}
 		}
 	}
 	if d.fresh && d.inherits() {
-		d.fresh = dir.Self().RemoveXattr(defaultACL) == nil
+		d.fresh = dir.Disinherit() == nil
 	}
 	return nil
 }
@@ -164,8 +168,8 @@ func (s *session) release(ctx context.Context, d *directory) {
 
 func (s *session) finishDirectory(ctx context.Context, d *directory) {
 	defer d.fs.Close()
-	if d.ownMode != nil {
-		defer s.closeUp(d)
+	if d.oldMode != nil {
+		defer s.restoreMode(d)
 	}
 	if ctx.Err() != nil {
 		return
@@ -180,15 +184,15 @@ func (s *session) finishDirectory(ctx context.Context, d *directory) {
 		}
 	}
 	if !d.keepsMetadata {
-		if err := s.setMetadata(d.fs.Self(), &d.entry, d.inherits()); err != nil {
+		if err := d.fs.SetMetadata(&d.entry, d.inherits()); err != nil {
 			s.failMetadata(d.fs.Path(""), err)
 		}
 	}
 }
 
-// closeUp runs even after an interruption, since no later run would know the mode.
-func (s *session) closeUp(d *directory) {
-	if err := d.fs.Self().Chmod(*d.ownMode); err != nil {
+// restoreMode runs even after an interruption, since no later run would know the mode.
+func (s *session) restoreMode(d *directory) {
+	if err := d.fs.Chmod(target.Self, *d.oldMode); err != nil {
 		s.failMetadata(d.fs.Path(""), err)
 	}
 }

@@ -1,17 +1,18 @@
 package restore
 
-import "github.com/casstor/casstor/internal/tree"
+import (
+	"github.com/casstor/casstor/internal/target"
+	"github.com/casstor/casstor/internal/tree"
+)
 
 // unfinishedMode is a new directory's until it is filled. The sticky bit means nothing where
 // only the owner may write, so it can tell the next run that this one was interrupted.
 const unfinishedMode = 0o1700
 
-func isUnfinished(mode uint32) bool { return mode&^setgid == unfinishedMode } // setgid is inherited
-
 // keepsMetadata decides for a directory that was there before the restore.
-func (s *session) keepsMetadata(isRoot, included, empty, unfinished bool) bool {
+func (s *session) keepsMetadata(isRoot, included, empty bool, old target.Info) bool {
 	switch {
-	case unfinished:
+	case old.IsMine && old.Mode&^target.Setgid == unfinishedMode: // setgid is inherited
 		return false
 	case !included, isRoot && s.sparesRoot:
 		return true
@@ -22,7 +23,7 @@ func (s *session) keepsMetadata(isRoot, included, empty, unfinished bool) bool {
 // notePrivate is for a directory that keeps its mode. The first release, and a system that makes
 // no directory sticky, leave an unfinished one looking like any that is private.
 func (s *session) notePrivate(path string, stored *tree.Entry, mode uint32) {
-	if !s.options.Overwrite && mode&^setgid == 0o700 && stored.Mode != mode && !s.notedPrivate.Swap(true) {
+	if !s.options.Overwrite && mode&^target.Setgid == 0o700 && stored.Mode != mode && !s.notedPrivate.Swap(true) {
 		s.report.Warnf("%s keeps its mode %o, and was stored with %o; if an interrupted restore made it, run again with --overwrite", path, mode, stored.Mode)
 	}
 }

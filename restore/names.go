@@ -33,8 +33,11 @@ type presentNames struct {
 	unlisted bool
 }
 
-// had is the walker's to call, for each name before anything is made under it.
-func (d *directory) had(ctx context.Context, name string) (bool, error) {
+// wasPresent is the walker's to call, for each name before anything is made under it.
+func (s *session) wasPresent(ctx context.Context, d *directory, name string) (bool, error) {
+	if !s.traits.MayFoldNames {
+		return true, nil // whatever the name finds is its own
+	}
 	p := &d.present
 	if !p.isRead && !d.fresh {
 		children, err := sorted.Read(ctx, d.fs)

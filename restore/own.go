@@ -18,7 +18,7 @@ func (s *session) protectOwn(dest string) error {
 		id, err := fsys.Identify(dir)
 		if err == nil {
 			s.own = append(s.own, id)
-		} else if !leadsNowhere(err) && (fsys.IsOutOfDescriptors(err) || overlap(dir, dest)) {
+		} else if !fsys.LeadsNowhere(err) && (fsys.IsOutOfDescriptors(err) || overlap(dir, dest)) {
 			// A disk that has failed somewhere else is no reason not to restore.
 			return fmt.Errorf("look at %s, which must be left alone: %w", dir, err)
 		}
@@ -27,7 +27,7 @@ func (s *session) protectOwn(dest string) error {
 		switch id, err := fsys.Identify(dir); {
 		case err == nil && s.isOwn(id):
 			return fmt.Errorf("%s is inside the repository or the cache", dest)
-		case err != nil && !leadsNowhere(err) && !errors.Is(err, fs.ErrPermission):
+		case err != nil && !fsys.LeadsNowhere(err) && !errors.Is(err, fs.ErrPermission):
 			return fmt.Errorf("%s: %w", dir, err)
 		}
 	}

@@ -130,7 +130,7 @@ func (s *session) findMatches(ctx context.Context, dest destination, all []*prot
 	if len(pending) == 0 {
 		return nil
 	}
-	if err := dest.walk(ctx, visitor(func(p *protection) { p.inDest = true })); err != nil || len(pending) == 0 {
+	if err := s.walkDestination(ctx, dest, visitor(func(p *protection) { p.inDest = true })); err != nil || len(pending) == 0 {
 		return err
 	}
 	return s.walkVersion(ctx, visitor(func(p *protection) { p.inVersion = true }))

@@ -5,8 +5,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 
 	"github.com/casstor/casstor/internal/fs/fsys"
+	"github.com/casstor/casstor/internal/target"
 	"github.com/casstor/casstor/internal/tree"
 )
 
@@ -18,7 +20,7 @@ var (
 
 // checkReplaceable fails for a directory in a file's way that has contents. The user asked
 // to replace what the version has, and it has none of those.
-func (s *session) checkReplaceable(parent *fsys.Dir, name string, old fsys.Info) error {
+func (s *session) checkReplaceable(parent target.Dir, name string, old target.Info) error {
 	if old.Type != tree.Dir || s.options.Delete {
 		return nil
 	}
@@ -27,15 +29,20 @@ func (s *session) checkReplaceable(parent *fsys.Dir, name string, old fsys.Info)
 		return err
 	}
 	defer dir.Close()
-	empty, err := isEmpty(dir)
+	empty, err := isEmpty(dir, old)
 	if err == nil && !empty {
 		return errFullDir
 	}
 	return err
 }
 
-// removeTree removes a directory that is in a file's way: all of it, or nothing.
-func (s *session) removeTree(ctx context.Context, parent *fsys.Dir, name string) error {
+// makeWayForFile removes a directory that is in a file's way: all of it, or nothing.
+func (s *session) makeWayForFile(ctx context.Context, parent target.Dir, name string, old tree.Type) error {
+	if !s.options.Overwrite {
+		return fs.ErrExist
+	} else if old != tree.Dir {
+		return nil // the rename replaces it
+	}
 	if err := s.tryRemoveTree(ctx, parent, name, true); err != nil {
 		return err
 	}
@@ -45,7 +52,7 @@ func (s *session) removeTree(ctx context.Context, parent *fsys.Dir, name string)
 	return s.tryRemoveTree(ctx, parent, name, false)
 }
 
-func (s *session) tryRemoveTree(ctx context.Context, parent *fsys.Dir, name string, dryRun bool) error {
+func (s *session) tryRemoveTree(ctx context.Context, parent target.Dir, name string, dryRun bool) error {
 	if gone, err := (remover{selection: s.selectionIn(parent), dryRun: dryRun}).remove(ctx, parent, name, true); err != nil || !gone {
 		return cmp.Or(err, errProtected)
 	}
@@ -60,7 +67,7 @@ type remover struct {
 	dryRun bool
 }
 
-func (r remover) remove(ctx context.Context, parent *fsys.Dir, name string, inherited bool) (gone bool, err error) {
+func (r remover) remove(ctx context.Context, parent target.Dir, name string, inherited bool) (gone bool, err error) {
 	info, err := parent.Lstat(name)
 	if err != nil {
 		return false, err
@@ -82,7 +89,7 @@ func (r remover) remove(ctx context.Context, parent *fsys.Dir, name string, inhe
 	return true, r.unlink(parent, name, parent.RemoveDir)
 }
 
-func (r remover) empty(ctx context.Context, parent *fsys.Dir, name string, included bool) (emptied bool, err error) {
+func (r remover) empty(ctx context.Context, parent target.Dir, name string, included bool) (emptied bool, err error) {
 	dir, err := parent.PassInto(name)
 	if err != nil {
 		return false, err
@@ -92,13 +99,13 @@ func (r remover) empty(ctx context.Context, parent *fsys.Dir, name string, inclu
 	if err != nil {
 		return false, err
 	}
-	if within, err := dir.IsOn(outer); err != nil {
+	if inner, err := dir.Mount(); err != nil {
 		return false, err
-	} else if !within {
+	} else if inner != outer {
 		return false, r.spare(parent, name, errMountPoint)
 	}
-	if info, err := dir.Stat(); err == nil && included && !r.options.DryRun && allowOwner(parent.Node(name), info) {
-		defer func() { _ = parent.Node(name).Chmod(info.Mode) }() // it may stay, for what is spared in it
+	if info, err := dir.Stat(); err == nil && included && !r.options.DryRun && allowOwner(parent, name, info) {
+		defer func() { _ = parent.Chmod(name, info.Mode) }() // it may stay, for what is spared in it
 	}
 	emptied = true
 	err = eachChild(ctx, dir, func(child fsys.Child) error {
@@ -109,7 +116,7 @@ func (r remover) empty(ctx context.Context, parent *fsys.Dir, name string, inclu
 	return emptied, err
 }
 
-func (r remover) spare(parent *fsys.Dir, name string, why error) error {
+func (r remover) spare(parent target.Dir, name string, why error) error {
 	if !r.extras {
 		return fmt.Errorf("%s: %w", parent.Path(name), why)
 	}
@@ -117,7 +124,7 @@ func (r remover) spare(parent *fsys.Dir, name string, why error) error {
 	return nil
 }
 
-func (r remover) unlink(parent *fsys.Dir, name string, remove func(name string) error) (err error) {
+func (r remover) unlink(parent target.Dir, name string, remove func(name string) error) (err error) {
 	if !r.dryRun {
 		err = remove(name)
 	} else if r.extras {

@@ -8,9 +8,7 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/casstor/casstor/internal/fs/paths"
 	"github.com/casstor/casstor/internal/growable"
-	"github.com/casstor/casstor/internal/hdfs"
 	"github.com/casstor/casstor/internal/tree"
 	"github.com/casstor/casstor/internal/usage"
 	"github.com/casstor/casstor/repo"
@@ -86,23 +84,17 @@ func Path(ctx context.Context, r *repo.Repository, path, dest string, options Op
 		return Result{}, usage.Errorf("the destination is empty")
 	}
 	return run(ctx, r, path, options, func(ctx context.Context, s *session) error {
-		if hdfs.IsURL(dest) {
-			return s.restoreToHDFS(ctx, dest)
-		}
-		dest, err := paths.Settle(dest)
-		if err != nil {
+		var err error
+		if s.dest, err = s.openTarget(ctx, dest); err != nil {
 			return err
 		}
-		if err := s.protectOwn(dest); err != nil {
-			return err
+		if s.traits = s.dest.Traits(); s.target.Entry.Type == tree.Dir {
+			err = s.restoreTree(ctx)
+		} else {
+			err = s.restoreSingle(ctx)
 		}
-		if err := s.checkNewPath(ctx, dest); err != nil {
-			return err
-		}
-		if s.target.Entry.Type == tree.Dir {
-			return s.restoreTree(ctx, dest)
-		}
-		return s.restoreLone(ctx, dest)
+		s.dest.Close(err == nil)
+		return err
 	})
 }
 

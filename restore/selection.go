@@ -7,7 +7,7 @@ import (
 
 	"github.com/casstor/casstor/internal/content"
 	"github.com/casstor/casstor/internal/fetch"
-	"github.com/casstor/casstor/internal/fs/fsys"
+	"github.com/casstor/casstor/internal/target"
 	"github.com/casstor/casstor/internal/tree"
 )
 
@@ -18,7 +18,7 @@ type selection struct {
 }
 
 // selectionIn returns one that stands in dir.
-func (s *session) selectionIn(dir *fsys.Dir) *selection {
+func (s *session) selectionIn(dir target.Dir) *selection {
 	x := &selection{session: s}
 	for element := range strings.SplitSeq(dir.Inside(""), "/") {
 		x.path.Push(element)
@@ -26,6 +26,9 @@ func (s *session) selectionIn(dir *fsys.Dir) *selection {
 	x.path.Pop()
 	return x
 }
+
+// destPath names the entry at the end of path, for messages.
+func (x *selection) destPath() string { return x.dest.Path(x.path.String()) }
 
 // judge says whether the entry at the end of path is restored, and whether it must
 // be looked at: a directory that is not included may hold what is.

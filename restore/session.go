@@ -5,21 +5,18 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
 	"strings"
 	"sync/atomic"
 	"syscall"
-
-	"golang.org/x/sync/semaphore"
 
 	"github.com/casstor/casstor/internal/catalog"
 	"github.com/casstor/casstor/internal/display"
 	"github.com/casstor/casstor/internal/fetch"
 	"github.com/casstor/casstor/internal/fs/fsys"
-	"github.com/casstor/casstor/internal/fs/owners"
 	"github.com/casstor/casstor/internal/pattern"
 	"github.com/casstor/casstor/internal/report"
 	"github.com/casstor/casstor/internal/repository"
+	"github.com/casstor/casstor/internal/target"
 	"github.com/casstor/casstor/internal/tree"
 	"github.com/casstor/casstor/internal/usage"
 	"github.com/casstor/casstor/repo"
@@ -30,7 +27,7 @@ type session struct {
 	repository       *repository.Repository
 	options          Options
 	include, exclude pattern.Set
-	// path is the target as the user wrote it.
+	// target is what is restored, and path is how the user wrote that.
 	path     string
 	target   catalog.Target
 	excluded catalog.Excluded
@@ -40,21 +37,18 @@ type session struct {
 	// doubted means that a warning calls for a question.
 	doubted bool
 
+	// dest is nil for a stream.
+	dest    target.Target
+	traits  target.Traits
 	fetcher *fetch.Fetcher
-	// indexing shares out indexingBytes.
-	indexing *semaphore.Weighted
-	report   *report.Reporter
+	report  *report.Reporter
 	// abort ends the restore for a cause that is no single file's fault.
 	abort context.CancelCauseFunc
 	// own are the repository's directories, which are never touched.
 	own []fsys.Identity
 	// rootMount is where the destination lies, if that existed.
-	rootMount   fsys.Mount
-	uid, gid    int
-	links       links
-	spellings   spellings
-	owners      owners.IDs
-	notedOwners atomic.Bool
+	rootMount fsys.Mount
+	spellings spellings
 	// notedPrivate is set once the user has heard of a directory that may be unfinished.
 	notedPrivate atomic.Bool
 	// sparesRoot leaves the destination's own metadata alone, whatever the options say.
@@ -87,15 +81,14 @@ func run(outer context.Context, r *repo.Repository, path string, options Options
 	return s.conclude()
 }
 
-func newSession(v *repository.Repository, options Options) (s *session, err error) {
+func newSession(r *repository.Repository, options Options) (s *session, err error) {
 	if options.Delete && !options.Overwrite {
 		return nil, errors.New("deleting what the version lacks needs the overwrite option too")
 	}
 	if options.KeepExcluded && !options.Delete {
 		return nil, errors.New("keeping what the store excluded needs the delete option too")
 	}
-	s = &session{repository: v, options: options, uid: os.Geteuid(), gid: os.Getegid()}
-	s.indexing = semaphore.NewWeighted(indexingBytes)
+	s = &session{repository: r, options: options}
 	if s.include, err = pattern.New(options.Include); err != nil {
 		return nil, err
 	}
@@ -170,7 +163,7 @@ func (s *session) fail(ctx context.Context, path string, err error) {
 	_, unreachable := errors.AsType[fetch.StorageError](err)
 	switch {
 	case ctx.Err() != nil:
-	case unreachable, fsys.IsOutOfDescriptors(err), errors.Is(err, syscall.ENOSPC), errors.Is(err, syscall.EDQUOT), errors.Is(err, syscall.EROFS):
+	case unreachable, s.dest.IsFatal(err), errors.Is(err, syscall.ENOSPC), errors.Is(err, syscall.EDQUOT), errors.Is(err, syscall.EROFS):
 		s.abort(fmt.Errorf("%s: %w", path, err))
 	default:
 		if errors.Is(err, repo.ErrDamaged) {
@@ -183,7 +176,7 @@ func (s *session) fail(ctx context.Context, path string, err error) {
 // failMetadata names an entry that is there, with its content. Its attributes may have
 // found no room where the next file does.
 func (s *session) failMetadata(path string, err error) {
-	if fsys.IsOutOfDescriptors(err) {
+	if s.dest.IsFatal(err) {
 		s.abort(fmt.Errorf("%s: %w", path, err))
 	} else {
 		s.metadataFailed.Add(1)

@@ -57,7 +57,7 @@ func (s *session) writeDisk(ctx context.Context, disk *os.File) error {
 
 // copyTo writes the target's bytes in order, with zeros for its holes.
 func (s *session) copyTo(ctx context.Context, dest io.Writer) error {
-	if err := s.startLone(); err != nil {
+	if err := s.startSingle(); err != nil {
 		return err
 	}
 	e := &s.target.Entry

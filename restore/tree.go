@@ -1,38 +1,43 @@
 package restore
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
 	"path/filepath"
+	"strings"
 	"sync"
 
-	"github.com/casstor/casstor/internal/fs/fsys"
-	"github.com/casstor/casstor/internal/fs/paths"
+	"github.com/casstor/casstor/internal/target"
 	"github.com/casstor/casstor/internal/tree"
 )
 
 // restoreTree runs one walker, which makes directories, and several workers, which
 // make all else.
-func (s *session) restoreTree(ctx context.Context, dest string) error {
-	absolute, _ := paths.Absolute(dest) // it serves only to check the patterns
-	if err := s.checkRelative(absolute); err != nil {
+func (s *session) restoreTree(ctx context.Context) error {
+	dest := s.traits.Shown
+	if err := s.checkRelative(s.traits.Absolute); err != nil {
 		return err
 	}
-	existing, err := fsys.OpenDir(dest)
-	if err == nil {
+	var old target.Info
+	existing, isFile, err := s.dest.OpenRoot()
+	switch {
+	case err != nil:
+		err = fmt.Errorf("%s: %w", dest, err)
+	case existing != nil:
 		defer existing.Close()
-		err = s.inspectRoot(ctx, dest, existing)
-	} else {
-		err = s.checkRootIsFree(ctx, dest, err)
+		old, err = s.inspectRoot(ctx, existing)
+	case isFile:
+		err = s.checkRootFile(ctx, dest)
+	case s.options.DryRun:
+		s.announce(creates, dest)
 	}
 	if err != nil {
 		return err
 	}
-	defer s.links.first.Close()
-	if err := s.surveyDisk(ctx, dest, existing); err != nil || s.options.DryRun {
+	if err := s.surveyTree(ctx, existing, old); err != nil || s.options.DryRun {
 		return err
 	}
 	// A listing that is lost is no reason to touch the destination.
@@ -40,18 +45,18 @@ func (s *session) restoreTree(ctx context.Context, dest string) error {
 	if err := checkReadable(ctx, listing); err != nil {
 		return err
 	}
-	root, err := s.openRoot(dest, existing != nil)
+	root, err := s.openRoot(existing != nil)
 	if err != nil {
-		return fmt.Errorf("%s: %w", dest, fsys.WithoutPath(err))
+		return fmt.Errorf("%s: %w", dest, err)
 	}
 	defer s.spellings.close()
-	s.links.root = root.fs
 
-	const maxWorkers = 16
-	workers := min(s.fetcher.Parallel(), maxWorkers)
-	w := &walker{selection: selection{session: s}, dest: dest, queue: make(chan []job, workers)}
+	w := &walker{selection: selection{session: s}, queue: make(chan []job, s.traits.Writers), maxJobs: 1}
+	if _, batches := s.dest.(target.Batcher); batches {
+		w.maxJobs = jobsPerBatch
+	}
 	var running sync.WaitGroup
-	for range workers {
+	for range s.traits.Writers {
 		running.Go(func() {
 			for jobs := range w.queue {
 				s.restoreJobs(ctx, jobs)
@@ -67,42 +72,28 @@ func (s *session) restoreTree(ctx context.Context, dest string) error {
 }
 
 // inspectRoot is for a destination that is a directory already.
-func (s *session) inspectRoot(ctx context.Context, dest string, root *fsys.Dir) (err error) {
-	if s.rootMount, err = root.Mount(); err != nil {
-		return fmt.Errorf("%s: %w", dest, err)
+func (s *session) inspectRoot(ctx context.Context, root target.Dir) (info target.Info, err error) {
+	shown := s.traits.Shown
+	if s.rootMount, err = root.Mount(); err == nil {
+		info, err = root.Stat()
 	}
-	info, err := root.Stat()
 	if err != nil {
-		return fmt.Errorf("%s: %w", dest, err)
+		return info, fmt.Errorf("%s: %w", shown, err)
 	}
-	err = s.preflight(ctx, destination{
-		top: diskDir{root, s}, shown: dest, absolute: filepath.ToSlash(physical(dest)), local: dest, mode: info.Mode,
-	})
-	if err != nil || !s.options.DryRun || !s.options.Overwrite || s.keepsMetadata(true, s.include.Empty(), false, isUnfinished(info.Mode)) {
-		return err
+	dest := destination{top: root, shown: shown, absolute: strings.TrimSuffix(s.traits.Absolute, "/"), mode: info.Mode}
+	if s.traits.IsLocal {
+		dest.local, dest.absolute = shown, filepath.ToSlash(physical(shown))
 	}
-	c, err := s.foreseeMetadata(root.Self(), &s.target.Entry, info)
+	err = s.preflight(ctx, dest)
+	if err != nil || !s.options.DryRun || !s.options.Overwrite || s.keepsMetadata(true, s.include.Empty(), false, info) {
+		return info, err
+	}
+	c, err := s.predictChange(ctx, root, target.Self, &s.target.Entry, info)
 	if err != nil {
-		return fmt.Errorf("%s: %w", dest, err)
+		return info, fmt.Errorf("%s: %w", shown, err)
 	}
-	s.announce(c, dest)
-	return nil
-}
-
-// checkRootIsFree decides about a destination that did not open as a directory.
-func (s *session) checkRootIsFree(ctx context.Context, dest string, openErr error) error {
-	info, err := os.Lstat(dest)
-	switch {
-	case errors.Is(err, fs.ErrNotExist):
-		if s.options.DryRun {
-			s.announce(creates, dest)
-		}
-		return nil
-	case err != nil, info.IsDir(), !info.Mode().IsRegular():
-		// A dangling link is most likely a disk that is not mounted.
-		return fmt.Errorf("%s: %w", dest, openErr)
-	}
-	return s.checkRootFile(ctx, dest)
+	s.announce(c, shown)
+	return info, nil
 }
 
 // checkRootFile is for a file at the destination of a directory, which is more often a
@@ -118,26 +109,17 @@ func (s *session) checkRootFile(ctx context.Context, dest string) error {
 	return s.ask(ctx, fmt.Sprintf("Delete the file %s?", dest))
 }
 
-func (s *session) openRoot(dest string, exists bool) (*directory, error) {
-	dest = filepath.Clean(dest)
+func (s *session) openRoot(exists bool) (*directory, error) {
 	if !exists {
-		if err := os.MkdirAll(filepath.Dir(dest), 0o777); err != nil {
-			return nil, err
-		}
-		if info, err := os.Lstat(dest); err == nil && info.Mode().IsRegular() && s.options.Overwrite {
-			if err := os.Remove(dest); err != nil {
-				return nil, err
-			}
-		}
-		if err := os.Mkdir(dest, (&tree.Entry{Mode: unfinishedMode}).FileMode()); err != nil {
+		if err := s.dest.MakeRoot(unfinishedMode, s.options.Overwrite); err != nil {
 			return nil, err
 		}
 	}
-	dir, err := fsys.OpenDir(dest)
-	if err != nil {
-		return nil, err
+	dir, _, err := s.dest.OpenRoot()
+	if dir == nil {
+		return nil, cmp.Or(err, errors.New("it was moved or removed meanwhile"))
 	}
-	var old fsys.Info
+	var old target.Info
 	if exists {
 		if old, err = dir.Stat(); err != nil {
 			dir.Close()
@@ -149,9 +131,9 @@ func (s *session) openRoot(dest string, exists bool) (*directory, error) {
 		return nil, err
 	}
 	if root.keepsMetadata && !s.options.Overwrite && !root.wasEmpty {
-		s.report.Notef("%s was not empty, so it keeps its own owner, permissions and time", dest)
+		s.report.Notef("%s was not empty, so it keeps its own owner, permissions and time", dir.Path(""))
 		if errors.Is(dir.Children(stopAtPartial), fs.ErrExist) {
-			s.notePrivate(dest, &root.entry, old.Mode)
+			s.notePrivate(dir.Path(""), &root.entry, old.Mode)
 		}
 	}
 	return root, nil

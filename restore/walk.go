@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"io/fs"
-	"path/filepath"
 
 	"github.com/casstor/casstor/internal/content"
 	"github.com/casstor/casstor/internal/fetch"
@@ -35,8 +34,8 @@ func (j *job) path() string { return j.dir.fs.Path(j.entry.Name) }
 // walker turns listings into batches of jobs.
 type walker struct {
 	selection
-	dest  string
-	queue chan []job
+	queue   chan []job
+	maxJobs int
 
 	jobs       []job
 	bytes      int64
@@ -61,7 +60,7 @@ func (w *walker) walk(ctx context.Context, d *directory, listing *tree.Listing) 
 		err = w.fill(ctx, d, listing)
 	}
 	if err != nil {
-		w.fail(ctx, filepath.Join(w.dest, w.path.String()), err)
+		w.fail(ctx, w.destPath(), err)
 	}
 }
 
@@ -71,9 +70,11 @@ func (w *walker) fill(ctx context.Context, d *directory, listing *tree.Listing) 
 	err := w.each(ctx, listing, d.included, func(e *tree.Entry, included bool) bool {
 		if e.Type == tree.Dir {
 			w.enter(ctx, d, listing, e, included)
+		} else if err := w.dest.CanHold(&w.path, e.Type); err != nil {
+			w.fail(ctx, w.destPath(), err)
 		} else if w.open(ctx, d) {
 			j := job{dir: d, entry: *e}
-			if j.wasPresent, failure = d.had(ctx, e.Name); failure == nil {
+			if j.wasPresent, failure = w.wasPresent(ctx, d, e.Name); failure == nil {
 				w.add(j)
 			}
 		}
@@ -103,7 +104,7 @@ func (d *directory) existsAsDirectory() (bool, error) {
 func (w *walker) enter(ctx context.Context, parent *directory, listing *tree.Listing, e *tree.Entry, included bool) {
 	held := tree.XattrsSize(e.Xattrs)
 	if w.heldXattrs+held > maxHeldXattrs {
-		w.fail(ctx, filepath.Join(w.dest, w.path.String()), errors.New("its extended attributes, with its parents', are too large to restore"))
+		w.fail(ctx, w.destPath(), errors.New("its extended attributes, with its parents', are too large to restore"))
 		e.Xattrs, held = nil, 0
 	}
 	d := newDirectory(parent, e, included)
@@ -120,7 +121,7 @@ func (w *walker) add(j job) {
 	j.dir.users.Add(1)
 	w.jobs = append(w.jobs, j)
 	w.bytes += min(j.entry.Content.Size, bytesPerBatch) + int64(tree.XattrsSize(j.entry.Xattrs)+len(j.entry.Target))
-	if len(w.jobs) == jobsPerBatch || w.bytes >= bytesPerBatch {
+	if len(w.jobs) == w.maxJobs || w.bytes >= bytesPerBatch {
 		w.send()
 	}
 }

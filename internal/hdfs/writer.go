@@ -1,7 +1,6 @@
 package hdfs
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -90,17 +89,4 @@ func (w writer) Write(p []byte) (int, error) {
 		err = transferError{err}
 	}
 	return n, err
-}
-
-// Discard tries to remove an unfinished file, briefly even after an interruption.
-func (c *Conn) Discard(path string) {
-	if c.Remove(path) == nil || c.ctx.Err() == nil {
-		return
-	}
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(c.ctx), 400*time.Millisecond)
-	defer cancel()
-	if last, err := c.cluster.Dial(ctx); err == nil {
-		defer last.Close()
-		_ = last.Remove(path) // its name says that it is partial
-	}
 }

@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"syscall"
 
 	"github.com/casstor/casstor/internal/tree"
 )
@@ -58,6 +59,14 @@ func (d *Dir) Inside(name string) string {
 	}
 	slices.Reverse(elements)
 	return strings.Join(elements, "/")
+}
+
+// Root returns the directory that the walk began in.
+func (d *Dir) Root() *Dir {
+	for d.parent != nil {
+		d = d.parent
+	}
+	return d
 }
 
 // Mount tells file systems apart, and also two mounts of one.
@@ -141,4 +150,9 @@ func WithoutPath(err error) error {
 		return os.NewSyscallError(pathErr.Op, pathErr.Err)
 	}
 	return err
+}
+
+// LeadsNowhere reports whether a stat's error shows that no file is at the end of its path.
+func LeadsNowhere(err error) bool {
+	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR) || errors.Is(err, syscall.ELOOP)
 }

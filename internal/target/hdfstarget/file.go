@@ -1,4 +1,4 @@
-package restore
+package hdfstarget
 
 import (
 	"cmp"
@@ -7,96 +7,94 @@ import (
 	"errors"
 	"io"
 	"io/fs"
-	"path"
 	"slices"
+	"strconv"
 
 	"github.com/casstor/casstor/internal/hdfs"
+	"github.com/casstor/casstor/internal/target"
 	"github.com/casstor/casstor/internal/tree"
 )
 
-// putFile writes a file under a partial name, and renames it when whole. The name is
+// Put writes a file under a partial name, and renames it when whole. The name is
 // random, so that of two restores neither can rename what the other is writing.
-func (h hdfsHand) putFile(ctx context.Context, inside string, e *tree.Entry) error {
-	partial := path.Join(path.Dir(h.pathOf(inside)), partialPrefix+rand.Text())
-	var written int64
-	err := h.conn.WriteFile(partial, e.Content.Size, func(w io.Writer) error {
-		h.report.Done.Add(-written)
-		written = 0
-		return h.fetcher.Copy(ctx, w, e.Content, 0, e.Content.Size, func(n int64) {
-			written += n
-			h.report.Done.Add(n)
-		})
-	})
-	if err == nil {
-		err = h.putMetadata(partial, e)
+func (t *cluster) Put(ctx context.Context, j *target.Job) error {
+	d := j.Dir.(dir)
+	partial := d.join(target.PartialPrefix + rand.Text())
+	err := t.pool.Use(func(conn *hdfs.Conn) error { return t.writePartial(ctx, conn, partial, j.Entry) })
+	if target.IsInPlace(err) {
+		err = cmp.Or(t.promote(partial, d.join(j.Entry.Name), j), err)
 	}
-	if isInPlace(err) {
-		err = cmp.Or(h.rename(ctx, partial, inside), err)
-	}
-	if !isInPlace(err) {
-		h.conn.Discard(partial)
+	if !target.IsInPlace(err) {
+		t.pool.Discard(partial)
 	}
 	return err
 }
 
-// rename looks at the last moment, since the client's rename always replaces.
-func (h hdfsHand) rename(ctx context.Context, partial, inside string) error {
-	old, err := h.lookAt(inside)
-	switch {
-	case err != nil:
-	case old.Type != 0 && !h.options.Overwrite:
-		err = fs.ErrExist
-	case old.Type == tree.Dir && !old.Empty && !h.options.Delete:
-		err = errFullDir
-	case old.Type == tree.Dir:
-		err = h.clearAway(ctx, inside)
+func (t *cluster) writePartial(ctx context.Context, conn *hdfs.Conn, path string, e *tree.Entry) error {
+	var written int64
+	err := conn.WriteFile(path, e.Content.Size, func(w io.Writer) error {
+		t.Report.Done.Add(-written)
+		written = 0
+		return t.Fetcher.Copy(ctx, w, e.Content, 0, e.Content.Size, func(n int64) {
+			written += n
+			t.Report.Done.Add(n)
+		})
+	})
+	if err != nil {
+		return err
+	}
+	return t.setMetadata(conn, path, e)
+}
+
+// promote looks at the last moment, since the client's rename always replaces.
+func (t *cluster) promote(partial, path string, j *target.Job) error {
+	old, err := t.typeAt(path)
+	if old != 0 {
+		err = j.MakeWay(old)
 	}
 	if err != nil {
 		return err
 	}
-	return h.conn.Rename(partial, h.pathOf(inside))
+	return t.pool.Use(func(conn *hdfs.Conn) error { return conn.Rename(partial, path) })
 }
 
-// putMetadata sets all that it can. The mode goes last, as the time takes the right to write.
-func (h hdfsHand) putMetadata(path string, e *tree.Entry) error {
-	if len(e.Xattrs) > 0 || e.Links > 1 || e.Mode&(setuid|setgid) != 0 {
-		h.stripped.Add(1)
+// setMetadata sets all that it can. The mode goes last, as the time takes the right to write.
+func (t *cluster) setMetadata(conn *hdfs.Conn, path string, e *tree.Entry) error {
+	if len(e.Xattrs) > 0 || e.Links > 1 || e.Mode&(target.Setuid|target.Setgid) != 0 {
+		t.stripped.Add(1)
 	}
-	steps := []error{h.putOwner(path, e), h.conn.SetModTime(path, e.ModTime), h.conn.Chmod(path, e.Mode)}
+	steps := []error{t.setOwner(conn, path, e), conn.SetModTime(path, e.ModTime), conn.Chmod(path, e.Mode)}
 	if i := slices.IndexFunc(steps, hdfs.IsClusterError); i >= 0 {
 		return steps[i]
 	} else if err := cmp.Or(steps...); err != nil {
-		return metadataError{err}
+		return target.MetadataError{Err: err}
 	}
 	return nil
 }
 
-func (h hdfsHand) putOwner(path string, e *tree.Entry) error {
+func (t *cluster) setOwner(conn *hdfs.Conn, path string, e *tree.Entry) error {
 	user, group := ownerName(e.User, e.UID), ownerName(e.Group, e.GID)
 	if user == "" && group == "" {
 		return nil
 	}
-	err := h.conn.Chown(path, user, group)
+	err := conn.Chown(path, user, group)
 	if !errors.Is(err, fs.ErrPermission) {
 		return err
 	}
-	if h.unprivileged.Add(1); user == "" || group == "" {
+	if t.Unprivileged.Add(1); user == "" || group == "" {
 		return nil
 	}
-	if err := h.conn.Chown(path, "", group); !errors.Is(err, fs.ErrPermission) {
+	if err := conn.Chown(path, "", group); !errors.Is(err, fs.ErrPermission) {
 		return err
 	}
 	return nil
 }
 
-// account counts a file or names it, according to the result of putFile.
-func (d *hdfsDest) account(ctx context.Context, inside string, e *tree.Entry, err error) {
-	if isInPlace(err) {
-		if d.count(e); e.Unstable {
-			d.report.Notef("%s changed while it was stored, so it may be inconsistent", d.url(inside))
-		}
+// ownerName gives an owner without a name its number, except for the 0 that a system
+// without numbers records.
+func ownerName(name string, id uint32) string {
+	if name != "" || id == 0 || id == tree.NoID {
+		return name
 	}
-	if err != nil {
-		d.blame(ctx, inside, err)
-	}
+	return strconv.FormatUint(uint64(id), 10)
 }

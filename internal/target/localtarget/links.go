@@ -1,4 +1,4 @@
-package restore
+package localtarget
 
 import (
 	"context"
@@ -9,6 +9,7 @@ import (
 
 	"github.com/casstor/casstor/internal/fs/fsys"
 	"github.com/casstor/casstor/internal/spill/spillmap"
+	"github.com/casstor/casstor/internal/target"
 	"github.com/casstor/casstor/internal/tree"
 )
 
@@ -21,39 +22,38 @@ func linkKey(e tree.Entry) spillmap.Key {
 
 // links remembers where the first name of each hard-linked file went.
 type links struct {
-	root *fsys.Dir
-	// turns keep two names of one file from both being the first.
-	turns [256]sync.Mutex
+	// locks keep two names of one file from both being the first.
+	locks [256]sync.Mutex
 
 	first spillmap.Map
 }
 
-func (s *session) restoreLinked(ctx context.Context, at spot) error {
-	key := linkKey(at.entry)
-	s.links.turns[key[0]].Lock()
-	defer s.links.turns[key[0]].Unlock()
-	first, err := s.links.first.Get(key)
+func (t *disk) restoreLinked(ctx context.Context, j job) error {
+	key := linkKey(*j.Entry)
+	t.links.locks[key[0]].Lock()
+	defer t.links.locks[key[0]].Unlock()
+	first, err := t.links.first.Get(key)
 	if err != nil {
 		return err
 	}
 	if first == "" {
-		if err = s.restoreEntry(ctx, at); !isInPlace(err) {
+		if err = t.restoreEntry(ctx, j); !target.IsInPlace(err) {
 			return err
 		}
-		if err := s.links.first.Put(key, at.dir.fs.Inside(at.entry.Name)); err != nil {
-			return metadataError{fmt.Errorf("its other names will be copies: %w", err)}
+		if err := t.links.first.Put(key, j.dir.Inside(j.Entry.Name)); err != nil {
+			return target.MetadataError{Err: fmt.Errorf("its other names will be copies: %w", err)}
 		}
 		return err
 	}
-	linkErr := s.place(ctx, at, func(name string) error { return link(s.links.root, first, at.dir.fs, name) })
+	linkErr := place(j, func(name string) error { return link(j.dir.Root(), first, j.dir, name) })
 	if linkErr == nil {
-		s.report.Done.Add(at.entry.Content.Size)
+		t.Report.Done.Add(j.Entry.Content.Size)
 		return nil
 	}
-	if err := s.restoreEntry(ctx, at); err != nil {
+	if err := t.restoreEntry(ctx, j); err != nil {
 		return err
 	}
-	return metadataError{fmt.Errorf("it is a copy of %s, and should be a hard link: %w", first, linkErr)}
+	return target.MetadataError{Err: fmt.Errorf("it is a copy of %s, and should be a hard link: %w", first, linkErr)}
 }
 
 // link walks from dir to the first name without following a symbolic link.

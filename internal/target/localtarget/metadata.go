@@ -1,4 +1,4 @@
-package restore
+package localtarget
 
 import (
 	"cmp"
@@ -9,26 +9,24 @@ import (
 	"syscall"
 
 	"github.com/casstor/casstor/internal/fs/fsys"
+	"github.com/casstor/casstor/internal/target"
 	"github.com/casstor/casstor/internal/tree"
 )
 
 const (
-	setuid = 0o4000
-	setgid = 0o2000
-
 	accessACL  = "system.posix_acl_access"
 	defaultACL = "system.posix_acl_default"
 )
 
-// setMetadata sets all that it can, and returns the first failure as a metadataError.
+// setMetadata sets all that it can, and returns the first failure as a target.MetadataError.
 // The order matters: a new owner clears capabilities and the setuid bit, and a new
 // mode may forbid setting attributes. With prune, other attributes are removed.
-func (s *session) setMetadata(node fsys.Node, e *tree.Entry, prune bool) error {
+func (t *disk) setMetadata(node fsys.Node, e *tree.Entry, prune bool) error {
 	var failure error
 	unprivileged := false
 	check := func(err error) bool {
 		// In a user namespace, an owner that has no number there is invalid.
-		if s.uid != 0 && (errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.EINVAL)) {
+		if t.uid != 0 && (errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.EINVAL)) {
 			unprivileged = true
 		} else {
 			failure = cmp.Or(failure, err)
@@ -36,14 +34,14 @@ func (s *session) setMetadata(node fsys.Node, e *tree.Entry, prune bool) error {
 		return err == nil
 	}
 	mode := e.Mode
-	uid, gid := s.ownerOf(e)
+	uid, gid := t.ownerOf(e)
 	if !check(node.Chown(int(uid), int(gid))) {
 		// These bits must not come to stand for another user or group.
-		if int(uid) != s.uid {
-			mode &^= setuid
+		if int(uid) != t.uid {
+			mode &^= target.Setuid
 		}
 		if node.Chown(-1, int(gid)) != nil {
-			mode &^= setgid
+			mode &^= target.Setgid
 		}
 	}
 	setXattrs(node, e, prune, check)
@@ -52,10 +50,10 @@ func (s *session) setMetadata(node fsys.Node, e *tree.Entry, prune bool) error {
 		check(node.Chmod(mode))
 	}
 	if unprivileged {
-		s.unprivileged.Add(1)
+		t.Unprivileged.Add(1)
 	}
 	if failure != nil {
-		return metadataError{failure}
+		return target.MetadataError{Err: failure}
 	}
 	return nil
 }
@@ -94,4 +92,12 @@ func isSystemLabel(name string) bool {
 	}
 	return slices.ContainsFunc([]string{"security.", "system.", "btrfs.", "com.apple.provenance"},
 		func(prefix string) bool { return strings.HasPrefix(name, prefix) })
+}
+
+// ownerOf returns tree.NoID, which changes no owner, for a name that is unknown here.
+func (t *disk) ownerOf(e *tree.Entry) (uid, gid uint32) {
+	if uid, gid = t.owners.Of(e); (uid == tree.NoID || gid == tree.NoID) && !t.notedOwners.Swap(true) {
+		t.Report.Notef("owners that this machine does not know, as in %s:%s, are left unset", e.User, e.Group)
+	}
+	return uid, gid
 }

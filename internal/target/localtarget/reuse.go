@@ -1,4 +1,4 @@
-package restore
+package localtarget
 
 import (
 	"context"
@@ -19,35 +19,35 @@ const (
 	indexingBytes = 4 * object.MaxBlockSize
 )
 
-// openOld returns nil unless the regular file that was seen at the spot can be read.
-func openOld(at spot) *fsys.File {
-	if at.old.Type != tree.File {
+// openOld returns nil unless the regular file that was seen under the job's name can be read.
+func openOld(j job) *fsys.File {
+	if j.Old.Type != tree.File {
 		return nil
 	}
-	file, err := at.dir.fs.Open(at.entry.Name)
+	file, err := j.dir.Open(j.Entry.Name)
 	if err != nil {
 		return nil
 	}
-	if info, err := file.Stat(); err != nil || info.Identity != at.old.Identity {
+	if info, err := file.Stat(); err != nil || info.Identity != j.Old.Identity {
 		_ = file.Close()
 		return nil
 	}
 	return file
 }
 
-// mayStay reports whether the old file can be kept if its bytes are right. One with
+// mayKeepOld reports whether the old file can be kept if its bytes are right. One with
 // other names cannot: new metadata would reach those, even outside the destination.
 // Nor can one whose metadata is not this user's to set.
-func (s *session) mayStay(at spot) bool {
-	return at.old.Links == 1 && at.old.Size == at.entry.Content.Size && (s.uid <= 0 || int(at.old.UID) == s.uid)
+func (t *disk) mayKeepOld(j job) bool {
+	return j.Old.Links == 1 && j.Old.Size == j.Entry.Content.Size && (t.uid <= 0 || int(j.Old.UID) == t.uid)
 }
 
 // holdsContent reports whether old has the stored blocks and holes.
-func (s *session) holdsContent(ctx context.Context, old *fsys.File, at spot) bool {
+func (t *disk) holdsContent(ctx context.Context, old *fsys.File, j job) bool {
 	differs := errors.New("differs")
-	return nil == s.fetcher.Batches(ctx, at.entry.Content, func(b *fetch.Batch) error {
-		defer s.fetcher.Release(b)
-		s.fetcher.Reuse(b.Parts, &fetch.Old{File: old})
+	return nil == t.Fetcher.Batches(ctx, j.Entry.Content, func(b *fetch.Batch) error {
+		defer t.Fetcher.Release(b)
+		t.Fetcher.Reuse(b.Parts, &fetch.Old{File: old})
 		for _, p := range b.Parts {
 			if end := p.Offset + p.Size; p.IsHole() {
 				if start, _ := old.NextData(p.Offset, end); start != end {
@@ -61,15 +61,15 @@ func (s *session) holdsContent(ctx context.Context, old *fsys.File, at spot) boo
 	})
 }
 
-// moved finds the blocks that insertions and deletions have shifted in old. It cuts the
+// findMoved finds the blocks that insertions and deletions have shifted in old. It cuts the
 // file as a store would, once, when the first block is not in its place.
-func (s *session) moved(ctx context.Context, old *fsys.File, size int64) *fetch.Old {
+func (t *disk) findMoved(ctx context.Context, old *fsys.File, size int64) *fetch.Old {
 	offsets := sync.OnceValue(func() map[uint64]int64 {
-		room := max(2<<20, 2*s.repository.Cutter().Params().Max)
-		if s.indexing.Acquire(ctx, int64(room)) != nil {
+		room := max(2<<20, 2*t.Repository.Cutter().Params().Max)
+		if t.indexing.Acquire(ctx, int64(room)) != nil {
 			return nil
 		}
-		defer s.indexing.Release(int64(room))
+		defer t.indexing.Release(int64(room))
 		index, buffer := map[uint64]int64{}, make([]byte, 0, room)
 		for at := int64(0); at < size && len(index) < maxIndexed && ctx.Err() == nil; {
 			start, end := old.NextData(at, size)
@@ -77,7 +77,7 @@ func (s *session) moved(ctx context.Context, old *fsys.File, size int64) *fetch.
 			if n, _ := old.ReadAt(data, start); n == 0 || n < len(data) {
 				break
 			}
-			at = start + s.indexBlocks(index, data, start, start+int64(len(data)) == end)
+			at = start + t.indexBlocks(index, data, start, start+int64(len(data)) == end)
 		}
 		return index
 	})
@@ -88,10 +88,10 @@ func (s *session) moved(ctx context.Context, old *fsys.File, size int64) *fetch.
 }
 
 // indexBlocks returns how much of data, which lies at start, it has cut.
-func (s *session) indexBlocks(index map[uint64]int64, data []byte, start int64, isLast bool) (cut int64) {
+func (t *disk) indexBlocks(index map[uint64]int64, data []byte, start int64, isLast bool) (cut int64) {
 	var blocks [][]byte
 	for len(data) > 0 {
-		size := s.repository.Cutter().Cut(data)
+		size := t.Repository.Cutter().Cut(data)
 		if size == 0 && !isLast {
 			break
 		} else if size == 0 {
@@ -100,7 +100,7 @@ func (s *session) indexBlocks(index map[uint64]int64, data []byte, start int64, 
 		blocks, data = append(blocks, data[:size]), data[size:]
 	}
 	ids := make([]object.ID, len(blocks))
-	s.repository.Keys().Blocks.SumAll(ids, blocks)
+	t.Repository.Keys().Blocks.SumAll(ids, blocks)
 	for i, id := range ids {
 		index[binary.LittleEndian.Uint64(id[:])] = start + cut
 		cut += int64(len(blocks[i]))

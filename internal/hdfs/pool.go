@@ -1,0 +1,64 @@
+package hdfs
+
+import (
+	"context"
+	"time"
+)
+
+// Pool lends connections to any number of goroutines, and dials when none is idle.
+type Pool struct {
+	cluster *Cluster
+	ctx     context.Context
+	idle    chan *Conn
+}
+
+// DialPool makes the first connection of a pool that keeps up to size. When ctx ends,
+// so does every call on them.
+func (c *Cluster) DialPool(ctx context.Context, size int) (*Pool, error) {
+	conn, err := c.Dial(ctx)
+	if err != nil {
+		return nil, err
+	}
+	p := &Pool{cluster: c, ctx: ctx, idle: make(chan *Conn, size)}
+	p.idle <- conn
+	return p, nil
+}
+
+// Use calls do with a connection that no other goroutine has.
+func (p *Pool) Use(do func(*Conn) error) (err error) {
+	var conn *Conn
+	select {
+	case conn = <-p.idle:
+	default:
+		if conn, err = p.cluster.Dial(p.ctx); err != nil {
+			return ClusterError{err}
+		}
+	}
+	err = do(conn)
+	select {
+	case p.idle <- conn: // even a lost one, so that the loss is never passed over
+	default:
+		conn.Close()
+	}
+	return err
+}
+
+// Close follows the last Use.
+func (p *Pool) Close() {
+	for len(p.idle) > 0 {
+		(<-p.idle).Close()
+	}
+}
+
+// Discard tries to remove an unfinished file, briefly even after an interruption.
+func (p *Pool) Discard(path string) {
+	if p.Use(func(c *Conn) error { return c.Remove(path) }) == nil || p.ctx.Err() == nil {
+		return
+	}
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(p.ctx), 400*time.Millisecond)
+	defer cancel()
+	if last, err := p.cluster.Dial(ctx); err == nil {
+		defer last.Close()
+		_ = last.Remove(path) // its name says that it is partial
+	}
+}
