@@ -41,14 +41,7 @@ type Dir struct {
 }
 
 // Path returns the path by which name in d was reached. It works after Close.
-func (d *Dir) Path(name string) string {
-	elements := []string{name}
-	for ; d != nil; d = d.parent {
-		elements = append(elements, d.name)
-	}
-	slices.Reverse(elements)
-	return filepath.Join(elements...)
-}
+func (d *Dir) Path(name string) string { return filepath.Join(d.Root().name, d.Inside(name)) }
 
 // Inside returns the path of name from the directory that the walk began in,
 // with slashes.
@@ -80,12 +73,6 @@ func (d *Dir) Mount() (Mount, error) {
 	}
 	id, err := d.mountID()
 	return Mount{info.Device, id}, err
-}
-
-// IsOn reports whether d lies on m.
-func (d *Dir) IsOn(m Mount) (bool, error) {
-	own, err := d.Mount()
-	return own == m, err
 }
 
 // Child is a name in a directory, with as much of its type as comes free.
