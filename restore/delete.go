@@ -16,12 +16,12 @@ import (
 	"github.com/casstor/casstor/internal/tree"
 )
 
-const maxLeftovers = 256
+const maxPartials = 256
 
 // deleteExtras removes from dir what its listing lacks, and returns the partial
 // files that it has spared for now. It runs before anything is written there: on a
 // file system that ignores case, a restored name could pass for an extra one.
-func (x *selection) deleteExtras(ctx context.Context, dir target.Dir, ref object.Ref, inherited bool) (leftovers []string) {
+func (x *selection) deleteExtras(ctx context.Context, dir target.Dir, ref object.Ref, inherited bool) (partials []string) {
 	if !x.options.Delete && (!x.options.Overwrite || !x.traits.Resumes || dir.Children(stopAtPartial) == nil) {
 		return nil
 	}
@@ -36,8 +36,8 @@ func (x *selection) deleteExtras(ctx context.Context, dir target.Dir, ref object
 		}
 	}
 	err := x.eachExtra(ctx, dir, ref, func(child fsys.Child) {
-		if x.traits.Resumes && stopAtPartial(child) != nil && len(leftovers) < maxLeftovers {
-			leftovers = append(leftovers, child.Name)
+		if x.traits.Resumes && stopAtPartial(child) != nil && len(partials) < maxPartials {
+			partials = append(partials, child.Name)
 			return
 		} else if !x.options.Delete {
 			return
@@ -50,7 +50,7 @@ func (x *selection) deleteExtras(ctx context.Context, dir target.Dir, ref object
 	if err != nil && !errors.Is(err, object.ErrDamaged) { // the walk reports damage
 		x.fail(ctx, dir.Path(""), err)
 	}
-	return leftovers
+	return partials
 }
 
 func stopAtPartial(child fsys.Child) error {

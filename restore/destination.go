@@ -27,7 +27,7 @@ func (s *session) openTarget(ctx context.Context, dest string) (target.Target, e
 	if err != nil {
 		return nil, err
 	}
-	if err := s.protectOwn(dest); err != nil {
+	if err := s.protectRepository(dest); err != nil {
 		return nil, err
 	}
 	if err := s.checkNewPath(ctx, dest); err != nil {
@@ -48,13 +48,13 @@ type destination struct {
 
 // lookInto calls look with a subdirectory, unless nothing is ever deleted in that.
 func (s *session) lookInto(parent target.Dir, name string, look func(target.Dir) error) error {
-	dir, err := parent.PassInto(name)
+	dir, err := parent.OpenToTraverse(name)
 	if err != nil {
 		return err
 	}
 	defer dir.Close()
 	info, err := dir.Stat()
-	if err != nil || s.isOwn(info.Identity) {
+	if err != nil || s.isRepositoryDir(info.Identity) {
 		return err
 	}
 	if mount, err := dir.Mount(); err != nil || mount != s.rootMount {

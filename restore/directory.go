@@ -11,7 +11,7 @@ import (
 	"github.com/casstor/casstor/internal/tree"
 )
 
-var errOwnRepository = errors.New("it is the repository or the cache, and was left alone")
+var errIsRepository = errors.New("it is the repository or the cache, and was left alone")
 
 // directory is a stored directory that is being filled. It gets its metadata last,
 // since that may make it read-only, and filling it changes its time.
@@ -20,8 +20,8 @@ type directory struct {
 	entry  tree.Entry
 	// included is false for one that is only on the way to what the patterns select.
 	included bool
-	// fs is nil until something needs the directory, and for good once failed.
-	fs     target.Dir
+	// handle is nil until something needs the directory, and for good once failed.
+	handle target.Dir
 	failed bool
 	// fresh means that it was empty, and hands down no ACL.
 	fresh, wasEmpty bool
@@ -32,8 +32,8 @@ type directory struct {
 	present presentNames
 	// extrasIndexed is guarded by the lock of the session's spellings.
 	extrasIndexed bool
-	// leftovers are partial files to delete unless a restore takes them up.
-	leftovers []string
+	// partials are partial files to delete unless a restore takes them up.
+	partials []string
 	// users counts the walker, and the jobs and subdirectories that are not done with it.
 	users atomic.Int32
 }
@@ -48,11 +48,11 @@ func newDirectory(parent *directory, e *tree.Entry, included bool) *directory {
 
 // open makes d and its parents if need be, and reports whether d can be used.
 func (s *session) open(ctx context.Context, d *directory) bool {
-	if d.fs == nil && !d.failed {
+	if d.handle == nil && !d.failed {
 		if d.failed = !s.open(ctx, d.parent); !d.failed {
 			if err := s.makeDirectory(ctx, d); err != nil {
 				d.failed = true
-				s.fail(ctx, d.parent.fs.Path(d.entry.Name), err)
+				s.fail(ctx, d.parent.handle.Path(d.entry.Name), err)
 			}
 		}
 	}
@@ -60,7 +60,7 @@ func (s *session) open(ctx context.Context, d *directory) bool {
 }
 
 func (s *session) makeDirectory(ctx context.Context, d *directory) error {
-	parent, name := d.parent.fs, d.entry.Name
+	parent, name := d.parent.handle, d.entry.Name
 	wasPresent, err := s.wasPresent(ctx, d.parent, name)
 	if err != nil {
 		return err
@@ -83,7 +83,7 @@ func (s *session) makeDirectory(ctx context.Context, d *directory) error {
 	if err != nil {
 		return err
 	}
-	return s.adopt(d, dir, old)
+	return s.startFilling(d, dir, old)
 }
 
 // makeWayForDirectory keeps a directory and describes it as it was, and replaces all
@@ -93,11 +93,11 @@ func (s *session) makeWayForDirectory(parent target.Dir, name string) (kept targ
 	switch {
 	case err != nil:
 		return kept, err
-	case s.isOwn(info.Identity):
-		return kept, errOwnRepository
+	case s.isRepositoryDir(info.Identity):
+		return kept, errIsRepository
 	case info.Type == tree.Dir:
 		if s.options.Overwrite {
-			allowOwner(parent, name, info)
+			makeWritable(parent, name, info)
 		}
 		return info, nil
 	case !s.options.Overwrite:
@@ -109,9 +109,9 @@ func (s *session) makeWayForDirectory(parent target.Dir, name string) (kept targ
 	return kept, parent.Mkdir(name, unfinishedMode)
 }
 
-// allowOwner opens a read-only directory up, and reports whether it did. If it cannot,
+// makeWritable opens a read-only directory up, and reports whether it did. If it cannot,
 // the next call says so.
-func allowOwner(parent target.Dir, name string, info target.Info) bool {
+func makeWritable(parent target.Dir, name string, info target.Info) bool {
 	return info.Mode&0o700 != 0o700 && parent.Chmod(name, info.Mode|0o700) == nil
 }
 
@@ -127,8 +127,8 @@ func isEmpty(dir target.Dir, info target.Info) (bool, error) {
 	return err == nil, err
 }
 
-// adopt starts to fill dir, or closes it. Old has no type if dir was just made.
-func (s *session) adopt(d *directory, dir target.Dir, old target.Info) (err error) {
+// startFilling starts to fill dir, or closes it. Old has no type if dir was just made.
+func (s *session) startFilling(d *directory, dir target.Dir, old target.Info) (err error) {
 	empty := old.Type == 0
 	if !empty {
 		if empty, err = isEmpty(dir, old); err != nil {
@@ -140,59 +140,59 @@ func (s *session) adopt(d *directory, dir target.Dir, old target.Info) (err erro
 			s.notePrivate(dir.Path(""), &d.entry, old.Mode)
 		}
 	}
-	d.fs, d.wasEmpty, d.fresh = dir, empty, empty && !d.keepsMetadata
-	if d.inherits() && (s.options.Overwrite || !d.keepsMetadata) {
+	d.handle, d.wasEmpty, d.fresh = dir, empty, empty && !d.keepsMetadata
+	if d.mayInheritXattrs() && (s.options.Overwrite || !d.keepsMetadata) {
 		if info, err := dir.Stat(); err == nil {
-			if openedUp := allowOwner(dir, target.Self, info) || info.Mode != old.Mode; openedUp && d.keepsMetadata {
+			if openedUp := makeWritable(dir, target.Self, info) || info.Mode != old.Mode; openedUp && d.keepsMetadata {
 				d.oldMode = new(old.Mode)
 			}
 		}
 	}
-	if d.fresh && d.inherits() {
+	if d.fresh && d.mayInheritXattrs() {
 		d.fresh = dir.Disinherit() == nil
 	}
 	return nil
 }
 
-// inherits reports whether d may have attributes that the restore did not give it.
-func (d *directory) inherits() bool { return d.parent == nil || !d.parent.fresh }
+// mayInheritXattrs reports whether d may have attributes that the restore did not give it.
+func (d *directory) mayInheritXattrs() bool { return d.parent == nil || !d.parent.fresh }
 
 // release ends one use of d, and finishes d after the last.
 func (s *session) release(ctx context.Context, d *directory) {
 	for ; d != nil && d.users.Add(-1) == 0; d = d.parent {
-		if d.fs != nil {
+		if d.handle != nil {
 			s.finishDirectory(ctx, d)
 		}
 	}
 }
 
 func (s *session) finishDirectory(ctx context.Context, d *directory) {
-	defer d.fs.Close()
+	defer d.handle.Close()
 	if d.oldMode != nil {
 		defer s.restoreMode(d)
 	}
 	if ctx.Err() != nil {
 		return
 	}
-	if err := d.fs.Hold(); err != nil {
-		s.fail(ctx, d.fs.Path(""), err)
+	if err := d.handle.KeepOpen(); err != nil {
+		s.fail(ctx, d.handle.Path(""), err)
 		return
 	}
-	for _, name := range d.leftovers {
-		if err := d.fs.Remove(name); err != nil && !errors.Is(err, fs.ErrNotExist) {
-			s.fail(ctx, d.fs.Path(name), err)
+	for _, name := range d.partials {
+		if err := d.handle.Remove(name); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			s.fail(ctx, d.handle.Path(name), err)
 		}
 	}
 	if !d.keepsMetadata {
-		if err := d.fs.SetMetadata(&d.entry, d.inherits()); err != nil {
-			s.failMetadata(d.fs.Path(""), err)
+		if err := d.handle.SetMetadata(&d.entry, d.mayInheritXattrs()); err != nil {
+			s.failMetadata(d.handle.Path(""), err)
 		}
 	}
 }
 
 // restoreMode runs even after an interruption, since no later run would know the mode.
 func (s *session) restoreMode(d *directory) {
-	if err := d.fs.Chmod(target.Self, *d.oldMode); err != nil {
-		s.failMetadata(d.fs.Path(""), err)
+	if err := d.handle.Chmod(target.Self, *d.oldMode); err != nil {
+		s.failMetadata(d.handle.Path(""), err)
 	}
 }

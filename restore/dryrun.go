@@ -37,5 +37,5 @@ func (s *session) predictChange(ctx context.Context, dir target.Dir, name string
 	if err := s.checkReplaceable(dir, name, old); err != nil || !s.options.Delete {
 		return overwrites, err
 	}
-	return overwritesTree, s.tryRemoveTree(ctx, dir, name, true)
+	return overwritesTree, s.removeTree(ctx, dir, name, true)
 }

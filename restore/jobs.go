@@ -34,7 +34,7 @@ func (s *session) restoreJobs(ctx context.Context, jobs []job) {
 
 // prepare fails if something has the job's name that may not be replaced.
 func (s *session) prepare(ctx context.Context, j *job) (*target.Job, error) {
-	dir, name := j.dir.fs, j.entry.Name
+	dir, name := j.dir.handle, j.entry.Name
 	put := &target.Job{Dir: dir, Entry: &j.entry, Fresh: j.dir.fresh}
 	put.MakeWay = func(old tree.Type) error { return s.makeWayForFile(ctx, dir, name, old) }
 	if err := ctx.Err(); err != nil || j.dir.fresh {

@@ -58,16 +58,16 @@ func (s *session) checkPatterns(ctx context.Context, dest destination) (err erro
 	if err := s.findMatches(ctx, dest, all); err != nil {
 		return err
 	}
-	s.warnOfIdle(dest, all)
+	s.warnOfUnmatched(dest, all)
 	for _, p := range all {
 		if err := s.addNearMiss(p); err != nil {
 			return err
 		}
 	}
-	if s.exclude, err = pattern.New(respell(s.options.Exclude, byText, false)); err != nil {
+	if s.exclude, err = pattern.New(withReadings(s.options.Exclude, byText, false)); err != nil {
 		return err
 	}
-	s.include, err = pattern.New(respell(s.options.Include, byText, true))
+	s.include, err = pattern.New(withReadings(s.options.Include, byText, true))
 	return err
 }
 
@@ -101,8 +101,8 @@ func (p *protection) positive() string {
 	return text
 }
 
-// isIdle reports whether the pattern matches nothing as it is written.
-func (p *protection) isIdle() bool { return !p.inDest && !p.inVersion }
+// matchesNothing reports whether the pattern matches nothing as it is written.
+func (p *protection) matchesNothing() bool { return !p.inDest && !p.inVersion }
 
 // findMatches walks no further than it must.
 func (s *session) findMatches(ctx context.Context, dest destination, all []*protection) error {
@@ -136,11 +136,11 @@ func (s *session) findMatches(ctx context.Context, dest destination, all []*prot
 	return s.walkVersion(ctx, visitor(func(p *protection) { p.inVersion = true }))
 }
 
-func (s *session) warnOfIdle(dest destination, all []*protection) {
+func (s *session) warnOfUnmatched(dest destination, all []*protection) {
 	var unmatched int64
 	for _, p := range all {
 		switch {
-		case !p.isIdle():
+		case !p.matchesNothing():
 		case p.meant != "":
 			s.report.Warnf("patterns are relative to %s, so %q matches nothing; it is taken for %q", dest.shown, p.text, p.meant)
 		default:
@@ -169,21 +169,21 @@ func (s *session) addNearMiss(p *protection) error {
 	return err
 }
 
-// respell puts the readings of each idle protection after it, where later patterns still
-// overrule them.
-func respell(patterns []string, protections map[string]*protection, negated bool) (respelt []string) {
+// withReadings puts the readings of each protection that matches nothing after it, where
+// later patterns still overrule them.
+func withReadings(patterns []string, protections map[string]*protection, negated bool) (all []string) {
 	for _, text := range patterns {
-		respelt = append(respelt, text)
-		if p := protections[text]; p != nil && p.isIdle() && strings.HasPrefix(text, "!") == negated {
+		all = append(all, text)
+		if p := protections[text]; p != nil && p.matchesNothing() && strings.HasPrefix(text, "!") == negated {
 			for _, reading := range p.readings {
 				if negated {
 					reading = "!" + reading
 				}
-				respelt = append(respelt, reading)
+				all = append(all, reading)
 			}
 		}
 	}
-	return respelt
+	return all
 }
 
 // checkRelative refuses an exclude that spells out root, the destination's absolute path.

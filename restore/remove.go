@@ -24,7 +24,7 @@ func (s *session) checkReplaceable(parent target.Dir, name string, old target.In
 	if old.Type != tree.Dir || s.options.Delete {
 		return nil
 	}
-	dir, err := parent.PassInto(name)
+	dir, err := parent.OpenToTraverse(name)
 	if err != nil {
 		return err
 	}
@@ -43,16 +43,16 @@ func (s *session) makeWayForFile(ctx context.Context, parent target.Dir, name st
 	} else if old != tree.Dir {
 		return nil // the rename replaces it
 	}
-	if err := s.tryRemoveTree(ctx, parent, name, true); err != nil {
+	if err := s.removeTree(ctx, parent, name, true); err != nil {
 		return err
 	}
 	if !s.options.Delete {
 		return parent.RemoveDir(name) // which fails if it has gained contents meanwhile
 	}
-	return s.tryRemoveTree(ctx, parent, name, false)
+	return s.removeTree(ctx, parent, name, false)
 }
 
-func (s *session) tryRemoveTree(ctx context.Context, parent target.Dir, name string, dryRun bool) error {
+func (s *session) removeTree(ctx context.Context, parent target.Dir, name string, dryRun bool) error {
 	if gone, err := (remover{selection: s.selectionIn(parent), dryRun: dryRun}).remove(ctx, parent, name, true); err != nil || !gone {
 		return cmp.Or(err, errProtected)
 	}
@@ -80,17 +80,17 @@ func (r remover) remove(ctx context.Context, parent target.Dir, name string, inh
 		return false, nil
 	case info.Type != tree.Dir:
 		return true, r.unlink(parent, name, parent.Remove)
-	case r.isOwn(info.Identity):
-		return false, r.spare(parent, name, errOwnRepository)
+	case r.isRepositoryDir(info.Identity):
+		return false, r.spare(parent, name, errIsRepository)
 	}
-	if emptied, err := r.empty(ctx, parent, name, included); err != nil || !emptied || !included {
+	if emptied, err := r.removeChildren(ctx, parent, name, included); err != nil || !emptied || !included {
 		return false, err
 	}
 	return true, r.unlink(parent, name, parent.RemoveDir)
 }
 
-func (r remover) empty(ctx context.Context, parent target.Dir, name string, included bool) (emptied bool, err error) {
-	dir, err := parent.PassInto(name)
+func (r remover) removeChildren(ctx context.Context, parent target.Dir, name string, included bool) (emptied bool, err error) {
+	dir, err := parent.OpenToTraverse(name)
 	if err != nil {
 		return false, err
 	}
@@ -104,7 +104,7 @@ func (r remover) empty(ctx context.Context, parent target.Dir, name string, incl
 	} else if inner != outer {
 		return false, r.spare(parent, name, errMountPoint)
 	}
-	if info, err := dir.Stat(); err == nil && included && !r.options.DryRun && allowOwner(parent, name, info) {
+	if info, err := dir.Stat(); err == nil && included && !r.options.DryRun && makeWritable(parent, name, info) {
 		defer func() { _ = parent.Chmod(name, info.Mode) }() // it may stay, for what is spared in it
 	}
 	emptied = true

@@ -12,12 +12,12 @@ import (
 	"github.com/casstor/casstor/internal/fs/paths"
 )
 
-// protectOwn finds the repository's directories, and refuses a destination inside one.
-func (s *session) protectOwn(dest string) error {
+// protectRepository finds the repository's directories, and refuses a destination inside one.
+func (s *session) protectRepository(dest string) error {
 	for _, dir := range s.repository.Dirs() {
 		id, err := fsys.Identify(dir)
 		if err == nil {
-			s.own = append(s.own, id)
+			s.repositoryDirs = append(s.repositoryDirs, id)
 		} else if !fsys.LeadsNowhere(err) && (fsys.IsOutOfDescriptors(err) || overlap(dir, dest)) {
 			// A disk that has failed somewhere else is no reason not to restore.
 			return fmt.Errorf("look at %s, which must be left alone: %w", dir, err)
@@ -25,7 +25,7 @@ func (s *session) protectOwn(dest string) error {
 	}
 	for _, dir := range paths.Ancestry(dest) {
 		switch id, err := fsys.Identify(dir); {
-		case err == nil && s.isOwn(id):
+		case err == nil && s.isRepositoryDir(id):
 			return fmt.Errorf("%s is inside the repository or the cache", dest)
 		case err != nil && !fsys.LeadsNowhere(err) && !errors.Is(err, fs.ErrPermission):
 			return fmt.Errorf("%s: %w", dir, err)
@@ -34,7 +34,9 @@ func (s *session) protectOwn(dest string) error {
 	return nil
 }
 
-func (s *session) isOwn(dir fsys.Identity) bool { return slices.Contains(s.own, dir) }
+func (s *session) isRepositoryDir(dir fsys.Identity) bool {
+	return slices.Contains(s.repositoryDirs, dir)
+}
 
 // overlap reports whether one path is the other or lies in it, as far as their names tell.
 func overlap(a, b string) bool {

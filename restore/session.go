@@ -44,8 +44,8 @@ type session struct {
 	report  *report.Reporter
 	// abort ends the restore for a cause that is no single file's fault.
 	abort context.CancelCauseFunc
-	// own are the repository's directories, which are never touched.
-	own []fsys.Identity
+	// repositoryDirs are never touched.
+	repositoryDirs []fsys.Identity
 	// rootMount is where the destination lies, if that existed.
 	rootMount fsys.Mount
 	spellings spellings

@@ -34,7 +34,7 @@ func (s *session) restoreSingle(ctx context.Context) error {
 		return err
 	}
 	j := &job{dir: newDirectory(nil, &tree.Entry{}, false), entry: place.Entry, wasPresent: true}
-	j.dir.fs, j.dir.keepsMetadata = dir, true
+	j.dir.handle, j.dir.keepsMetadata = dir, true
 	put, err := s.prepare(ctx, j)
 	if err == nil && s.options.DryRun {
 		var c change

@@ -40,7 +40,7 @@ func (s *session) wasPresent(ctx context.Context, d *directory, name string) (bo
 	}
 	p := &d.present
 	if !p.isRead && !d.fresh {
-		children, err := sorted.Read(ctx, d.fs)
+		children, err := sorted.Read(ctx, d.handle)
 		if err != nil && !errors.Is(err, fs.ErrPermission) {
 			return false, err
 		}
@@ -80,7 +80,7 @@ func (s *spellings) close() {
 
 func spellingKey(d *directory, name string) spillmap.Key {
 	folded := norm.NFD.String(cases.Fold().String(norm.NFD.String(name)))
-	return sha256.Sum256([]byte(d.fs.Inside(strings.TrimRight(folded, ". ")))) // Windows drops those
+	return sha256.Sum256([]byte(d.handle.Inside(strings.TrimRight(folded, ". ")))) // Windows drops those
 }
 
 // claimSpelling fails unless name may have the file that it finds in d under another spelling.
@@ -105,9 +105,9 @@ func (s *session) claimSpelling(ctx context.Context, d *directory, name string) 
 }
 
 func (s *session) indexExtras(ctx context.Context, d *directory) error {
-	x := s.selectionIn(d.fs)
+	x := s.selectionIn(d.handle)
 	var failure error
-	err := x.eachExtra(ctx, d.fs, d.entry.Content, func(child fsys.Child) {
+	err := x.eachExtra(ctx, d.handle, d.entry.Content, func(child fsys.Child) {
 		x.path.Push(child.Name)
 		defer x.path.Pop()
 		if _, relevant := x.judge(child.Type == tree.Dir, true); relevant && failure == nil && !x.spares(child.Type == tree.Dir) {

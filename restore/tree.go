@@ -127,7 +127,7 @@ func (s *session) openRoot(exists bool) (*directory, error) {
 		}
 	}
 	root := newDirectory(nil, &s.target.Entry, s.include.Empty())
-	if err := s.adopt(root, dir, old); err != nil {
+	if err := s.startFilling(root, dir, old); err != nil {
 		return nil, err
 	}
 	if root.keepsMetadata && !s.options.Overwrite && !root.wasEmpty {

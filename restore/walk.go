@@ -29,7 +29,7 @@ type job struct {
 	wasPresent bool
 }
 
-func (j *job) path() string { return j.dir.fs.Path(j.entry.Name) }
+func (j *job) path() string { return j.dir.handle.Path(j.entry.Name) }
 
 // walker turns listings into batches of jobs.
 type walker struct {
@@ -54,8 +54,8 @@ func (w *walker) walk(ctx context.Context, d *directory, listing *tree.Listing) 
 		if needed && !w.open(ctx, d) {
 			return
 		}
-		if d.fs != nil && !d.fresh {
-			d.leftovers = w.deleteExtras(ctx, d.fs, d.entry.Content, d.included)
+		if d.handle != nil && !d.fresh {
+			d.partials = w.deleteExtras(ctx, d.handle, d.entry.Content, d.included)
 		}
 		err = w.fill(ctx, d, listing)
 	}
@@ -91,10 +91,10 @@ func checkReadable(ctx context.Context, listing *tree.Listing) error {
 }
 
 func (d *directory) existsAsDirectory() (bool, error) {
-	if d.fs != nil || d.parent.fs == nil {
-		return d.fs != nil, nil
+	if d.handle != nil || d.parent.handle == nil {
+		return d.handle != nil, nil
 	}
-	info, err := d.parent.fs.Lstat(d.entry.Name)
+	info, err := d.parent.handle.Lstat(d.entry.Name)
 	if errors.Is(err, fs.ErrNotExist) {
 		return false, nil
 	}

@@ -66,8 +66,8 @@ func New(source Source, parallelism int) *Fetcher {
 	}
 }
 
-// narrowed shares f's buffers and count, and has a window of its own.
-func (f *Fetcher) narrowed(parallel int) *Fetcher {
+// withParallel shares f's buffers and count, and has a window of its own.
+func (f *Fetcher) withParallel(parallel int) *Fetcher {
 	narrow := *f
 	narrow.parallel = min(f.parallel, parallel)
 	narrow.window = semaphore.NewWeighted(windowBytes(narrow.parallel))
@@ -82,8 +82,8 @@ func (f *Fetcher) Parallel() int { return f.parallel }
 // Fetched returns the bytes that have come from the repository.
 func (f *Fetcher) Fetched() int64 { return f.fetched.Load() }
 
-// Old is a file on this machine that may hold wanted blocks.
-type Old struct {
+// OldFile is a file on this machine that may hold wanted blocks.
+type OldFile struct {
 	File io.ReaderAt
 	// Find, if set, says where a block may be. Otherwise that is where it belongs.
 	Find func(object.ID) (offset int64, found bool)
@@ -95,7 +95,7 @@ type Part struct {
 	// Data is the block, unless Err is set.
 	Data []byte
 	// From is the old file that had it, or nil.
-	From *Old
+	From *OldFile
 	// Err wraps object.ErrDamaged.
 	Err error
 }
@@ -107,7 +107,7 @@ type Batch struct {
 	buffer []byte
 }
 
-func room(ref object.Ref) int {
+func bufferSize(ref object.Ref) int {
 	if ref.IsHole() {
 		return 0
 	}
@@ -116,12 +116,12 @@ func room(ref object.Ref) int {
 
 // Fits reports whether a block or a hole can be added. The first always can.
 func (b *Batch) Fits(ref object.Ref) bool {
-	return len(b.Parts) == 0 || (len(b.Parts) < batchParts && b.size+room(ref) <= batchBytes)
+	return len(b.Parts) == 0 || (len(b.Parts) < batchParts && b.size+bufferSize(ref) <= batchBytes)
 }
 
 // Add appends a part.
 func (b *Batch) Add(e content.Extent) {
-	b.Parts, b.size = append(b.Parts, Part{Extent: e}), b.size+room(e.Ref)
+	b.Parts, b.size = append(b.Parts, Part{Extent: e}), b.size+bufferSize(e.Ref)
 }
 
 // weight is a batch's share of the window. A block that outgrows the buffers costs its size
@@ -143,8 +143,8 @@ func (f *Fetcher) Allocate(ctx context.Context, b *Batch) error {
 	start := 0
 	for i := range b.Parts {
 		if p := &b.Parts[i]; !p.IsHole() {
-			p.Data = b.buffer[start : start+int(p.Size) : start+room(p.Ref)]
-			start += room(p.Ref)
+			p.Data = b.buffer[start : start+int(p.Size) : start+bufferSize(p.Ref)]
+			start += bufferSize(p.Ref)
 		}
 	}
 	return nil
@@ -157,7 +157,7 @@ func (f *Fetcher) Release(b *Batch) {
 }
 
 // Reuse fills those of parts that old has. What cannot be read there is not had.
-func (f *Fetcher) Reuse(parts []Part, old *Old) {
+func (f *Fetcher) Reuse(parts []Part, old *OldFile) {
 	blocks := make([][]byte, len(parts))
 	for i, p := range parts {
 		offset, wanted := p.Offset, p.From == nil && !p.IsHole()

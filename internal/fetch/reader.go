@@ -26,7 +26,7 @@ const readerParallel = 10
 func (f *Fetcher) NewReader(ctx context.Context, root object.Ref, from int64) *Reader {
 	r := &Reader{}
 	r.next, r.stop = iter.Pull(func(yield func(*Part) bool) {
-		r.err = f.narrowed(readerParallel).stream(ctx, root, from, root.Size, nil, func(p *Part) error {
+		r.err = f.withParallel(readerParallel).stream(ctx, root, from, root.Size, nil, func(p *Part) error {
 			if skip := from - p.Offset; skip > 0 {
 				if p.Offset, p.Size = from, p.Size-skip; !p.IsHole() {
 					p.Data = p.Data[skip:]

@@ -11,21 +11,21 @@ import (
 	"github.com/casstor/casstor/internal/format/object"
 )
 
-// loaded is a batch that has come back, well or not.
-type loaded struct {
+// loadedBatch is a batch that has come back, well or not.
+type loadedBatch struct {
 	*Batch
 	err error
 }
 
-// queue is a heap of batches by offset.
-type queue []loaded
+// batchHeap orders batches by offset.
+type batchHeap []loadedBatch
 
-func (q queue) Len() int           { return len(q) }
-func (q queue) Less(i, j int) bool { return q[i].Parts[0].Offset < q[j].Parts[0].Offset }
-func (q queue) Swap(i, j int)      { q[i], q[j] = q[j], q[i] }
-func (q *queue) Push(x any)        { *q = append(*q, x.(loaded)) }
+func (q batchHeap) Len() int           { return len(q) }
+func (q batchHeap) Less(i, j int) bool { return q[i].Parts[0].Offset < q[j].Parts[0].Offset }
+func (q batchHeap) Swap(i, j int)      { q[i], q[j] = q[j], q[i] }
+func (q *batchHeap) Push(x any)        { *q = append(*q, x.(loadedBatch)) }
 
-func (q *queue) Pop() any {
+func (q *batchHeap) Pop() any {
 	last := (*q)[len(*q)-1]
 	*q = (*q)[:len(*q)-1]
 	return last
@@ -36,15 +36,15 @@ func (q *queue) Pop() any {
 //
 // Batches take their room in the window in order and keep it until they are
 // emitted, so a slow one stops the reading ahead, and never lacks room itself.
-func (f *Fetcher) Stream(ctx context.Context, root object.Ref, olds []*Old, emit func(*Part) error) error {
+func (f *Fetcher) Stream(ctx context.Context, root object.Ref, olds []*OldFile, emit func(*Part) error) error {
 	return f.stream(ctx, root, 0, root.Size, olds, emit)
 }
 
 // stream is Stream for the parts that overlap a range.
-func (f *Fetcher) stream(ctx context.Context, root object.Ref, from, to int64, olds []*Old, emit func(*Part) error) error {
+func (f *Fetcher) stream(ctx context.Context, root object.Ref, from, to int64, olds []*OldFile, emit func(*Part) error) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	arrivals := make(chan loaded, f.parallel)
+	arrivals := make(chan loadedBatch, f.parallel)
 	var planErr error
 	go func() {
 		defer close(arrivals)
@@ -55,7 +55,7 @@ func (f *Fetcher) stream(ctx context.Context, root object.Ref, from, to int64, o
 				for _, old := range olds {
 					f.Reuse(b.Parts, old)
 				}
-				arrivals <- loaded{b, f.Load(ctx, b.Parts)}
+				arrivals <- loadedBatch{b, f.Load(ctx, b.Parts)}
 				return nil
 			})
 			return nil
@@ -63,13 +63,13 @@ func (f *Fetcher) stream(ctx context.Context, root object.Ref, from, to int64, o
 		_ = loaders.Wait() // their errors travel with the batches
 	}()
 
-	var waiting queue
+	var waiting batchHeap
 	offset := from
 	var err error
 	for arrival := range arrivals {
 		heap.Push(&waiting, arrival)
 		for len(waiting) > 0 && (err != nil || waiting[0].Parts[0].Offset <= offset) {
-			next := heap.Pop(&waiting).(loaded)
+			next := heap.Pop(&waiting).(loadedBatch)
 			if err == nil {
 				if offset, err = next.emit(emit); err != nil {
 					cancel()
@@ -84,7 +84,7 @@ func (f *Fetcher) stream(ctx context.Context, root object.Ref, from, to int64, o
 	return planErr
 }
 
-func (l loaded) emit(emit func(*Part) error) (end int64, err error) {
+func (l loadedBatch) emit(emit func(*Part) error) (end int64, err error) {
 	if l.err != nil {
 		return 0, l.err
 	}

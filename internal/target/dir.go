@@ -32,11 +32,11 @@ type Dir interface {
 	// Compare says what restoring e over old, of the same type, would change. It fetches no block.
 	Compare(ctx context.Context, name string, e *tree.Entry, old Info) (Difference, error)
 
-	// OpenDir opens a subdirectory to fill it, and PassInto only to reach the names in it.
+	// OpenDir opens a subdirectory to fill it, and OpenToTraverse only to reach the names in it.
 	OpenDir(name string) (Dir, error)
-	PassInto(name string) (Dir, error)
-	// Hold keeps the directory usable until Close, whatever permissions it gets.
-	Hold() error
+	OpenToTraverse(name string) (Dir, error)
+	// KeepOpen keeps the directory usable until Close, whatever permissions it gets.
+	KeepOpen() error
 	Close()
 
 	// Mkdir fails with fs.ErrExist if anything has the name.

@@ -57,8 +57,8 @@ func OpenDir(path string) (*Dir, error) {
 // OpenDir opens the subdirectory called name.
 func (d *Dir) OpenDir(name string) (*Dir, error) { return d.openDir(name, 0) }
 
-// PassInto opens a subdirectory only to reach the names in it, which takes fewer rights.
-func (d *Dir) PassInto(name string) (*Dir, error) { return d.openDir(name, openSearchOnly) }
+// OpenToTraverse opens a subdirectory only to reach the names in it, which takes fewer rights.
+func (d *Dir) OpenToTraverse(name string) (*Dir, error) { return d.openDir(name, openSearchOnly) }
 
 func (d *Dir) openDir(name string, flags int) (*Dir, error) {
 	flags |= unix.O_DIRECTORY | unix.O_NOFOLLOW
@@ -69,7 +69,7 @@ func (d *Dir) openDir(name string, flags int) (*Dir, error) {
 	return d.newChild(name, fd, flags), nil
 }
 
-func (d *Dir) reopen() (*os.File, error) {
+func (d *Dir) openToList() (*os.File, error) {
 	fd, err := d.openAt(".", unix.O_DIRECTORY)
 	if err != nil {
 		return nil, err

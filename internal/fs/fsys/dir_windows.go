@@ -15,8 +15,8 @@ import (
 
 type dirHandle = *os.Root
 
-// with refuses the names that Windows would read as a path, a stream or a device.
-func with(name string, do func() error) error {
+// withValidName refuses the names that Windows would read as a path, a stream or a device.
+func withValidName(name string, do func() error) error {
 	if strings.ContainsAny(name, `\:`) || !filepath.IsLocal(name) {
 		return errors.New("no file can have this name on Windows")
 	}
@@ -44,8 +44,8 @@ func (d *Dir) OpenDir(name string) (*Dir, error) {
 	return &Dir{handle: root, parent: d, name: name}, nil
 }
 
-// PassInto is OpenDir.
-func (d *Dir) PassInto(name string) (*Dir, error) { return d.OpenDir(name) }
+// OpenToTraverse is OpenDir.
+func (d *Dir) OpenToTraverse(name string) (*Dir, error) { return d.OpenDir(name) }
 
 func (d *Dir) require(name string, t tree.Type) error {
 	info, err := d.Lstat(name)
@@ -58,20 +58,20 @@ func (d *Dir) require(name string, t tree.Type) error {
 // maxOpenFiles is Windows' limit on a process's handles.
 func maxOpenFiles() int { return 1 << 24 }
 
-// Hold does nothing, as d stays open anyway.
-func (*Dir) Hold() error { return nil }
+// KeepOpen does nothing, as d stays open anyway.
+func (*Dir) KeepOpen() error { return nil }
 
 // Close closes d.
 func (d *Dir) Close() { _ = d.handle.Close() }
 
-func (d *Dir) reopen() (*os.File, error) {
+func (d *Dir) openToList() (*os.File, error) {
 	file, err := d.handle.Open(".")
 	return file, WithoutPath(err)
 }
 
 // Stat describes d itself.
 func (d *Dir) Stat() (Info, error) {
-	file, err := d.reopen()
+	file, err := d.openToList()
 	if err != nil {
 		return Info{}, err
 	}
@@ -87,7 +87,7 @@ func (d *Dir) Stat() (Info, error) {
 
 // Lstat describes name.
 func (d *Dir) Lstat(name string) (info Info, err error) {
-	err = with(name, func() (err error) {
+	err = withValidName(name, func() (err error) {
 		info, err = infoOf(d.handle.Lstat(name))
 		return err
 	})
@@ -116,12 +116,12 @@ func (d *Dir) Readlink(name string) (string, error) {
 
 // Mkdir makes a directory.
 func (d *Dir) Mkdir(name string, mode uint32) error {
-	return with(name, func() error { return d.handle.Mkdir(name, fs.FileMode(mode).Perm()) })
+	return withValidName(name, func() error { return d.handle.Mkdir(name, fs.FileMode(mode).Perm()) })
 }
 
 // Symlink makes a symbolic link.
 func (d *Dir) Symlink(name, target string) error {
-	return with(name, func() error { return d.handle.Symlink(target, name) })
+	return withValidName(name, func() error { return d.handle.Symlink(target, name) })
 }
 
 // Mknod fails, as Windows has no such files.
@@ -129,12 +129,12 @@ func (d *Dir) Mknod(string, tree.Type, uint32, uint32) error { return errors.Err
 
 // Link makes name another name of old in from.
 func (d *Dir) Link(name string, from *Dir, old string) error {
-	return with(name, func() error { return os.Link(from.Path(old), d.Path(name)) })
+	return withValidName(name, func() error { return os.Link(from.Path(old), d.Path(name)) })
 }
 
 // Rename renames within d, replacing what is called name.
 func (d *Dir) Rename(old, name string) error {
-	return with(name, func() error { return d.handle.Rename(old, name) })
+	return withValidName(name, func() error { return d.handle.Rename(old, name) })
 }
 
 // RenameNew is Rename that fails with fs.ErrExist instead of replacing.
@@ -149,7 +149,7 @@ func (d *Dir) RenameNew(old, name string) error {
 
 // Remove removes anything but a directory.
 func (d *Dir) Remove(name string) error {
-	return with(name, func() error { return d.handle.Remove(name) })
+	return withValidName(name, func() error { return d.handle.Remove(name) })
 }
 
 // RemoveDir removes an empty directory.

@@ -42,8 +42,8 @@ type dirHandle struct {
 	flags int
 	fd    int
 	// users keep fd from being closed.
-	users int
-	place *list.Element
+	users   int
+	element *list.Element
 	// identity is what fd stood for when the cache closed it.
 	identity Identity
 	closed   bool
@@ -72,8 +72,8 @@ func (d *Dir) use(do func(fd int) error) error {
 	return do(fd)
 }
 
-// Hold keeps d usable until it is closed, even if its permissions come to forbid opening it.
-func (d *Dir) Hold() error {
+// KeepOpen keeps d usable until it is closed, even if its permissions come to forbid opening it.
+func (d *Dir) KeepOpen() error {
 	_, err := d.acquire()
 	return err
 }
@@ -83,12 +83,12 @@ func (d *Dir) acquire() (fd int, err error) {
 	h.cache.mu.Lock()
 	defer h.cache.mu.Unlock()
 	if h.fd == noDescriptor {
-		if err := h.cache.revive(d); err != nil {
+		if err := h.cache.reopen(d); err != nil {
 			return noDescriptor, err
 		}
 	}
-	if h.users++; h.place != nil {
-		h.cache.recent.MoveToFront(h.place)
+	if h.users++; h.element != nil {
+		h.cache.recent.MoveToFront(h.element)
 	}
 	return h.fd, nil
 }
@@ -109,9 +109,9 @@ func (d *Dir) Close() {
 
 // add makes room among the others, which it may lack while they are all in use.
 func (c *dirCache) add(d *Dir, fd int) {
-	for place := c.recent.Back(); place != nil && c.recent.Len() >= c.limit; {
-		idle := place.Value.(*Dir)
-		if place = place.Prev(); idle.handle.users > 0 {
+	for element := c.recent.Back(); element != nil && c.recent.Len() >= c.limit; {
+		idle := element.Value.(*Dir)
+		if element = element.Prev(); idle.handle.users > 0 {
 			continue
 		}
 		if info, err := fstat(idle.handle.fd); err == nil {
@@ -119,7 +119,7 @@ func (c *dirCache) add(d *Dir, fd int) {
 			c.drop(idle)
 		}
 	}
-	d.handle.fd, d.handle.place = fd, c.recent.PushFront(d)
+	d.handle.fd, d.handle.element = fd, c.recent.PushFront(d)
 }
 
 func (c *dirCache) drop(d *Dir) {
@@ -127,15 +127,15 @@ func (c *dirCache) drop(d *Dir) {
 	if h.fd != noDescriptor {
 		_ = unix.Close(h.fd)
 	}
-	if h.place != nil {
-		c.recent.Remove(h.place)
+	if h.element != nil {
+		c.recent.Remove(h.element)
 	}
-	h.fd, h.place = noDescriptor, nil
+	h.fd, h.element = noDescriptor, nil
 }
 
-// revive opens d from the nearest directory above it that is open. Of those between, it
+// reopen opens d from the nearest directory above it that is open. Of those between, it
 // keeps the ones 1, 2, 4 and so on levels up, so that climbing a deep tree is not quadratic.
-func (c *dirCache) revive(d *Dir) error {
+func (c *dirCache) reopen(d *Dir) error {
 	var chain []*Dir
 	for ; d.handle.fd == noDescriptor; d = d.parent {
 		if d.handle.closed {

@@ -17,7 +17,7 @@ type File struct {
 
 func (d *Dir) open(name string, flags int) (*File, error) {
 	f := &File{node: d.Node(name)}
-	err := with(name, func() (err error) {
+	err := withValidName(name, func() (err error) {
 		if flags&os.O_CREATE == 0 {
 			if err := d.require(name, tree.File); err != nil {
 				return err

@@ -84,7 +84,7 @@ type Child struct {
 
 // Children calls visit for each name in d, in no order.
 func (d *Dir) Children(visit func(Child) error) error {
-	file, err := d.reopen()
+	file, err := d.openToList()
 	if err != nil {
 		return err
 	}

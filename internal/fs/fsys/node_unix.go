@@ -34,17 +34,17 @@ func (d *Dir) Self() Node { return d.Node(self) }
 // Node returns f's metadata.
 func (f *File) Node() Node { return Node{f.dir, f.name, f.fd} }
 
-// target is a Node for the length of one call, with its directory's descriptor.
-type target struct {
+// openNode is a Node for the length of one call, with its directory's descriptor.
+type openNode struct {
 	Node
 	dirFD int
 }
 
-func (n target) path() string { return n.dir.shortPath(n.dirFD, n.name) }
+func (n openNode) path() string { return n.dir.shortPath(n.dirFD, n.name) }
 
-func (n Node) call(name string, do func(target) error) error {
+func (n Node) call(name string, do func(openNode) error) error {
 	return n.dir.call(name, func(dir int) error {
-		t := target{n, dir}
+		t := openNode{n, dir}
 		if n.name == self {
 			t.fd = dir
 		}
@@ -52,11 +52,11 @@ func (n Node) call(name string, do func(target) error) error {
 	})
 }
 
-func (n Node) either(name string, byDescriptor func(fd int) error, byName func(target) error) error {
+func (n Node) callByFDOrName(name string, byDescriptor func(fd int) error, byName func(openNode) error) error {
 	if n.fd != noDescriptor {
 		return call(name, func() error { return byDescriptor(n.fd) })
 	}
-	return n.call(name, func(t target) error {
+	return n.call(name, func(t openNode) error {
 		if t.fd != noDescriptor {
 			return byDescriptor(t.fd)
 		}
@@ -66,13 +66,13 @@ func (n Node) either(name string, byDescriptor func(fd int) error, byName func(t
 
 // Chown sets the owner and the group. It leaves alone the one that is -1.
 func (n Node) Chown(uid, gid int) error {
-	return n.either("chown", func(fd int) error { return unix.Fchown(fd, uid, gid) },
-		func(t target) error { return unix.Fchownat(t.dirFD, n.name, uid, gid, unix.AT_SYMLINK_NOFOLLOW) })
+	return n.callByFDOrName("chown", func(fd int) error { return unix.Fchown(fd, uid, gid) },
+		func(t openNode) error { return unix.Fchownat(t.dirFD, n.name, uid, gid, unix.AT_SYMLINK_NOFOLLOW) })
 }
 
 // Chmod sets the permissions of anything but a symbolic link.
 func (n Node) Chmod(mode uint32) error {
-	return n.either("chmod", func(fd int) error { return unix.Fchmod(fd, mode) }, func(t target) error {
+	return n.callByFDOrName("chmod", func(fd int) error { return unix.Fchmod(fd, mode) }, func(t openNode) error {
 		err := unix.Fchmodat(t.dirFD, n.name, mode, unix.AT_SYMLINK_NOFOLLOW)
 		if errors.Is(err, errors.ErrUnsupported) || errors.Is(err, unix.EPERM) { // Linux before 6.6, or a sandbox
 			if info, statErr := n.dir.Lstat(n.name); statErr == nil && info.Type != tree.Symlink {
@@ -89,23 +89,23 @@ func (n Node) SetModTime(t tree.Time) error {
 	if err != nil {
 		return os.NewSyscallError("set time", err)
 	}
-	return n.call("set time", func(t target) error { return t.setTimes([2]unix.Timespec{{Nsec: omitTime}, modified}) })
+	return n.call("set time", func(t openNode) error { return t.setTimes([2]unix.Timespec{{Nsec: omitTime}, modified}) })
 }
 
-func (n target) setTimesByName(times [2]unix.Timespec) error {
+func (n openNode) setTimesByName(times [2]unix.Timespec) error {
 	return unix.UtimesNanoAt(n.dirFD, n.name, times[:], unix.AT_SYMLINK_NOFOLLOW)
 }
 
 // SetXattr sets one extended attribute.
 func (n Node) SetXattr(x tree.Xattr) error {
-	return n.either("set "+x.Name, func(fd int) error { return unix.Fsetxattr(fd, x.Name, []byte(x.Value), 0) },
-		func(t target) error { return unix.Lsetxattr(t.path(), x.Name, []byte(x.Value), 0) })
+	return n.callByFDOrName("set "+x.Name, func(fd int) error { return unix.Fsetxattr(fd, x.Name, []byte(x.Value), 0) },
+		func(t openNode) error { return unix.Lsetxattr(t.path(), x.Name, []byte(x.Value), 0) })
 }
 
 // RemoveXattr removes an extended attribute, if it is there.
 func (n Node) RemoveXattr(name string) error {
-	err := n.either("remove "+name, func(fd int) error { return unix.Fremovexattr(fd, name) },
-		func(t target) error { return unix.Lremovexattr(t.path(), name) })
+	err := n.callByFDOrName("remove "+name, func(fd int) error { return unix.Fremovexattr(fd, name) },
+		func(t openNode) error { return unix.Lremovexattr(t.path(), name) })
 	if errors.Is(err, errNoXattr) || errors.Is(err, errors.ErrUnsupported) {
 		return nil
 	}
@@ -158,8 +158,8 @@ func (n Node) readSized(name string, byDescriptor func(int, []byte) (int, error)
 		return err
 	}
 	for range attempts {
-		err = n.either(name, func(fd int) error { return readBy(func(p []byte) (int, error) { return byDescriptor(fd, p) }) },
-			func(t target) error { return readBy(func(p []byte) (int, error) { return byPath(t.path(), p) }) })
+		err = n.callByFDOrName(name, func(fd int) error { return readBy(func(p []byte) (int, error) { return byDescriptor(fd, p) }) },
+			func(t openNode) error { return readBy(func(p []byte) (int, error) { return byPath(t.path(), p) }) })
 		if !errors.Is(err, unix.ERANGE) {
 			break
 		}

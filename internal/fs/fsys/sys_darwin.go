@@ -26,7 +26,7 @@ func renameExclusive(dir int, old, name string) error {
 	return unix.RenameatxNp(dir, old, dir, name, unix.RENAME_EXCL)
 }
 
-func (n target) setTimes(times [2]unix.Timespec) error { return n.setTimesByName(times) }
+func (n openNode) setTimes(times [2]unix.Timespec) error { return n.setTimesByName(times) }
 
 // WidenPipe does nothing, as pipes here size themselves.
 func WidenPipe(*os.File) {}

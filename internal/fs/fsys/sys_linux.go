@@ -34,7 +34,7 @@ func renameExclusive(dir int, old, name string) error {
 	return unix.Renameat2(dir, old, dir, name, unix.RENAME_NOREPLACE)
 }
 
-func (n target) setTimes(times [2]unix.Timespec) error {
+func (n openNode) setTimes(times [2]unix.Timespec) error {
 	if n.fd == noDescriptor {
 		return n.setTimesByName(times)
 	}

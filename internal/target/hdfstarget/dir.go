@@ -26,12 +26,12 @@ func (d dir) Inside(name string) string { return d.inside + name }
 
 func (dir) Mount() (fsys.Mount, error) { return fsys.Mount{}, nil }
 func (dir) Disinherit() error          { return nil }
-func (dir) Hold() error                { return nil }
+func (dir) KeepOpen() error            { return nil }
 func (dir) Close()                     {}
 
-func (d dir) Stat() (target.Info, error)               { return d.Lstat(target.Self) }
-func (d dir) PassInto(name string) (target.Dir, error) { return d.OpenDir(name) }
-func (d dir) RemoveDir(name string) error              { return d.Remove(name) }
+func (d dir) Stat() (target.Info, error)                     { return d.Lstat(target.Self) }
+func (d dir) OpenToTraverse(name string) (target.Dir, error) { return d.OpenDir(name) }
+func (d dir) RemoveDir(name string) error                    { return d.Remove(name) }
 
 func (d dir) OpenDir(name string) (target.Dir, error) {
 	return dir{d.cluster, d.join(name), d.inside + name + "/"}, nil

@@ -22,12 +22,14 @@ func (d dir) describe(info fsys.Info, err error) (target.Info, error) {
 	return target.Info{Info: info, IsMine: int(info.UID) == d.disk.uid}, err
 }
 
-func (d dir) Stat() (target.Info, error)               { return d.describe(d.Dir.Stat()) }
-func (d dir) Lstat(name string) (target.Info, error)   { return d.describe(d.Dir.Lstat(name)) }
-func (d dir) OpenDir(name string) (target.Dir, error)  { return d.disk.wrap(d.Dir.OpenDir(name)) }
-func (d dir) PassInto(name string) (target.Dir, error) { return d.disk.wrap(d.Dir.PassInto(name)) }
-func (d dir) Chmod(name string, mode uint32) error     { return d.Node(name).Chmod(mode) }
-func (d dir) Disinherit() error                        { return d.Self().RemoveXattr(defaultACL) }
+func (d dir) Stat() (target.Info, error)              { return d.describe(d.Dir.Stat()) }
+func (d dir) Lstat(name string) (target.Info, error)  { return d.describe(d.Dir.Lstat(name)) }
+func (d dir) OpenDir(name string) (target.Dir, error) { return d.disk.wrap(d.Dir.OpenDir(name)) }
+func (d dir) OpenToTraverse(name string) (target.Dir, error) {
+	return d.disk.wrap(d.Dir.OpenToTraverse(name))
+}
+func (d dir) Chmod(name string, mode uint32) error { return d.Node(name).Chmod(mode) }
+func (d dir) Disinherit() error                    { return d.Self().RemoveXattr(defaultACL) }
 
 func (d dir) SetMetadata(e *tree.Entry, prune bool) error {
 	return d.disk.setMetadata(d.Self(), e, prune)

@@ -29,14 +29,14 @@ func (t *disk) restoreFile(ctx context.Context, j job) error {
 	if ref.Size == 0 {
 		return t.writeWhole(j, nil)
 	}
-	var olds []*fetch.Old
+	var olds []*fetch.OldFile
 	if old := openOld(j); old != nil {
 		defer func() { _ = old.Close() }()
 		if t.mayKeepOld(j) && t.holdsContent(ctx, old, j) {
 			t.Report.Done.Add(ref.Size)
 			return t.setMetadata(old.Node(), j.Entry, true)
 		}
-		olds = []*fetch.Old{{File: old}, t.findMoved(ctx, old, j.Old.Size)}
+		olds = []*fetch.OldFile{{File: old}, t.findMoved(ctx, old, j.Old.Size)}
 	}
 	partial := partialName(j.Entry)
 	err := t.writePartial(ctx, j, partial, olds)
@@ -49,12 +49,12 @@ func (t *disk) restoreFile(ctx context.Context, j job) error {
 	return err
 }
 
-func (t *disk) writePartial(ctx context.Context, j job, name string, olds []*fetch.Old) error {
+func (t *disk) writePartial(ctx context.Context, j job, name string, olds []*fetch.OldFile) error {
 	file, resumed, err := t.openPartial(j.dir, name)
 	if err != nil {
 		return err
 	}
-	earlier := &fetch.Old{File: file}
+	earlier := &fetch.OldFile{File: file}
 	if resumed {
 		olds = slices.Insert(olds, 0, earlier)
 	}

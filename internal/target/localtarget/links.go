@@ -62,7 +62,7 @@ func link(dir *fsys.Dir, first string, to *fsys.Dir, name string) error {
 	if !deeper {
 		return to.Link(name, dir, first)
 	}
-	sub, err := dir.PassInto(next)
+	sub, err := dir.OpenToTraverse(next)
 	if err != nil {
 		return err
 	}

@@ -47,7 +47,7 @@ func (t *disk) holdsContent(ctx context.Context, old *fsys.File, j job) bool {
 	differs := errors.New("differs")
 	return nil == t.Fetcher.Batches(ctx, j.Entry.Content, func(b *fetch.Batch) error {
 		defer t.Fetcher.Release(b)
-		t.Fetcher.Reuse(b.Parts, &fetch.Old{File: old})
+		t.Fetcher.Reuse(b.Parts, &fetch.OldFile{File: old})
 		for _, p := range b.Parts {
 			if end := p.Offset + p.Size; p.IsHole() {
 				if start, _ := old.NextData(p.Offset, end); start != end {
@@ -63,7 +63,7 @@ func (t *disk) holdsContent(ctx context.Context, old *fsys.File, j job) bool {
 
 // findMoved finds the blocks that insertions and deletions have shifted in old. It cuts the
 // file as a store would, once, when the first block is not in its place.
-func (t *disk) findMoved(ctx context.Context, old *fsys.File, size int64) *fetch.Old {
+func (t *disk) findMoved(ctx context.Context, old *fsys.File, size int64) *fetch.OldFile {
 	offsets := sync.OnceValue(func() map[uint64]int64 {
 		room := max(2<<20, 2*t.Repository.Cutter().Params().Max)
 		if t.indexing.Acquire(ctx, int64(room)) != nil {
@@ -81,7 +81,7 @@ func (t *disk) findMoved(ctx context.Context, old *fsys.File, size int64) *fetch
 		}
 		return index
 	})
-	return &fetch.Old{File: old, Find: func(id object.ID) (int64, bool) {
+	return &fetch.OldFile{File: old, Find: func(id object.ID) (int64, bool) {
 		offset, found := offsets()[binary.LittleEndian.Uint64(id[:])]
 		return offset, found
 	}}

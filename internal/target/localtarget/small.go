@@ -47,7 +47,7 @@ func (t *disk) restoreSmall(ctx context.Context, files []smallFile, batch *fetch
 		defer t.Fetcher.Release(batch)
 		for i, file := range files {
 			if old := openOld(file.job); old != nil {
-				t.Fetcher.Reuse(batch.Parts[i:i+1], &fetch.Old{File: old})
+				t.Fetcher.Reuse(batch.Parts[i:i+1], &fetch.OldFile{File: old})
 				_ = old.Close()
 			}
 		}
