@@ -32,7 +32,7 @@ type directory struct {
 	present presentNames
 	// extrasIndexed is guarded by the lock of the session's spellings.
 	extrasIndexed bool
-	// partials are partial files to delete unless a restore takes them up.
+	// partials are an earlier run's files, to delete unless a restore takes them up.
 	partials []string
 	// users counts the walker, and the jobs and subdirectories that are not done with it.
 	users atomic.Int32
@@ -127,7 +127,7 @@ func isEmpty(dir target.Dir, info target.Info) (bool, error) {
 	return err == nil, err
 }
 
-// startFilling starts to fill dir, or closes it. Old has no type if dir was just made.
+// startFilling gives dir to d, or closes it. Old has no type if dir was just made.
 func (s *session) startFilling(d *directory, dir target.Dir, old target.Info) (err error) {
 	empty := old.Type == 0
 	if !empty {

@@ -51,3 +51,16 @@ func TestHDFSDirectoriesOnTheWayKeepTheirModesUnlessUnfinished(t *testing.T) {
 		}
 	}
 }
+
+// A partial file in HDFS may be another restore's, which is still writing it.
+func TestHDFSPartialFilesGoOnlyWithDelete(t *testing.T) {
+	const partial = ".casstor-partial-theirs"
+	space := spaceWith(t, files{partial: "half"})
+	r, _ := repoWith(t, files{"f": "new"})
+	restoreTo(t, r, "n", space.URL(""), restore.Options{Overwrite: true})
+	wantInHDFS(t, space, files{partial: "half", "f": "new"})
+	if result := restoreTo(t, r, "n", space.URL(""), restore.Options{Overwrite: true, Delete: true}); result.Deleted != 1 {
+		t.Errorf("the result is %+v", result)
+	}
+	wantInHDFS(t, space, files{"f": "new"})
+}

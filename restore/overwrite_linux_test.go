@@ -12,7 +12,7 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
-	"time"
+	"testing/synctest"
 
 	"go.uber.org/goleak"
 	"golang.org/x/sys/unix"
@@ -177,6 +177,10 @@ func TestNothingIsWrittenThroughLinksInTheDestination(t *testing.T) {
 
 func TestSlowBlockDoesNotGrowMemory(t *testing.T) {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(2))
+	synctest.Test(t, restoreBehindASlowBlock)
+}
+
+func restoreBehindASlowBlock(t *testing.T) {
 	plain, _ := testkit.NewRepoWith(t, repo.InitOptions{Compression: repo.CompressionOff})
 	data := testkit.Bytes(1, 48<<20)
 	_, err := store.Stream(t.Context(), plain, bytes.NewReader(data), "x", store.Options{})
@@ -190,10 +194,7 @@ func TestSlowBlockDoesNotGrowMemory(t *testing.T) {
 			}
 		}
 		if refs[0].ID == first {
-			// It waits for the others to get ahead, and then until they have stopped.
-			for last := int64(0); last < 8<<20 || last != asked.Load(); time.Sleep(300 * time.Millisecond) {
-				last = asked.Load()
-			}
+			synctest.Wait() // until the others have got as far ahead as they can
 			askedMeanwhile.Store(asked.Load())
 		}
 		return nil
@@ -201,7 +202,7 @@ func TestSlowBlockDoesNotGrowMemory(t *testing.T) {
 	var got bytes.Buffer
 	_, err = restore.Stream(t.Context(), r, "x", &got, restore.Options{})
 	testkit.Must(t, err)
-	if n := askedMeanwhile.Load(); n == 0 || n > 16<<20 || !bytes.Equal(got.Bytes(), data) {
+	if n := askedMeanwhile.Load(); n < 8<<20 || n > 16<<20 || !bytes.Equal(got.Bytes(), data) {
 		t.Errorf("%d bytes were read behind a slow block; the result is right = %v", n, bytes.Equal(got.Bytes(), data))
 	}
 }
