@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"syscall"
 
 	"github.com/casstor/casstor/internal/tree"
 )
@@ -40,14 +41,7 @@ type Dir struct {
 }
 
 // Path returns the path by which name in d was reached. It works after Close.
-func (d *Dir) Path(name string) string {
-	elements := []string{name}
-	for ; d != nil; d = d.parent {
-		elements = append(elements, d.name)
-	}
-	slices.Reverse(elements)
-	return filepath.Join(elements...)
-}
+func (d *Dir) Path(name string) string { return filepath.Join(d.Root().name, d.Inside(name)) }
 
 // Inside returns the path of name from the directory that the walk began in,
 // with slashes.
@@ -58,6 +52,14 @@ func (d *Dir) Inside(name string) string {
 	}
 	slices.Reverse(elements)
 	return strings.Join(elements, "/")
+}
+
+// Root returns the directory that the walk began in.
+func (d *Dir) Root() *Dir {
+	for d.parent != nil {
+		d = d.parent
+	}
+	return d
 }
 
 // Mount tells file systems apart, and also two mounts of one.
@@ -73,12 +75,6 @@ func (d *Dir) Mount() (Mount, error) {
 	return Mount{info.Device, id}, err
 }
 
-// IsOn reports whether d lies on m.
-func (d *Dir) IsOn(m Mount) (bool, error) {
-	own, err := d.Mount()
-	return own == m, err
-}
-
 // Child is a name in a directory, with as much of its type as comes free.
 type Child struct {
 	Name string
@@ -88,7 +84,7 @@ type Child struct {
 
 // Children calls visit for each name in d, in no order.
 func (d *Dir) Children(visit func(Child) error) error {
-	file, err := d.reopen()
+	file, err := d.openToList()
 	if err != nil {
 		return err
 	}
@@ -141,4 +137,9 @@ func WithoutPath(err error) error {
 		return os.NewSyscallError(pathErr.Op, pathErr.Err)
 	}
 	return err
+}
+
+// LeadsNowhere reports whether a stat's error shows that no file is at the end of its path.
+func LeadsNowhere(err error) bool {
+	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR) || errors.Is(err, syscall.ELOOP)
 }
