@@ -14,6 +14,7 @@ import (
 
 	"github.com/casstor/casstor/internal/format/object"
 	"github.com/casstor/casstor/internal/fs/fsys"
+	"github.com/casstor/casstor/internal/target"
 	"github.com/casstor/casstor/internal/tree"
 )
 
@@ -89,7 +90,7 @@ func (s *session) mayMeanNamesake(ctx context.Context, dest destination, l liken
 		return true, err
 	}
 	listing := tree.OpenPeeker(s.repository, s.target.Entry.Content)
-	err = dest.top.enter(s.target.Entry.Name, func(namesake readOnlyDir) error {
+	err = s.lookInto(dest.top, s.target.Entry.Name, func(namesake target.Dir) error {
 		return eachChild(ctx, namesake, func(child fsys.Child) error {
 			stored, err := listing.Find(ctx, child.Name)
 			if stored != nil {
