@@ -12,16 +12,16 @@ import (
 	"github.com/casstor/casstor/internal/fs/fsys"
 	"github.com/casstor/casstor/internal/fs/paths"
 	"github.com/casstor/casstor/internal/target"
-	"github.com/casstor/casstor/internal/target/hdfstarget"
-	"github.com/casstor/casstor/internal/target/localtarget"
+	"github.com/casstor/casstor/internal/target/hdfs"
+	"github.com/casstor/casstor/internal/target/local"
 	"github.com/casstor/casstor/internal/tree"
 )
 
 // openTarget is the one place that knows the kinds of destination.
 func (s *session) openTarget(ctx context.Context, dest string) (target.Target, error) {
 	env := target.Env{Repository: s.repository, Fetcher: s.fetcher, Report: s.report, Unprivileged: &s.unprivileged}
-	if hdfstarget.IsURL(dest) {
-		return hdfstarget.Open(ctx, env, dest)
+	if hdfs.IsURL(dest) {
+		return hdfs.Open(ctx, env, dest)
 	}
 	dest, err := paths.Settle(dest)
 	if err != nil {
@@ -33,7 +33,7 @@ func (s *session) openTarget(ctx context.Context, dest string) (target.Target, e
 	if err := s.checkNewPath(ctx, dest); err != nil {
 		return nil, err
 	}
-	return localtarget.New(env, dest), nil
+	return local.New(env, dest), nil
 }
 
 // destination is a directory that a restore may overwrite in.

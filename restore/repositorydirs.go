@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/casstor/casstor/internal/fs/fsys"
+	"github.com/casstor/casstor/internal/fs/oserror"
 	"github.com/casstor/casstor/internal/fs/paths"
 )
 
@@ -18,7 +19,7 @@ func (s *session) protectRepository(dest string) error {
 		id, err := fsys.Identify(dir)
 		if err == nil {
 			s.repositoryDirs = append(s.repositoryDirs, id)
-		} else if !fsys.LeadsNowhere(err) && (fsys.IsOutOfDescriptors(err) || overlap(dir, dest)) {
+		} else if !fsys.LeadsNowhere(err) && (oserror.IsOutOfDescriptors(err) || overlap(dir, dest)) {
 			// A disk that has failed somewhere else is no reason not to restore.
 			return fmt.Errorf("look at %s, which must be left alone: %w", dir, err)
 		}

@@ -6,6 +6,7 @@ import (
 	"io/fs"
 
 	"github.com/casstor/casstor/internal/fs/fsys"
+	"github.com/casstor/casstor/internal/fs/oserror"
 	"github.com/casstor/casstor/internal/source"
 	"github.com/casstor/casstor/internal/tree"
 )
@@ -44,7 +45,7 @@ const (
 // omit leaves an item out, or ends the store if the cause is not the item's own.
 func (s *session) omit(it *item, cause error) {
 	it.omitted, it.pending, it.problem = true, false, cause
-	if fsys.IsOutOfDescriptors(cause) || s.source.IsFatal(cause) {
+	if oserror.IsOutOfDescriptors(cause) || s.source.IsFatal(cause) {
 		s.abort(fmt.Errorf("%s: %w", it.dir.Path(it.child.Name), cause))
 	}
 	// A directory may have been renamed, and too much would then be lost in silence.

@@ -18,7 +18,7 @@ import (
 	"time"
 
 	"github.com/casstor/casstor/internal/catalog"
-	"github.com/casstor/casstor/internal/fs/fsys"
+	"github.com/casstor/casstor/internal/fs/oserror"
 	"github.com/casstor/casstor/internal/fs/paths"
 	"github.com/casstor/casstor/internal/growable"
 	"github.com/casstor/casstor/internal/repository"
@@ -94,7 +94,7 @@ func Path(ctx context.Context, r *repo.Repository, source, name string, options 
 	}
 	info, err := os.Stat(source)
 	if err != nil {
-		return Result{}, fmt.Errorf("store %s: %w", source, fsys.WithoutPath(err))
+		return Result{}, fmt.Errorf("store %s: %w", source, oserror.WithoutPath(err))
 	}
 	if source, err = paths.Settle(source); err != nil {
 		return Result{}, err

@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/casstor/casstor/internal/backend/blob"
-	"github.com/casstor/casstor/internal/fs/fsys"
+	"github.com/casstor/casstor/internal/fs/oserror"
 )
 
 const stampPrefix = "stamp-"
@@ -165,5 +165,5 @@ func (v *view) changeOrDrop(change func(*memberDisk) error) error {
 }
 
 func unwritable(err error) error {
-	return fmt.Errorf("it cannot be written: %w", fsys.WithoutPath(err))
+	return fmt.Errorf("it cannot be written: %w", oserror.WithoutPath(err))
 }

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/casstor/casstor/internal/backend/array/hedge"
-	"github.com/casstor/casstor/internal/fs/fsys"
+	"github.com/casstor/casstor/internal/fs/oserror"
 )
 
 // location is a directory in which a probe has looked for a disk.
@@ -127,7 +127,7 @@ func (s *Store) find(r membership, member member, usual string, locations []*loc
 	if at == nil {
 		at = locations[slices.IndexFunc(locations, func(at *location) bool { return at.dir == usual })]
 		if m.away = errors.New("the directory does not hold this disk"); at.failure != nil {
-			m.away = fsys.WithoutPath(at.failure)
+			m.away = oserror.WithoutPath(at.failure)
 		}
 	}
 	if at.diverged {

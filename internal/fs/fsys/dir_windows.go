@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/sys/windows"
 
+	"github.com/casstor/casstor/internal/fs/oserror"
 	"github.com/casstor/casstor/internal/tree"
 )
 
@@ -20,14 +21,14 @@ func withValidName(name string, do func() error) error {
 	if strings.ContainsAny(name, `\:`) || !filepath.IsLocal(name) {
 		return errors.New("no file can have this name on Windows")
 	}
-	return WithoutPath(do())
+	return oserror.WithoutPath(do())
 }
 
 // OpenDir opens the directory at path, which may be a symbolic link.
 func OpenDir(path string) (*Dir, error) {
 	root, err := os.OpenRoot(path)
 	if err != nil {
-		return nil, WithoutPath(err)
+		return nil, oserror.WithoutPath(err)
 	}
 	return &Dir{handle: root, name: path}, nil
 }
@@ -39,7 +40,7 @@ func (d *Dir) OpenDir(name string) (*Dir, error) {
 	}
 	root, err := d.handle.OpenRoot(name)
 	if err != nil {
-		return nil, WithoutPath(err)
+		return nil, oserror.WithoutPath(err)
 	}
 	return &Dir{handle: root, parent: d, name: name}, nil
 }
@@ -66,7 +67,7 @@ func (d *Dir) Close() { _ = d.handle.Close() }
 
 func (d *Dir) openToList() (*os.File, error) {
 	file, err := d.handle.Open(".")
-	return file, WithoutPath(err)
+	return file, oserror.WithoutPath(err)
 }
 
 // Stat describes d itself.
@@ -97,7 +98,7 @@ func (d *Dir) Lstat(name string) (info Info, err error) {
 // infoOf gives no change time, so every file is read at every store.
 func infoOf(st fs.FileInfo, err error) (Info, error) {
 	if err != nil {
-		return Info{}, WithoutPath(err)
+		return Info{}, oserror.WithoutPath(err)
 	}
 	info := Info{Type: tree.File, Mode: uint32(st.Mode().Perm()) &^ 0o022, Size: st.Size(), ModTime: tree.TimeOf(st.ModTime()), Links: 1}
 	if st.Mode()&fs.ModeSymlink != 0 {
@@ -111,7 +112,7 @@ func infoOf(st fs.FileInfo, err error) (Info, error) {
 // Readlink returns the target of the symbolic link called name.
 func (d *Dir) Readlink(name string) (string, error) {
 	target, err := d.handle.Readlink(name)
-	return target, WithoutPath(err)
+	return target, oserror.WithoutPath(err)
 }
 
 // Mkdir makes a directory.

@@ -6,6 +6,7 @@ import (
 	"os"
 	"time"
 
+	"github.com/casstor/casstor/internal/fs/oserror"
 	"github.com/casstor/casstor/internal/tree"
 )
 
@@ -78,7 +79,7 @@ func (Node) Chown(int, int) error { return fs.ErrPermission }
 
 // Chmod sets or clears the read-only flag.
 func (n Node) Chmod(mode uint32) error {
-	return WithoutPath(n.dir.handle.Chmod(n.name, fs.FileMode(mode).Perm()))
+	return oserror.WithoutPath(n.dir.handle.Chmod(n.name, fs.FileMode(mode).Perm()))
 }
 
 // SetModTime leaves a symbolic link alone, since the call would follow it.
@@ -86,7 +87,7 @@ func (n Node) SetModTime(t tree.Time) error {
 	if info, err := n.dir.Lstat(n.name); err != nil || info.Type == tree.Symlink {
 		return err
 	}
-	return WithoutPath(n.dir.handle.Chtimes(n.name, time.Time{}, t.Go()))
+	return oserror.WithoutPath(n.dir.handle.Chtimes(n.name, time.Time{}, t.Go()))
 }
 
 // SetXattr is not supported.

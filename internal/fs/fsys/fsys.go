@@ -7,12 +7,12 @@ import (
 	"errors"
 	"io"
 	"io/fs"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 	"syscall"
 
+	"github.com/casstor/casstor/internal/fs/oserror"
 	"github.com/casstor/casstor/internal/tree"
 )
 
@@ -105,7 +105,7 @@ func (d *Dir) Children(visit func(Child) error) error {
 		if errors.Is(err, io.EOF) {
 			return nil
 		} else if err != nil {
-			return WithoutPath(err)
+			return oserror.WithoutPath(err)
 		}
 	}
 }
@@ -129,14 +129,6 @@ func Identities(paths []string) (ids []Identity) {
 		}
 	}
 	return ids
-}
-
-// WithoutPath makes an error of package os like this package's own.
-func WithoutPath(err error) error {
-	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
-		return os.NewSyscallError(pathErr.Op, pathErr.Err)
-	}
-	return err
 }
 
 // LeadsNowhere reports whether a stat's error shows that no file is at the end of its path.

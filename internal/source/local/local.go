@@ -11,6 +11,7 @@ import (
 	"slices"
 
 	"github.com/casstor/casstor/internal/fs/fsys"
+	"github.com/casstor/casstor/internal/fs/oserror"
 	"github.com/casstor/casstor/internal/fs/paths"
 	"github.com/casstor/casstor/internal/source"
 )
@@ -78,7 +79,7 @@ func (s *fileSystem) Recheck() (bool, error) {
 		return s.isAt(s.path)
 	}
 	_, err := os.Lstat(s.path)
-	return false, fsys.WithoutPath(err)
+	return false, oserror.WithoutPath(err)
 }
 
 func (s *fileSystem) isAt(path string) (bool, error) {

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"os"
 
-	"github.com/casstor/casstor/internal/fs/fsys"
+	"github.com/casstor/casstor/internal/fs/oserror"
 )
 
 // File is gone once it is closed, and on Unix also if the process dies.
@@ -18,7 +18,7 @@ type File struct {
 // New makes a file in the system's temporary directory.
 func New() (*File, error) {
 	file, err := os.CreateTemp("", "casstor-")
-	if fsys.IsOutOfDescriptors(err) {
+	if oserror.IsOutOfDescriptors(err) {
 		return nil, fmt.Errorf("make a temporary file: %w", err)
 	} else if err != nil {
 		// Not wrapped, or it could pass for news about the caller's own file.

@@ -1,4 +1,4 @@
-package localtarget
+package local
 
 import (
 	"context"

@@ -1,4 +1,4 @@
-package localtarget
+package local
 
 import (
 	"github.com/casstor/casstor/internal/fs/fsys"

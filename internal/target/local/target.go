@@ -1,6 +1,6 @@
-// Package localtarget restores to this machine's file system. It fetches small files
+// Package local restores to this machine's file system. It fetches small files
 // together, and no block that an old file has.
-package localtarget
+package local
 
 import (
 	"errors"
@@ -13,6 +13,7 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/casstor/casstor/internal/fs/fsys"
+	"github.com/casstor/casstor/internal/fs/oserror"
 	"github.com/casstor/casstor/internal/fs/owners"
 	"github.com/casstor/casstor/internal/fs/paths"
 	"github.com/casstor/casstor/internal/target"
@@ -48,7 +49,7 @@ func (t *disk) Traits() target.Traits {
 
 func (t *disk) Path(inside string) string         { return filepath.Join(t.dest, inside) }
 func (*disk) CanHold(*tree.Path, tree.Type) error { return nil }
-func (*disk) IsFatal(err error) bool              { return fsys.IsOutOfDescriptors(err) }
+func (*disk) IsFatal(err error) bool              { return oserror.IsOutOfDescriptors(err) }
 func (t *disk) Close(bool)                        { t.links.first.Close() }
 
 func (t *disk) OpenRoot() (target.Dir, bool, error) {
@@ -69,21 +70,21 @@ func (t *disk) OpenRoot() (target.Dir, bool, error) {
 func (t *disk) MakeRoot(mode uint32, replaceFile bool) error {
 	dest := filepath.Clean(t.dest)
 	if err := os.MkdirAll(filepath.Dir(dest), 0o777); err != nil {
-		return fsys.WithoutPath(err)
+		return oserror.WithoutPath(err)
 	}
 	if info, err := os.Lstat(dest); err == nil && info.Mode().IsRegular() && replaceFile {
 		if err := os.Remove(dest); err != nil {
-			return fsys.WithoutPath(err)
+			return oserror.WithoutPath(err)
 		}
 	}
-	return fsys.WithoutPath(os.Mkdir(dest, (&tree.Entry{Mode: mode}).FileMode()))
+	return oserror.WithoutPath(os.Mkdir(dest, (&tree.Entry{Mode: mode}).FileMode()))
 }
 
 func (t *disk) Locate(e tree.Entry) (target.Place, error) {
 	dest := t.dest
 	switch info, err := os.Stat(dest); {
 	case err != nil && !fsys.LeadsNowhere(err): // it may be a directory, which must not be replaced
-		return target.Place{}, fmt.Errorf("%s: %w", dest, fsys.WithoutPath(err))
+		return target.Place{}, fmt.Errorf("%s: %w", dest, oserror.WithoutPath(err))
 	case err == nil && info.IsDir(), os.IsPathSeparator(dest[len(dest)-1]):
 		dest = filepath.Join(dest, e.Name)
 	case err == nil && e.Type == tree.File && (!info.Mode().IsRegular() || isDescriptor(dest)):
@@ -91,7 +92,7 @@ func (t *disk) Locate(e tree.Entry) (target.Place, error) {
 	}
 	_, err := os.Lstat(dest)
 	if err != nil && !fsys.LeadsNowhere(err) {
-		return target.Place{}, fmt.Errorf("%s: %w", dest, fsys.WithoutPath(err))
+		return target.Place{}, fmt.Errorf("%s: %w", dest, oserror.WithoutPath(err))
 	}
 	e.Name, e.Links = filepath.Base(dest), 0
 	openParent := func() (target.Dir, error) { return t.makeAndOpen(filepath.Dir(dest)) }

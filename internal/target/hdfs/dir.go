@@ -1,4 +1,4 @@
-package hdfstarget
+package hdfs
 
 import (
 	"cmp"
@@ -7,7 +7,7 @@ import (
 	"path"
 
 	"github.com/casstor/casstor/internal/fs/fsys"
-	"github.com/casstor/casstor/internal/hdfs"
+	client "github.com/casstor/casstor/internal/hdfs"
 	"github.com/casstor/casstor/internal/target"
 	"github.com/casstor/casstor/internal/tree"
 )
@@ -38,11 +38,11 @@ func (d dir) OpenDir(name string) (target.Dir, error) {
 }
 
 func (d dir) Lstat(name string) (target.Info, error) {
-	if hdfs.CheckPath(d.join(name)) != nil { // or .snapshot would pass for a directory to fill
+	if client.CheckPath(d.join(name)) != nil { // or .snapshot would pass for a directory to fill
 		return target.Info{}, fs.ErrNotExist
 	}
-	var info hdfs.Info
-	err := d.cluster.pool.Use(func(conn *hdfs.Conn) (err error) {
+	var info client.Info
+	err := d.cluster.pool.Use(func(conn *client.Conn) (err error) {
 		info, err = conn.Stat(d.join(name))
 		return err
 	})
@@ -53,7 +53,7 @@ func (d dir) Lstat(name string) (target.Info, error) {
 }
 
 func (d dir) Children(visit func(fsys.Child) error) error {
-	return d.cluster.pool.Use(func(conn *hdfs.Conn) error { return hdfs.Dir{Conn: conn, Path: d.path}.Children(visit) })
+	return d.cluster.pool.Use(func(conn *client.Conn) error { return client.Dir{Conn: conn, Path: d.path}.Children(visit) })
 }
 
 func (dir) Compare(_ context.Context, _ string, e *tree.Entry, old target.Info) (target.Difference, error) {
@@ -68,20 +68,20 @@ func (dir) Compare(_ context.Context, _ string, e *tree.Entry, old target.Info) 
 }
 
 func (d dir) Mkdir(name string, mode uint32) error {
-	if err := hdfs.CheckPath(d.join(name)); err != nil {
+	if err := client.CheckPath(d.join(name)); err != nil {
 		return err
 	}
-	return d.cluster.pool.Use(func(conn *hdfs.Conn) error { return conn.Mkdir(d.join(name), mode) })
+	return d.cluster.pool.Use(func(conn *client.Conn) error { return conn.Mkdir(d.join(name), mode) })
 }
 
 func (d dir) Remove(name string) error {
-	return d.cluster.pool.Use(func(conn *hdfs.Conn) error { return conn.Remove(d.join(name)) })
+	return d.cluster.pool.Use(func(conn *client.Conn) error { return conn.Remove(d.join(name)) })
 }
 
 func (d dir) Chmod(name string, mode uint32) error {
-	return d.cluster.pool.Use(func(conn *hdfs.Conn) error { return conn.Chmod(d.join(name), mode) })
+	return d.cluster.pool.Use(func(conn *client.Conn) error { return conn.Chmod(d.join(name), mode) })
 }
 
 func (d dir) SetMetadata(e *tree.Entry, _ bool) error {
-	return d.cluster.pool.Use(func(conn *hdfs.Conn) error { return d.cluster.setMetadata(conn, d.path, e) })
+	return d.cluster.pool.Use(func(conn *client.Conn) error { return d.cluster.setMetadata(conn, d.path, e) })
 }

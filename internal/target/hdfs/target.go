@@ -1,6 +1,6 @@
-// Package hdfstarget restores to HDFS, which holds only directories and regular files,
+// Package hdfs restores to HDFS, which holds only directories and regular files,
 // and knows owners by name.
-package hdfstarget
+package hdfs
 
 import (
 	"context"
@@ -12,8 +12,8 @@ import (
 	"sync/atomic"
 
 	"github.com/casstor/casstor/internal/display"
-	"github.com/casstor/casstor/internal/fs/fsys"
-	"github.com/casstor/casstor/internal/hdfs"
+	"github.com/casstor/casstor/internal/fs/oserror"
+	client "github.com/casstor/casstor/internal/hdfs"
 	"github.com/casstor/casstor/internal/target"
 	"github.com/casstor/casstor/internal/tree"
 	"github.com/casstor/casstor/internal/usage"
@@ -24,8 +24,8 @@ const writers = 8
 
 type cluster struct {
 	target.Env
-	*hdfs.Cluster
-	pool *hdfs.Pool
+	*client.Cluster
+	pool *client.Pool
 	root string
 	// intoRoot means that the URL ends in a slash.
 	intoRoot bool
@@ -34,15 +34,15 @@ type cluster struct {
 }
 
 // IsURL reports whether dest is meant for Open.
-func IsURL(dest string) bool { return hdfs.IsURL(dest) }
+func IsURL(dest string) bool { return client.IsURL(dest) }
 
 // Open connects to the namenode. When ctx ends, so does every call on the target.
 func Open(ctx context.Context, env target.Env, url string) (target.Target, error) {
-	c, root, err := hdfs.Parse(url)
+	c, root, err := client.Parse(url)
 	if err != nil {
 		return nil, err
 	}
-	if err := hdfs.CheckPath(root); err != nil {
+	if err := client.CheckPath(root); err != nil {
 		return nil, usage.Errorf("%s: %w", url, err)
 	}
 	pool, err := c.DialPool(ctx, writers+1) // one is the walker's
@@ -66,11 +66,11 @@ func canHold(path string, t tree.Type) error {
 	if t != tree.File && t != tree.Dir {
 		return fmt.Errorf("HDFS cannot hold a %s", t)
 	}
-	return hdfs.CheckPath(path)
+	return client.CheckPath(path)
 }
 
 func (t *cluster) IsFatal(err error) bool {
-	return hdfs.IsClusterError(err) || fsys.IsOutOfDescriptors(err) || errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded)
+	return client.IsClusterError(err) || oserror.IsOutOfDescriptors(err) || errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded)
 }
 
 func (t *cluster) Close(succeeded bool) {
@@ -114,7 +114,7 @@ func (t *cluster) MakeRoot(mode uint32, replaceFile bool) error {
 
 func (t *cluster) makeParent(of string) (dir, error) {
 	parent := dir{cluster: t, path: path.Dir(of)}
-	return parent, t.pool.Use(func(conn *hdfs.Conn) error { return conn.MkdirAll(parent.path) })
+	return parent, t.pool.Use(func(conn *client.Conn) error { return conn.MkdirAll(parent.path) })
 }
 
 func (t *cluster) Locate(e tree.Entry) (target.Place, error) {

@@ -1,4 +1,4 @@
-package hdfstarget
+package hdfs
 
 import (
 	"cmp"
@@ -10,7 +10,7 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/casstor/casstor/internal/hdfs"
+	client "github.com/casstor/casstor/internal/hdfs"
 	"github.com/casstor/casstor/internal/target"
 	"github.com/casstor/casstor/internal/tree"
 )
@@ -20,7 +20,7 @@ import (
 func (t *cluster) Put(ctx context.Context, j *target.Job) error {
 	d := j.Dir.(dir)
 	partial := d.join(target.PartialPrefix + rand.Text())
-	err := t.pool.Use(func(conn *hdfs.Conn) error { return t.writePartial(ctx, conn, partial, j.Entry) })
+	err := t.pool.Use(func(conn *client.Conn) error { return t.writePartial(ctx, conn, partial, j.Entry) })
 	if target.IsInPlace(err) {
 		err = cmp.Or(t.promote(partial, d.join(j.Entry.Name), j), err)
 	}
@@ -30,7 +30,7 @@ func (t *cluster) Put(ctx context.Context, j *target.Job) error {
 	return err
 }
 
-func (t *cluster) writePartial(ctx context.Context, conn *hdfs.Conn, path string, e *tree.Entry) error {
+func (t *cluster) writePartial(ctx context.Context, conn *client.Conn, path string, e *tree.Entry) error {
 	var written int64
 	err := conn.WriteFile(path, e.Content.Size, func(w io.Writer) error {
 		t.Report.Done.Add(-written)
@@ -55,16 +55,16 @@ func (t *cluster) promote(partial, path string, j *target.Job) error {
 	if err != nil {
 		return err
 	}
-	return t.pool.Use(func(conn *hdfs.Conn) error { return conn.Rename(partial, path) })
+	return t.pool.Use(func(conn *client.Conn) error { return conn.Rename(partial, path) })
 }
 
 // setMetadata sets all that it can. The mode goes last, as the time takes the right to write.
-func (t *cluster) setMetadata(conn *hdfs.Conn, path string, e *tree.Entry) error {
+func (t *cluster) setMetadata(conn *client.Conn, path string, e *tree.Entry) error {
 	if len(e.Xattrs) > 0 || e.Links > 1 || e.Mode&(target.Setuid|target.Setgid) != 0 {
 		t.stripped.Add(1)
 	}
 	steps := []error{t.setOwner(conn, path, e), conn.SetModTime(path, e.ModTime), conn.Chmod(path, e.Mode)}
-	if i := slices.IndexFunc(steps, hdfs.IsClusterError); i >= 0 {
+	if i := slices.IndexFunc(steps, client.IsClusterError); i >= 0 {
 		return steps[i]
 	} else if err := cmp.Or(steps...); err != nil {
 		return target.MetadataError{Err: err}
@@ -72,7 +72,7 @@ func (t *cluster) setMetadata(conn *hdfs.Conn, path string, e *tree.Entry) error
 	return nil
 }
 
-func (t *cluster) setOwner(conn *hdfs.Conn, path string, e *tree.Entry) error {
+func (t *cluster) setOwner(conn *client.Conn, path string, e *tree.Entry) error {
 	user, group := ownerName(e.User, e.UID), ownerName(e.Group, e.GID)
 	if user == "" && group == "" {
 		return nil

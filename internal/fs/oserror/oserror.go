@@ -1,0 +1,23 @@
+// Package oserror reads the errors of system calls.
+package oserror
+
+import (
+	"errors"
+	"io/fs"
+	"os"
+	"syscall"
+)
+
+// IsOutOfDescriptors reports whether err is the process's or the system's failure to
+// open one more file, which says nothing about that file.
+func IsOutOfDescriptors(err error) bool {
+	return errors.Is(err, syscall.EMFILE) || errors.Is(err, syscall.ENFILE)
+}
+
+// WithoutPath is for a caller that names the file itself.
+func WithoutPath(err error) error {
+	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
+		return os.NewSyscallError(pathErr.Op, pathErr.Err)
+	}
+	return err
+}
