@@ -23,7 +23,7 @@ func (s *session) openTarget(ctx context.Context, dest string) (target.Target, e
 	if hdfs.IsURL(dest) {
 		return hdfs.Open(ctx, env, dest)
 	}
-	dest, err := paths.Settle(dest)
+	dest, err := paths.ResolveDotDot(dest)
 	if err != nil {
 		return nil, err
 	}

@@ -149,7 +149,7 @@ func (s *session) startFilling(d *directory, dir target.Dir, old target.Info) (e
 		}
 	}
 	if d.fresh && d.mayInheritXattrs() {
-		d.fresh = dir.Disinherit() == nil
+		d.fresh = dir.RemoveDefaultACL() == nil
 	}
 	return nil
 }

@@ -25,7 +25,7 @@ func (s *session) readTree(ctx context.Context, path string) error {
 	return s.read(ctx, src, path)
 }
 
-func (s *session) readLoneFile(ctx context.Context, path string) error {
+func (s *session) readLocalFile(ctx context.Context, path string) error {
 	resolved, err := filepath.EvalSymlinks(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		return s.readDevice(ctx, path) // such as /dev/fd/3 for a file that is deleted

@@ -96,7 +96,7 @@ func Path(ctx context.Context, r *repo.Repository, source, name string, options 
 	if err != nil {
 		return Result{}, fmt.Errorf("store %s: %w", source, oserror.WithoutPath(err))
 	}
-	if source, err = paths.Settle(source); err != nil {
+	if source, err = paths.ResolveDotDot(source); err != nil {
 		return Result{}, err
 	}
 	if options.Source, err = paths.Absolute(source); err != nil {
@@ -121,7 +121,7 @@ func Path(ctx context.Context, r *repo.Repository, source, name string, options 
 			return s.readTree(ctx, source)
 		}
 	case 0:
-		read = func(ctx context.Context, s *session) error { return s.readLoneFile(ctx, source) }
+		read = func(ctx context.Context, s *session) error { return s.readLocalFile(ctx, source) }
 	case os.ModeDevice, os.ModeNamedPipe:
 	default:
 		return Result{}, fmt.Errorf("store %s: it is not a file, a directory, a block device or a pipe", source)

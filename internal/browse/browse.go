@@ -107,7 +107,7 @@ func (m memory) load(ctx context.Context, refs []object.Ref) error {
 	}
 	err := m.fetch(ctx, blocks)
 	for i, c := range cells {
-		m.blocks.settle(c, slices.Clip(blocks[i].Data), cmp.Or(err, blocks[i].Err))
+		m.blocks.complete(c, slices.Clip(blocks[i].Data), cmp.Or(err, blocks[i].Err))
 	}
 	return err
 }

@@ -60,8 +60,8 @@ func (m *memo[V]) drop(c *cell[V]) {
 	}
 }
 
-// settle keeps no failure, which may be the loader's alone, or may pass.
-func (m *memo[V]) settle(c *cell[V], value V, err error) {
+// complete keeps no failure, which may be the loader's alone, or may pass.
+func (m *memo[V]) complete(c *cell[V], value V, err error) {
 	if c.value, c.loaded = value, err == nil; !c.loaded {
 		m.mu.Lock()
 		m.drop(c)
@@ -75,7 +75,7 @@ func (m *memo[V]) get(ctx context.Context, ref object.Ref, weight int64, load fu
 		c, isNew := m.claim(ref, weight)
 		if isNew {
 			value, err = load()
-			m.settle(c, value, err)
+			m.complete(c, value, err)
 			return value, err
 		}
 		select {

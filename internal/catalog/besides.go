@@ -9,10 +9,10 @@ import (
 	"github.com/casstor/casstor/internal/format/object"
 )
 
-// Besides yields the names with something live that are not among known, and reads no log
+// LiveNamesExcept yields the names with something live that are not among known, and reads no log
 // of those. It does not go by the folders, so it finds what damage to them hides. A log
 // that is live and has no record to tell its name gives damage, and the sequence goes on.
-func (c Catalog) Besides(ctx context.Context, known iter.Seq[Name]) iter.Seq2[Name, error] {
+func (c Catalog) LiveNamesExcept(ctx context.Context, known iter.Seq[Name]) iter.Seq2[Name, error] {
 	return func(yield func(Name, error) bool) {
 		isKnown := map[backend.Partition]bool{}
 		for name := range known {

@@ -11,10 +11,11 @@ import (
 	"slices"
 	"strings"
 
+	locations "github.com/casstor/casstor/internal/backend/location"
+
 	"github.com/dustin/go-humanize"
 	"github.com/urfave/cli/v2"
 
-	"github.com/casstor/casstor/internal/backend/cassandra"
 	"github.com/casstor/casstor/internal/cli/cmdline"
 	"github.com/casstor/casstor/internal/cli/console"
 	"github.com/casstor/casstor/internal/display"
@@ -140,7 +141,7 @@ func (p *program) firstPassword(c *cli.Context, like *repo.Repository) (string, 
 func lackingParents(dirs []string) (lacking []string) {
 	for _, dir := range dirs {
 		parent := filepath.Dir(filepath.Clean(dir))
-		if _, err := os.Stat(parent); errors.Is(err, fs.ErrNotExist) && !cassandra.IsURL(dir) && !slices.Contains(lacking, parent) {
+		if _, err := os.Stat(parent); errors.Is(err, fs.ErrNotExist) && !locations.IsURL(dir) && !slices.Contains(lacking, parent) {
 			lacking = append(lacking, parent)
 		}
 	}

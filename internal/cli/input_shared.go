@@ -8,9 +8,10 @@ import (
 	"slices"
 	"strings"
 
+	locations "github.com/casstor/casstor/internal/backend/location"
+
 	"github.com/urfave/cli/v2"
 
-	"github.com/casstor/casstor/internal/backend/cassandra"
 	"github.com/casstor/casstor/internal/cli/cmdline"
 )
 
@@ -91,7 +92,7 @@ func (p *program) inputs(c *cli.Context) (inputs []input) {
 	}
 	where, _, _ := location(c) // opening it reports the error
 	for _, place := range []string{where, c.String("to"), c.String("like")} {
-		if _, query, _ := strings.Cut(place, "?"); cassandra.IsURL(place) && p.opened == nil {
+		if _, query, _ := strings.Cut(place, "?"); locations.IsURL(place) && p.opened == nil {
 			if options, _ := url.ParseQuery(query); options.Has("password-file") {
 				inputs = append(inputs, input{"the URL's password-file", options.Get("password-file")})
 			}

@@ -7,10 +7,11 @@ import (
 	"os"
 	"path/filepath"
 
+	locations "github.com/casstor/casstor/internal/backend/location"
+
 	"github.com/urfave/cli/v2"
 
 	"github.com/casstor/casstor/internal/address"
-	"github.com/casstor/casstor/internal/backend/cassandra"
 	"github.com/casstor/casstor/internal/cli/units"
 	"github.com/casstor/casstor/repo"
 )
@@ -86,7 +87,7 @@ func (p *program) withRepo(c *cli.Context, absent whenAbsent, use func(*repo.Rep
 
 // warnOfAddress is for a repository that has opened.
 func (p *program) warnOfAddress(where string) {
-	if reading, _ := address.Reading(where); reading != "" && !cassandra.IsURL(where) {
+	if reading, _ := address.Reading(where); reading != "" && !locations.IsURL(where) {
 		p.console.Warn("the repository's location reads as " + reading + ", but it is a folder of that name below the working directory " +
 			"of this machine; move it, or put ./ before it if that is meant")
 	}

@@ -40,7 +40,7 @@ func hasOrigin(ctx context.Context, r *repo.Repository, source, name string) boo
 	}
 	var own catalog.Origin
 	own.Host, _ = os.Hostname()
-	if own.Source, err = paths.Settle(source); err == nil {
+	if own.Source, err = paths.ResolveDotDot(source); err == nil {
 		own.Source, _ = paths.Absolute(own.Source)
 	}
 	// An edit's record says what was stored where.

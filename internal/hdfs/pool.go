@@ -24,23 +24,42 @@ func (c *Cluster) DialPool(ctx context.Context, size int) (*Pool, error) {
 	return p, nil
 }
 
-// Use calls do with a connection that no other goroutine has.
-func (p *Pool) Use(do func(*Conn) error) (err error) {
-	var conn *Conn
+// Get lends a connection that no other goroutine has.
+func (p *Pool) Get() (*Conn, error) {
 	select {
-	case conn = <-p.idle:
+	case conn := <-p.idle:
+		return conn, nil
 	default:
-		if conn, err = p.cluster.Dial(p.ctx); err != nil {
-			return ClusterError{err}
-		}
+		return p.Dial()
 	}
-	err = do(conn)
+}
+
+// Dial is Get for a connection that has not been idle.
+func (p *Pool) Dial() (*Conn, error) {
+	conn, err := p.cluster.Dial(p.ctx)
+	if err != nil {
+		return nil, ClusterError{err}
+	}
+	return conn, nil
+}
+
+// Put takes back even a lost connection, so that the loss is never passed over.
+func (p *Pool) Put(conn *Conn) {
 	select {
-	case p.idle <- conn: // even a lost one, so that the loss is never passed over
+	case p.idle <- conn:
 	default:
 		conn.Close()
 	}
-	return err
+}
+
+// Use calls do between Get and Put.
+func (p *Pool) Use(do func(*Conn) error) error {
+	conn, err := p.Get()
+	if err != nil {
+		return err
+	}
+	defer p.Put(conn)
+	return do(conn)
 }
 
 // Close follows the last Use.

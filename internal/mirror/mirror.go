@@ -83,7 +83,7 @@ func (m *Mirror) copyUnlisted(ctx context.Context, folders []catalog.Place, list
 	if len(folders) == 0 {
 		return nil
 	}
-	for name, err := range m.from.Besides(ctx, slices.Values(listed)) {
+	for name, err := range m.from.LiveNamesExcept(ctx, slices.Values(listed)) {
 		// Only the top folder is sure to hold a name that is unreadable.
 		if !slices.ContainsFunc(folders, func(p catalog.Place) bool { return p.Head.Name.Holds(name) }) &&
 			(err == nil || errors.Is(err, object.ErrDamaged)) {

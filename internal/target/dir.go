@@ -45,8 +45,8 @@ type Dir interface {
 	Remove(name string) error
 	RemoveDir(name string) error
 	Chmod(name string, mode uint32) error
-	// Disinherit removes what the directory would hand down to new files.
-	Disinherit() error
+	// RemoveDefaultACL removes what the directory would hand down to new files.
+	RemoveDefaultACL() error
 	// SetMetadata gives the directory all that it can of e's. With prune, it removes the
 	// attributes that e lacks.
 	SetMetadata(e *tree.Entry, prune bool) error

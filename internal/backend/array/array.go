@@ -25,7 +25,7 @@ func IsDisk(dir string) bool {
 	if isPlain, err := d.Exists(blob.ConfigName); isPlain || err != nil {
 		return false
 	}
-	s, err := d.look() // openArray will say what is wrong
+	s, err := d.look() // Open will say what is wrong
 	return err != nil || slices.ContainsFunc(s.names, isIdentity) || strings.Contains(string(s.membership), membershipMagic)
 }
 
@@ -54,7 +54,7 @@ func Open(ctx context.Context, dir string, hook disk.Hook) (*Store, error) {
 	} else if err != nil {
 		return nil, err
 	}
-	set, err := newStore(dir, home.names, r, hook)
+	store, err := newStore(dir, home.names, r, hook)
 	if err != nil {
 		return nil, err
 	}
@@ -62,15 +62,15 @@ func Open(ctx context.Context, dir string, hook disk.Hook) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	set.access = disk.AccessLike(model)
-	v, err := set.probe(ctx, false)
+	store.access = disk.AccessLike(model)
+	v, err := store.probe(ctx, false)
 	if err == nil {
-		err = set.checkEvictedInPlace(r, v.membership)
+		err = store.checkEvictedInPlace(r, v.membership)
 	}
 	if err != nil {
-		return nil, errors.Join(err, set.Close())
+		return nil, errors.Join(err, store.Close())
 	}
-	return set, nil
+	return store, nil
 }
 
 // Dirs serves backend.Dirs. It includes the places of disks that are away.

@@ -18,8 +18,8 @@ func TestReaderDoesWithoutADiskThatHangs(t *testing.T) {
 	must(t, errors.Join(os.RemoveAll(r[1]), syscall.Mkfifo(r[1], 0o600)))
 	a := r.open(t)
 	r.wantRecord(t, backend.ConfigKey(), "{}")
-	if n := backendtest.WantReadable(t, a, objects); n != len(objects) || !a.set.lagOf(r[1]).IsSlow() {
-		t.Errorf("Get delivered %d of %d objects, and the disk is slow = %v", n, len(objects), a.set.lagOf(r[1]).IsSlow())
+	if n := backendtest.WantReadable(t, a, objects); n != len(objects) || !a.store.lagOf(r[1]).IsSlow() {
+		t.Errorf("Get delivered %d of %d objects, and the disk is slow = %v", n, len(objects), a.store.lagOf(r[1]).IsSlow())
 	}
 	release, err := os.OpenFile(r[1], os.O_RDWR, 0)
 	must(t, err)

@@ -24,7 +24,7 @@ func (s *Store) Open(ctx context.Context, name blob.Name) (blob.File, int64, err
 	if err != nil {
 		return nil, 0, err
 	}
-	return f, f.hasty.Size, nil
+	return f, f.hedged.Size, nil
 }
 
 // Exists implements blob.Store.

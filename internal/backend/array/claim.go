@@ -32,7 +32,7 @@ func (s *Store) Present(ctx context.Context) ([]disk.Disk, error) {
 func (s *Store) Lock(ctx context.Context, exclusive bool) (fence.Locked, error) {
 	lock := s.lockShared
 	if exclusive {
-		lock = s.lockAlone
+		lock = s.lockExclusive
 	}
 	unlock, err := lock(ctx)
 	if err != nil {

@@ -111,7 +111,7 @@ func (v *view) readQuorumOf(ctx context.Context, rel string) (quorumRead, error)
 		of:       voters,
 		ask:      func(m *memberDisk) (recordCopy, error) { return m.readCopy(rel) },
 		suffices: func(answers []hedge.Answer[recordCopy]) bool { return winnerOf(answers).state != copyCorrupt },
-	}.put(ctx, v)
+	}.run(ctx, v)
 	b.winner = winnerOf(answers)
 	for i, a := range answers {
 		c := a.Value

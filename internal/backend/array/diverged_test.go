@@ -57,7 +57,7 @@ func (r rig) wantNoRecord(t *testing.T, s backend.Slot) {
 // wantDivergedDisks also wants all other disks that are mounted to be in use.
 func (r rig) wantDivergedDisks(t *testing.T, want ...string) {
 	t.Helper()
-	disks, _, err := r.open(t).set.Disks(t.Context())
+	disks, _, err := r.open(t).store.Disks(t.Context())
 	var got []string
 	for _, d := range disks {
 		if errors.Is(d.Away, errDiverged) {
@@ -137,13 +137,13 @@ func TestMembershipOfACopyIsNotFollowed(t *testing.T) {
 			r[at:].take(t, copied[given:], 0)
 			ours := rig{r[(at+1)%3]}
 			ours.wantNoRecord(t, "1")
-			if ours.record(t, "2", "ours"); !slices.Equal(ours.open(t).set.Dirs(), r[:3]) {
-				t.Errorf("with disk %d the directories are %q", given, ours.open(t).set.Dirs())
+			if ours.record(t, "2", "ours"); !slices.Equal(ours.open(t).store.Dirs(), r[:3]) {
+				t.Errorf("with disk %d the directories are %q", given, ours.open(t).store.Dirs())
 			}
 			if !inPlace {
 				copied.wantNoRecord(t, "2")
 			} else if a, err := openRig(t.Context(), r[at]); err == nil {
-				t.Errorf("disk %d of the copy opens %q", given, a.set.Dirs())
+				t.Errorf("disk %d of the copy opens %q", given, a.store.Dirs())
 			}
 		}
 	}

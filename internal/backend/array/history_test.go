@@ -42,11 +42,11 @@ func TestNoRunOfCrashesAndAbsencesMakesADiverged(t *testing.T) {
 			for i := range r {
 				budget[fmt.Sprint("d", i)] = random.IntN(2 << random.IntN(8))
 			}
-			if err := writer.set.withCatalog(t.Context(), (*view).needWriteQuorum, (*view).advance); err != nil && !errors.Is(err, syscall.EIO) {
+			if err := writer.store.withCatalog(t.Context(), (*view).needWriteQuorum, (*view).advance); err != nil && !errors.Is(err, syscall.EIO) {
 				t.Fatal(err)
 			}
 			remount()
-			if v, err := reader.set.probe(t.Context(), true); err != nil || v.absence() != nil {
+			if v, err := reader.store.probe(t.Context(), true); err != nil || v.absence() != nil {
 				t.Fatalf("after round %d a probe gave %+v, %v", round, v, err)
 			}
 		}
@@ -126,13 +126,13 @@ func TestReaderTakesNoWriterForADiverged(t *testing.T) {
 	both.Go(func() (err error) {
 		defer close(done)
 		for n := 0; n < 100 && err == nil; n++ {
-			err = writer.set.withCatalog(ctx, (*view).needAll, (*view).advance)
+			err = writer.store.withCatalog(ctx, (*view).needAll, (*view).advance)
 		}
 		return err
 	})
 	both.Go(func() error {
 		for {
-			v, err := reader.set.probe(ctx, true)
+			v, err := reader.store.probe(ctx, true)
 			if err == nil {
 				err = v.absence()
 			}

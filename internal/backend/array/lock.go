@@ -111,8 +111,8 @@ func (s *Store) lockShared(ctx context.Context) (func() error, error) {
 	}), nil
 }
 
-func (s *Store) lockAlone(ctx context.Context) (func() error, error) {
-	v, unlock, err := s.lock(ctx, disk.LockFile, disk.Alone, (*view).needAll)
+func (s *Store) lockExclusive(ctx context.Context) (func() error, error) {
+	v, unlock, err := s.lock(ctx, disk.LockFile, disk.Exclusive, (*view).needAll)
 	if err != nil {
 		return nil, err
 	}

@@ -15,7 +15,7 @@ import (
 
 // rebuild holds the lock alone.
 type rebuild struct {
-	set    *Store
+	store  *Store
 	view   *view
 	claim  *fence.Claim
 	pace   erasure.Pace
@@ -30,7 +30,7 @@ func (s *Store) Rebuild(ctx context.Context, wish backend.Rebuild) (backend.Rebu
 	if err != nil {
 		return backend.Rebuilt{}, err
 	}
-	locked, unlock, err := s.lock(ctx, disk.LockFile, disk.Alone, change.needQuorum)
+	locked, unlock, err := s.lock(ctx, disk.LockFile, disk.Exclusive, change.needQuorum)
 	if err != nil {
 		return backend.Rebuilt{}, s.BlameWriters(ctx, err)
 	}
@@ -41,7 +41,7 @@ func (s *Store) Rebuild(ctx context.Context, wish backend.Rebuild) (backend.Rebu
 	}
 	defer c.Release()
 	c.Needed = min(c.Needed, locked.readQuorum()) // disks may go meanwhile
-	r := &rebuild{set: s, claim: c, pace: wish.Pace}
+	r := &rebuild{store: s, claim: c, pace: wish.Pace}
 	if r.pace == nil {
 		r.pace = unpaced
 	}
@@ -88,11 +88,11 @@ func (r *rebuild) run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	runs, err := r.view.list(ctx, r.view.holders(), blob.IndexDir)
+	indexFiles, err := r.view.list(ctx, r.view.holders(), blob.IndexDir)
 	if err != nil {
 		return err
 	}
-	for _, name := range runs {
+	for _, name := range indexFiles {
 		if id, ok := blob.ParseID(name); ok {
 			rels = append(rels, indexPath(id))
 		}
@@ -105,7 +105,7 @@ func (r *rebuild) run(ctx context.Context) error {
 		return err
 	}
 	_, err = r.repairEach(ctx, rels, func(f *shardSet) (int, bool, error) {
-		health, err := r.set.verify(ctx, f, r.pace)
+		health, err := r.store.verify(ctx, f, r.pace)
 		return health.Margin, health.Margin < f.Parity || slices.Contains(health.Flawed, true), err
 	})
 	return err
@@ -138,7 +138,7 @@ func (r *rebuild) repairEach(ctx context.Context, rels []string, examine func(*s
 }
 
 func (r *rebuild) withShards(ctx context.Context, rel string, use func(*shardSet) error) error {
-	f, err := r.set.openShards(ctx, r.view, rel)
+	f, err := r.store.openShards(ctx, r.view, rel)
 	if err == nil {
 		// What a disk has must be known before anything is put in its place.
 		if err = cmp.Or(f.unreachable, r.view.confirmAll(), r.claim.Confirm()); err == nil {

@@ -68,8 +68,8 @@ func TestEvictedDiskThatReturnsHasNoSay(t *testing.T) {
 	}
 	remount()
 	a := r.open(t)
-	if _, err := a.ReadRecord(t.Context(), slot("1")); !errors.Is(err, backend.ErrNoRecord) || !slices.Contains(a.set.Dirs(), fresh) {
-		t.Errorf("reading = %v, from %q", err, a.set.Dirs())
+	if _, err := a.ReadRecord(t.Context(), slot("1")); !errors.Is(err, backend.ErrNoRecord) || !slices.Contains(a.store.Dirs(), fresh) {
+		t.Errorf("reading = %v, from %q", err, a.store.Dirs())
 	}
 	r.wantMargin(t, 1)
 }
@@ -102,7 +102,7 @@ func TestDiskWithTheLastShardsIsGivenUpOnlyWhenAskedTwice(t *testing.T) {
 		}
 		_, err := r.rebuild(t, r[1:2], fresh)
 		must(t, err)
-		if disks, _, err := r.open(t).set.Disks(t.Context()); err != nil || len(disks) != 3 {
+		if disks, _, err := r.open(t).store.Disks(t.Context()); err != nil || len(disks) != 3 {
 			t.Errorf("the disks are %v, %v", disks, err)
 		}
 		if returns {

@@ -13,14 +13,14 @@ import (
 // reconfiguration is a wish for other disks. What has been done of it already is passed over,
 // so that the same wish can be made again after a crash.
 type reconfiguration struct {
-	set                 *Store
+	store               *Store
 	evict, replacements []string
 	// corrupt counts the records that have no intact copy in reach.
 	corrupt int
 }
 
 func newReconfiguration(s *Store, wish backend.Rebuild) (*reconfiguration, error) {
-	r := &reconfiguration{set: s}
+	r := &reconfiguration{store: s}
 	for i, place := range slices.Concat(wish.Evict, wish.Replacements) {
 		dir, err := diskDir(string(place))
 		if err != nil {
@@ -99,7 +99,7 @@ func (r *reconfiguration) listed(v *view, newcomers []string) (listed []member, 
 			if s.state = leaving; len(joining) < len(newcomers) {
 				j := member{blob.NewID(), serving, newcomers[len(joining)]}
 				listed = append(listed, j)
-				joining = append(joining, &memberDisk{member: j, disk: r.set.diskAt(j.path), identity: identityName(v.array, j.id)})
+				joining = append(joining, &memberDisk{member: j, disk: r.store.diskAt(j.path), identity: identityName(v.array, j.id)})
 			}
 		}
 		if s.state == serving {

@@ -13,7 +13,7 @@ import (
 // reconstruct gives each shard of a file an intact copy on a serving disk of its own, as far as
 // that can be done, and then removes the copies that are left over.
 func (r *rebuild) reconstruct(ctx context.Context, rel string, f *shardSet) error {
-	health, err := r.set.verify(ctx, f, r.pace)
+	health, err := r.store.verify(ctx, f, r.pace)
 	if err != nil {
 		return err
 	}
@@ -35,7 +35,7 @@ func (r *rebuild) reconstruct(ctx context.Context, rel string, f *shardSet) erro
 		}
 	}
 	if spare != nil && slices.ContainsFunc(targets, func(m *memberDisk) bool { return m != nil }) {
-		if err := r.set.readBack(ctx, r.view, rel, r.pace, func(n int) bool { return targets[n] != nil }); err != nil {
+		if err := r.store.readBack(ctx, r.view, rel, r.pace, func(n int) bool { return targets[n] != nil }); err != nil {
 			return err
 		}
 	}
@@ -109,7 +109,7 @@ func (r *rebuild) writeShards(ctx context.Context, rel string, f *shardSet, targ
 	if _ = f.Close(); err != nil || len(members) == 0 {
 		return err
 	}
-	punched, err := r.set.isMarked(f.ID)
+	punched, err := r.store.isMarked(f.ID)
 	if err != nil {
 		return err
 	}

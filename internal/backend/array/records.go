@@ -50,15 +50,23 @@ func (s *Store) tryCreate(ctx context.Context, v *view, rel string, data []byte,
 		return fmt.Errorf("a record needs %d disks: %w", v.quorum, failure)
 	}
 	if holding < v.layout.Shards() {
-		s.fallShort(failure)
+		s.noteShortfall(failure)
 	}
 	return verdict
+}
+
+// asNoVerdict keeps the failure of some other file from passing for news of the record.
+func asNoVerdict(err error) error {
+	if blob.IsAbsent(err) || blob.IsCorrupt(err) {
+		return errors.New(err.Error())
+	}
+	return err
 }
 
 func (s *Store) readRecord(ctx context.Context, rel string) ([]byte, error) {
 	v, err := s.current(ctx)
 	if err != nil {
-		return nil, err
+		return nil, asNoVerdict(err)
 	}
 	b, err := v.readQuorumOf(ctx, rel)
 	if err == nil && v.strict && len(b.behind) > 0 {
@@ -69,11 +77,10 @@ func (s *Store) readRecord(ctx context.Context, rel string) ([]byte, error) {
 			_ = s.readRepairUnderReplicated(ctx, rel) // the next commit tries again, and says why it fails
 		}
 	}
-	if err == nil && b.winner.state == copyAbsent {
-		err = fs.ErrNotExist
-	}
 	if err != nil {
-		return nil, err
+		return nil, asNoVerdict(err)
+	} else if b.winner.state == copyAbsent {
+		return nil, fs.ErrNotExist
 	}
 	return b.winner.data, nil
 }
@@ -134,7 +141,7 @@ func (v *view) list(ctx context.Context, members []*memberDisk, dir string) (nam
 			return nil, m.confirm()
 		}
 		return names, err
-	}}.put(ctx, v)
+	}}.run(ctx, v)
 	if err != nil {
 		return nil, err
 	}

@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"testing"
 
@@ -90,7 +91,7 @@ func TestRecordThatWasReportedToExistStays(t *testing.T) {
 func TestFailingDiskFillsNoSlot(t *testing.T) {
 	r := newRig(t, 2, 1, 3)
 	r.record(t, "1", "x")
-	m := r.open(t).set.seen.Load().members[0]
+	m := r.open(t).store.seen.Load().members[0]
 	if c, err := m.judgeCopy(copyPath(blob.RecordName(slot("1"))), nil, syscall.EIO); err != nil || c.state != copyCorrupt {
 		t.Errorf("a file that cannot be read is %+v, %v", c, err)
 	}
@@ -247,4 +248,25 @@ func FuzzRecordCopy(f *testing.F) {
 			t.Errorf("it parsed as %+v", c)
 		}
 	})
+}
+
+func TestFailedReadRepairSaysNothingOfTheRecord(t *testing.T) {
+	for _, failure := range []error{syscall.ENOENT, syscall.EIO} {
+		r := newRig(t, 2, 1, 3)
+		r.record(t, "1", "live")
+		must(t, os.Remove(filepath.Join(r[0], copyPath(blob.RecordName(slot("1"))))))
+		var failed atomic.Bool
+		a := r.open(t, WithHook(func(c disk.Change, apply func() error) error {
+			if c.Op == disk.OpWrite && !failed.Swap(true) {
+				return failure
+			}
+			return apply()
+		}))
+		c, err := a.Clean(t.Context())
+		must(t, err)
+		if data, err := a.ReadRecord(t.Context(), slot("1")); err == nil || errors.Is(err, backend.ErrNoRecord) {
+			t.Errorf("when its repair gives %v, the record is %q, %v", failure, data, err)
+		}
+		must(t, c.Close())
+	}
 }

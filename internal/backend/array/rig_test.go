@@ -67,7 +67,7 @@ func unsynced(s *settings) {
 type opened struct {
 	backend.Backend
 	backend.Striped
-	set *Store
+	store *Store
 }
 
 func (o opened) Unwrap() backend.Backend { return o.Backend }
@@ -77,12 +77,12 @@ func packInto(options []Option, open func(disk.Hook) (*Store, error)) (opened, e
 	for _, option := range options {
 		option(&s)
 	}
-	set, err := open(s.hook)
+	store, err := open(s.hook)
 	if err != nil {
 		return opened{}, err
 	}
-	b := packed.New(set, s.sizes)
-	return opened{b, b.(backend.Striped), set}, nil
+	b := packed.New(store, s.sizes)
+	return opened{b, b.(backend.Striped), store}, nil
 }
 
 func openRig(ctx context.Context, dir string, options ...Option) (opened, error) {

@@ -10,7 +10,7 @@ import (
 	"github.com/casstor/casstor/internal/backend/blob"
 )
 
-// statShards finds a file's shards without opening them. suffices is as in a question.
+// statShards finds a file's shards without opening them. suffices is as in a query.
 func (s *Store) statShards(v *view, rel string, suffices func([]*shard) bool) ([]*shard, error) {
 	answers, err := query[*shard]{
 		of: v.holders(),
@@ -21,7 +21,7 @@ func (s *Store) statShards(v *view, rel string, suffices func([]*shard) bool) ([
 			})
 		},
 		suffices: func(answers []hedge.Answer[*shard]) bool { return suffices(shardsIn(answers)) },
-	}.put(s.life, v)
+	}.run(s.life, v)
 	return shardsIn(answers), err
 }
 
@@ -59,7 +59,7 @@ func (s *Store) HasEnoughShards(_ context.Context, p blob.Pack, forWriter bool) 
 		return false, err
 	}
 	if forWriter && full < v.layout.Shards() {
-		s.fallShort(cmp.Or(v.absence(), errors.New("some of the data was stored earlier, and lacks shards")))
+		s.noteShortfall(cmp.Or(v.absence(), errors.New("some of the data was stored earlier, and lacks shards")))
 	}
 	return true, nil
 }
@@ -80,7 +80,7 @@ func (s *Store) isMarked(id blob.ID) (bool, error) {
 	if err != nil {
 		return false, err
 	}
-	answers, err := query[bool]{of: v.holders(), ask: func(m *memberDisk) (bool, error) { return m.disk.Exists(markPath(id)) }}.put(s.life, v)
+	answers, err := query[bool]{of: v.holders(), ask: func(m *memberDisk) (bool, error) { return m.disk.Exists(markPath(id)) }}.run(s.life, v)
 	if slices.ContainsFunc(answers, func(a hedge.Answer[bool]) bool { return a.Value }) {
 		return true, nil
 	}

@@ -12,8 +12,8 @@ import (
 
 // stripedFile reads in haste, and turns to all the disks there are when that fails.
 type stripedFile struct {
-	ctx   context.Context
-	hasty *shardSet
+	ctx    context.Context
+	hedged *shardSet
 
 	once     sync.Once
 	reopen   func() (*shardSet, error)
@@ -22,7 +22,7 @@ type stripedFile struct {
 }
 
 func (f *stripedFile) ReadAt(p []byte, offset int64) (int, error) {
-	shards := f.hasty
+	shards := f.hedged
 	err := shards.ReadAt(f.ctx, p, offset)
 	if errors.Is(err, erasure.ErrLost) && !shards.view.thorough {
 		if f.once.Do(func() { f.thorough, f.failure = f.reopen() }); f.failure != nil {
@@ -42,17 +42,17 @@ func (f *stripedFile) ReadAt(p []byte, offset int64) (int, error) {
 
 // Loss implements blob.Partial.
 func (f *stripedFile) Loss() error {
-	if f.hasty.isReadable() {
+	if f.hedged.isReadable() {
 		return nil
 	}
-	return f.hasty.loss(nil)
+	return f.hedged.loss(nil)
 }
 
 func (f *stripedFile) Close() error {
 	if f.once.Do(func() { f.failure = fs.ErrClosed }); f.thorough != nil {
 		_ = f.thorough.Close()
 	}
-	return f.hasty.Close()
+	return f.hedged.Close()
 }
 
 func (s *Store) openStriped(rel string) (*stripedFile, error) {
@@ -72,5 +72,5 @@ func (s *Store) openStriped(rel string) (*stripedFile, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &stripedFile{ctx: s.life, hasty: shards, reopen: func() (*shardSet, error) { return by(s.best) }}, nil
+	return &stripedFile{ctx: s.life, hedged: shards, reopen: func() (*shardSet, error) { return by(s.best) }}, nil
 }

@@ -126,7 +126,7 @@ func (s *Store) assemble(v *view, rel string, found []*shard) *shardSet {
 		if h.file == nil {
 			continue
 		}
-		// Of two with one number, the better is intact, or else stays where it is.
+		// Of two with one number, the better knows its size, or else stays where it is.
 		if rival := f.chosen[h.Number]; rival == nil || (h.knowsSize && !rival.knowsSize) || (h.knowsSize == rival.knowsSize && rival.on.state != serving) {
 			f.chosen[h.Number], f.Sources[h.Number] = h, erasure.Source{File: h.file, Lag: h.on.lag}
 		}
@@ -157,7 +157,7 @@ func (s *Store) openShards(ctx context.Context, v *view, rel string) (*shardSet,
 			found := shardsIn(answers)
 			return len(found) == 0 || (slices.ContainsFunc(found, isNamed) && s.assemble(v, rel, found).isReadable())
 		},
-	}.put(ctx, v)
+	}.run(ctx, v)
 	f := s.assemble(v, rel, shardsIn(answers))
 	if err == nil && !slices.ContainsFunc(f.found, isNamed) {
 		err = fmt.Errorf("%s: %w", rel, fs.ErrNotExist)

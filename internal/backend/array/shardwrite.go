@@ -39,7 +39,7 @@ func (d *shardDraft) Write(p []byte) (int, error) {
 // stripedDraft is a new file of an array. It goes on without the disks that fail, for
 // as long as enough are left.
 type stripedDraft struct {
-	set    *Store
+	store  *Store
 	view   *view
 	rel    string
 	writer *erasure.Writer
@@ -53,7 +53,7 @@ type stripedDraft struct {
 // Put implements blob.Store.
 func (s *Store) Put(_ context.Context, name blob.Name) (blob.Upload, error) {
 	rel := string(name)
-	f := &stripedDraft{set: s, view: s.locked.Load(), rel: rel}
+	f := &stripedDraft{store: s, view: s.locked.Load(), rel: rel}
 	shape := s.shapeOf(rel, 0)
 	homes, outs := f.view.homes(shape.ID), make([]io.Writer, shape.Shards())
 	spares := homes[len(outs):]
@@ -163,7 +163,7 @@ func (f *stripedDraft) Commit() error {
 		return err
 	}
 	if len(f.drafts) < f.view.layout.Shards() {
-		f.set.fallShort(f.failure)
+		f.store.noteShortfall(f.failure)
 	}
 	return nil
 }

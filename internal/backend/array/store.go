@@ -112,8 +112,8 @@ func (s *Store) diskAt(dir string) volume {
 	}}}
 }
 
-// fallShort keeps the first reason why something has less than full protection.
-func (s *Store) fallShort(reason error) {
+// noteShortfall keeps the first reason why something has less than full protection.
+func (s *Store) noteShortfall(reason error) {
 	text := reason.Error()
 	s.shortfall.CompareAndSwap(nil, &text)
 }

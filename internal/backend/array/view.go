@@ -101,9 +101,9 @@ type query[T any] struct {
 	drop     func(T)
 }
 
-// put fails if so few disks answer that the others may know of something that they do not.
+// run fails if so few disks answer that the others may know of something that they do not.
 // The answers are by position in q.of, and are the caller's to free even then.
-func (q query[T]) put(ctx context.Context, v *view) ([]hedge.Answer[T], error) {
+func (q query[T]) run(ctx context.Context, v *view) ([]hedge.Answer[T], error) {
 	poll := hedge.Poll[T]{Ask: func(i int) (T, error) { return q.ask(q.of[i]) }, Drop: q.drop}
 	for _, m := range q.of {
 		poll.Sources = append(poll.Sources, m.lag)

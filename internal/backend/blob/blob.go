@@ -19,7 +19,8 @@ type Store interface {
 	// makes a mark, which has no data, need not be durable, and may be made twice.
 	PutIfAbsent(ctx context.Context, name Name, data []byte) error
 
-	// Open gives a blob to read ranges of. It fails with fs.ErrNotExist for one that is absent.
+	// Open gives a blob to read ranges of. It fails with fs.ErrNotExist for one that is absent,
+	// and no other failure may wrap that.
 	Open(ctx context.Context, name Name) (file File, size int64, err error)
 
 	// Exists is false only of a blob that is surely absent.

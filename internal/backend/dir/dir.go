@@ -118,7 +118,7 @@ func (s *Store) Leftovers(_ context.Context, removeUnder blob.Claim) (int64, err
 func (s *Store) Lock(_ context.Context, exclusive bool) (fence.Locked, error) {
 	lock, get := s.disk.NewLock(disk.LockFile), disk.Shared
 	if exclusive {
-		get = disk.Alone
+		get = disk.Exclusive
 	}
 	if err := get(lock); err != nil {
 		return fence.Locked{}, err

@@ -27,8 +27,8 @@ func (d Disk) NewLock(rel string) FileLock {
 	return FileLock{flock.New(d.abs(rel), flock.SetPermissions(fileMode), flock.SetFlag(os.O_RDWR|os.O_CREATE)), d, rel}
 }
 
-func (l FileLock) tryShared() (bool, error) { return l.try(l.TryRLock) }
-func (l FileLock) tryAlone() (bool, error)  { return l.try(l.TryLock) }
+func (l FileLock) tryShared() (bool, error)    { return l.try(l.TryRLock) }
+func (l FileLock) tryExclusive() (bool, error) { return l.try(l.TryLock) }
 
 func (l FileLock) try(lock func() (bool, error)) (bool, error) {
 	found, err := l.disk.Exists(l.rel)
@@ -61,12 +61,12 @@ func (d Disk) IsFree(rel string, try func(*flock.Flock) (bool, error)) (bool, er
 	return free, err
 }
 
-const catalogPatience = time.Minute
+const catalogTimeout = time.Minute
 
 type Acquire func(FileLock) error
 
-func Shared(l FileLock) error { return take(l.tryShared) }
-func Alone(l FileLock) error  { return take(l.tryAlone) }
+func Shared(l FileLock) error    { return take(l.tryShared) }
+func Exclusive(l FileLock) error { return take(l.tryExclusive) }
 
 type catalogBusyError struct{}
 
@@ -75,8 +75,8 @@ func (catalogBusyError) Unwrap() error { return backend.ErrBusy }
 
 func WaitForCatalog(ctx context.Context) Acquire {
 	return func(l FileLock) error {
-		for deadline := time.Now().Add(catalogPatience); ctx.Err() == nil; time.Sleep(2 * time.Millisecond) {
-			if locked, err := l.tryAlone(); locked || err != nil {
+		for deadline := time.Now().Add(catalogTimeout); ctx.Err() == nil; time.Sleep(2 * time.Millisecond) {
+			if locked, err := l.tryExclusive(); locked || err != nil {
 				return err
 			} else if time.Now().After(deadline) {
 				return catalogBusyError{}

@@ -17,7 +17,7 @@ type Disks interface {
 	Lock(ctx context.Context, exclusive bool) (Locked, error)
 	// Present returns those that are there.
 	Present(ctx context.Context) ([]disk.Disk, error)
-	// PutWhile is PutIfAbsent, with confirm as in a disk.Contest.
+	// PutWhile is PutIfAbsent, with confirm as in a disk.NewRecord.
 	PutWhile(ctx context.Context, name blob.Name, data []byte, confirm func() error) error
 }
 

@@ -18,7 +18,7 @@ func (f Fence) Enqueue(ctx context.Context) (leave func(), err error) {
 	disks, err := f.On.Present(ctx)
 	for _, d := range disks { // any one will do
 		lock := d.NewLock(queueFile)
-		if err = d.InTmp(func() error { return disk.Alone(lock) }); err == nil {
+		if err = d.InTmp(func() error { return disk.Exclusive(lock) }); err == nil {
 			return func() { _ = lock.Unlock() }, nil
 		}
 	}

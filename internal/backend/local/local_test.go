@@ -128,3 +128,18 @@ func TestLinkThatWorkedButFailedIsOurs(t *testing.T) {
 	}))
 	must(t, b.CreateRecord(t.Context(), backend.RecordKey{Partition: backend.Partition{Table: backend.Versions}, Slot: "1"}, nil))
 }
+
+func TestShareThatDropsDuringAReadLeavesNoAbsence(t *testing.T) {
+	dir := create(t)
+	must(t, open(t, dir).CreateRecord(t.Context(), slot("1"), []byte("live")))
+	b := open(t, dir, WithHookOnAll(func(c disk.Change, apply func() error) error {
+		if c.Op == disk.OpRead {
+			must(t, os.Rename(dir, dir+".away"))
+			return syscall.ESTALE
+		}
+		return apply()
+	}))
+	if _, err := b.ReadRecord(t.Context(), slot("1")); err == nil || !strings.Contains(err.Error(), "still mounted") {
+		t.Errorf("the read = %v", err)
+	}
+}

@@ -43,11 +43,21 @@ func schemes() map[string]func(url string) (Location, error) {
 	}
 }
 
+// parserOf returns nil unless text has a scheme of the table.
+func parserOf(text string) func(url string) (Location, error) {
+	if scheme, _, hasScheme := strings.Cut(text, ":"); hasScheme {
+		return schemes()[strings.ToLower(scheme)]
+	}
+	return nil
+}
+
+// IsURL reports whether text is meant for a back end of the table.
+func IsURL(text string) bool { return parserOf(text) != nil }
+
 // Parse never repeats a URL in an error, since it may hold a password.
 func Parse(text string) (Location, error) {
-	scheme, _, hasScheme := strings.Cut(text, ":")
-	switch parse := schemes()[strings.ToLower(scheme)]; {
-	case hasScheme && parse != nil:
+	switch parse := parserOf(text); {
+	case parse != nil:
 		l, err := parse(text)
 		return l, usage.Mark(err)
 	case strings.Contains(text, "://"):

@@ -30,11 +30,20 @@ func (b *Backend) ReadRecord(ctx context.Context, key backend.RecordKey) (data [
 		return nil, err
 	}
 	file, size, err := b.storage.Open(ctx, blob.RecordName(key))
-	if err == nil {
-		data, err = blob.ReadAll(file, size, backend.MaxRecordSize)
-	}
 	if blob.IsAbsent(err) {
 		return nil, backend.ErrNoRecord
+	} else if err == nil {
+		data, err = blob.ReadAll(file, size, backend.MaxRecordSize)
+	}
+	// It has gone in the midst of the read, or its disk has. Only Open can tell.
+	if blob.IsAbsent(err) {
+		again, _, openErr := b.storage.Open(ctx, blob.RecordName(key))
+		if blob.IsAbsent(openErr) {
+			return nil, backend.ErrNoRecord
+		} else if openErr != nil {
+			return nil, openErr
+		}
+		return nil, errors.Join(err, again.Close())
 	}
 	// A directory that cannot be read fails the same way for slots that were never filled.
 	if blob.IsCorrupt(err) {

@@ -10,7 +10,7 @@ import (
 	"github.com/casstor/casstor/internal/format/object"
 )
 
-// cleaner holds the lock alone.
+// cleaner holds a cleanup's claim.
 type cleaner struct{ fence }
 
 // Clean implements backend.Upkeep.

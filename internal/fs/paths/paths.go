@@ -9,8 +9,8 @@ import (
 	"strings"
 )
 
-// Settle returns a path to the same place, with ".." only at its start.
-func Settle(path string) (string, error) {
+// ResolveDotDot returns a path to the same place, with ".." only at its start.
+func ResolveDotDot(path string) (string, error) {
 	elements := strings.Split(filepath.ToSlash(path), "/")
 	for i, element := range slices.Backward(elements) {
 		if element == ".." {
@@ -23,7 +23,7 @@ func Settle(path string) (string, error) {
 
 // Absolute is filepath.Abs that leads where the system would.
 func Absolute(path string) (string, error) {
-	path, err := Settle(path)
+	path, err := ResolveDotDot(path)
 	if err != nil {
 		return "", err
 	}

@@ -42,7 +42,7 @@ func (d *dir) OpenDir(name string) (source.Dir, source.Info, error) {
 }
 
 func (d *dir) Open(name string) (source.File, source.Info, error) {
-	conn, err := d.source.borrow()
+	conn, err := d.source.pool.Get()
 	if err != nil {
 		return nil, source.Info{}, err
 	}
@@ -67,11 +67,11 @@ func (d *dir) Stat(name string) (source.Info, error) {
 // ConfirmsDeletion tells a file's deletion from the renaming of a directory above it,
 // by which too much would be lost in silence.
 func (d *dir) ConfirmsDeletion(time.Time) bool {
-	conn, err := d.source.borrow()
+	conn, err := d.source.pool.Get()
 	if err != nil {
 		return false
 	}
-	defer d.source.giveBack(conn)
+	defer d.source.pool.Put(conn)
 	info, err := conn.Stat(d.path)
 	return err == nil && info.ID == d.id
 }
@@ -127,5 +127,5 @@ func (f *file) Close() {
 	if f.reader != nil {
 		f.reader.Close()
 	}
-	f.source.giveBack(f.conn)
+	f.source.pool.Put(f.conn)
 }

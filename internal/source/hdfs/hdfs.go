@@ -3,7 +3,6 @@ package hdfs
 
 import (
 	"context"
-	"errors"
 	"path"
 
 	"github.com/casstor/casstor/internal/fs/fsys"
@@ -35,25 +34,27 @@ func Parse(url string) (Location, error) {
 
 type fileSystem struct {
 	Location
-	ctx  context.Context
 	info client.Info
 	// A connection serves one goroutine at a time. The walk has its own, and readers borrow theirs.
 	walk *client.Conn
-	idle chan *client.Conn
+	pool *client.Pool
 }
 
 // Open connects to the namenode.
 func (l Location) Open(ctx context.Context) (source.Source, error) {
-	conn, err := l.cluster.Dial(ctx)
+	pool, err := l.cluster.DialPool(ctx, readers)
 	if err != nil {
 		return nil, err
 	}
-	info, err := conn.Stat(l.Path)
-	if err != nil {
-		conn.Close()
+	s := &fileSystem{Location: l, pool: pool}
+	if s.walk, err = pool.Get(); err != nil {
 		return nil, err
 	}
-	return &fileSystem{l, ctx, info, conn, make(chan *client.Conn, readers)}, nil
+	if s.info, err = s.walk.Stat(l.Path); err != nil {
+		s.Close()
+		return nil, err
+	}
+	return s, nil
 }
 
 func (s *fileSystem) Root() (source.Dir, string, source.Info) {
@@ -73,7 +74,7 @@ func (s *fileSystem) SecondWalk(ctx context.Context) (source.Dir, func(), error)
 
 // Recheck connects anew, since a busy namenode drops connections that have been idle.
 func (s *fileSystem) Recheck() (bool, error) {
-	conn, err := s.dial()
+	conn, err := s.pool.Dial()
 	if err != nil {
 		return false, err
 	}
@@ -87,45 +88,11 @@ func (s *fileSystem) Traits() source.Traits {
 	return source.Traits{Readers: readers, BatchSize: 8, Lookahead: 32, Fingerprints: true}
 }
 
-// dialError is no file's fault, whatever the namenode answered.
-type dialError struct{ error }
-
-func (e dialError) Unwrap() error { return e.error }
-
-func (s *fileSystem) IsFatal(err error) bool {
-	return client.IsClusterError(err) || errors.As(err, &dialError{})
-}
-
-func (s *fileSystem) dial() (*client.Conn, error) {
-	conn, err := s.cluster.Dial(s.ctx)
-	if err != nil {
-		return nil, dialError{err}
-	}
-	return conn, nil
-}
-
-func (s *fileSystem) borrow() (*client.Conn, error) {
-	select {
-	case conn := <-s.idle:
-		return conn, nil
-	default:
-		return s.dial()
-	}
-}
-
-func (s *fileSystem) giveBack(conn *client.Conn) {
-	select {
-	case s.idle <- conn:
-	default:
-		conn.Close()
-	}
-}
+func (*fileSystem) IsFatal(err error) bool { return client.IsClusterError(err) }
 
 func (s *fileSystem) Close() {
 	s.walk.Close()
-	for len(s.idle) > 0 {
-		(<-s.idle).Close()
-	}
+	s.pool.Close()
 }
 
 func infoOf(info client.Info) source.Info {

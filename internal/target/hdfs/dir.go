@@ -25,7 +25,7 @@ func (d dir) Path(name string) string   { return d.cluster.URL(d.join(name)) }
 func (d dir) Inside(name string) string { return d.inside + name }
 
 func (dir) Mount() (fsys.Mount, error) { return fsys.Mount{}, nil }
-func (dir) Disinherit() error          { return nil }
+func (dir) RemoveDefaultACL() error    { return nil }
 func (dir) KeepOpen() error            { return nil }
 func (dir) Close()                     {}
 
