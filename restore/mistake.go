@@ -69,6 +69,7 @@ func (s *session) compareTops(ctx context.Context, dest destination) (l likeness
 		switch {
 		case stored != nil:
 			l.shared++
+		case isDir && s.holdsOnlyRepository(dest, child.Name):
 		case relevant && stopAtPartial(child) == nil && child.Name != "lost+found" && !s.excluded.Has(x.inVersion(), isDir):
 			l.extra++
 			l.holdsNamesake = l.holdsNamesake || (isDir && child.Name == s.target.Entry.Name)

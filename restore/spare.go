@@ -5,7 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"os"
 	"path"
+	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/casstor/casstor/internal/catalog"
@@ -66,7 +69,7 @@ func (s *session) checkExcluded(ctx context.Context, dest destination) error {
 		if stored, err := s.versionHas(ctx, x.path.String()); err != nil || stored { // an edit has put it there
 			return err
 		}
-		if x.spares(isDir) {
+		if x.spares(isDir) || (isDir && s.holdsOnlyRepository(dest, x.path.String())) {
 			return fs.SkipDir
 		}
 		if examples = append(examples, x.path.String()); len(examples) > maxExamples {
@@ -80,6 +83,21 @@ func (s *session) checkExcluded(ctx context.Context, dest destination) error {
 			dest.shown, strings.Join(examples, ", "))
 	}
 	return err
+}
+
+// holdsOnlyRepository reports whether a directory in dest is the repository or the cache, or
+// has nothing but the way to them. Deleting takes nothing there, so it is no cause for a warning.
+func (s *session) holdsOnlyRepository(dest destination, inside string) bool {
+	dir := path.Join(dest.absolute, inside)
+	return dest.local != "" && slices.ContainsFunc(s.repository.Dirs(), func(own string) bool {
+		if own = filepath.ToSlash(physical(own)); own == dir || !isAtOrBelow(dir, own) {
+			return own == dir
+		}
+		children, err := os.ReadDir(dir)
+		return err == nil && !slices.ContainsFunc(children, func(c fs.DirEntry) bool {
+			return !s.holdsOnlyRepository(dest, path.Join(inside, c.Name()))
+		})
+	})
 }
 
 // versionHas takes what damage hides for stored, since nothing is deleted there.
