@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io/fs"
 	"path"
+	"strings"
 
 	"github.com/casstor/casstor/internal/catalog"
 	"github.com/casstor/casstor/internal/format/object"
@@ -32,7 +33,21 @@ func (s *session) checkEmptied(ctx context.Context, dest destination) error {
 		if err = ignoring(err, object.ErrDamaged); err != nil || isStored || !included {
 			return err
 		}
-		s.distrust(fmt.Sprintf("%s is empty, unlike %s, and would empty %s", t, path.Join(full.String(), t.Inside), dest.shown))
+		why := fmt.Sprintf("%s is empty, unlike %s, and would empty %s", t, path.Join(full.String(), t.Inside), dest.shown)
+		if isSourceOf(dest, full, t.Inside) || isSourceOf(dest, &t.Version, t.Inside) {
+			s.distrust(why)
+		} else { // a mirror follows its source
+			s.doubtf("%s", why)
+		}
 		return fs.SkipAll
 	})
+}
+
+func isSourceOf(dest destination, v *catalog.Version, inside string) bool {
+	source, _, wasInserted := strings.Cut(v.Source, " as "+string(v.Name)+"/")
+	if wasInserted {
+		inside = ""
+	}
+	_, isSame := dest.compareWith(source, inside)
+	return isSame
 }

@@ -39,11 +39,7 @@ func (s *session) checkLikeness(ctx context.Context, dest destination) error {
 			return err
 		}
 	}
-	source := path.Join(filepath.ToSlash(s.target.Source), s.target.Inside)
-	if dest.local != "" && filepath.IsAbs(source) {
-		source = filepath.ToSlash(physical(source))
-	}
-	isSource := source == dest.absolute || source == path.Clean(dest.shown)
+	source, isSource := dest.compareWith(s.target.Source, s.target.Inside)
 	unlike := fmt.Sprintf("%s lacks %d of the %d entries in %s", &s.target, l.extra, l.extra+l.shared, dest.shown)
 	// Shared names alone prove little: the same mistake, made before, has put them there.
 	name := path.Base(dest.absolute)
@@ -55,6 +51,15 @@ func (s *session) checkLikeness(ctx context.Context, dest destination) error {
 		s.doubtf("%s, so that may be the wrong place or the wrong version", unlike)
 	}
 	return nil
+}
+
+// compareWith returns where a path in a version was stored from, and whether that is d.
+func (d destination) compareWith(source, inside string) (_ string, isSame bool) {
+	source = path.Join(filepath.ToSlash(source), inside)
+	if d.local != "" && filepath.IsAbs(source) {
+		source = filepath.ToSlash(physical(source))
+	}
+	return source, source == d.absolute || source == path.Clean(d.shown)
 }
 
 func (s *session) compareTops(ctx context.Context, dest destination) (l likeness, err error) {
