@@ -8,6 +8,7 @@ import (
 	"io"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/casstor/casstor/internal/backend/array/erasure"
 	"github.com/casstor/casstor/internal/backend/blob"
@@ -159,7 +160,19 @@ func (f *stripedDraft) Commit() error {
 		return err
 	}
 	f.exists = true
-	if err := f.onEach(func(d *shardDraft) error { return d.on.nameStaged(f.rel) }); err != nil {
+	var left atomic.Int32
+	err = f.onEach(func(d *shardDraft) error {
+		err := d.on.nameStaged(f.rel)
+		if !blob.IsAbsent(err) {
+			left.Add(1)
+		}
+		return err
+	})
+	if err != nil {
+		// A cleanup that the lock did not reach has taken too many, and the rest would pass for damage.
+		if int(left.Load()) < f.view.layout.Data {
+			_ = f.store.removeShards(f.rel)
+		}
 		return err
 	}
 	if len(f.drafts) < f.view.layout.Shards() {
