@@ -32,16 +32,16 @@ func Foresee(ctx context.Context, r *repo.Repository, paths []string) (f Forecas
 	}
 	v := (*repository.Repository)(r)
 	if v.IsServed() {
-		return f, fmt.Errorf("%w: only the administrator can plan a cleanup", backend.ErrRefused)
+		return f, fmt.Errorf("%w: only the administrator can estimate what gc would free", backend.ErrRefused)
 	}
 	after, err := foresee(ctx, v, gone)
 	if err != nil {
-		return f, fmt.Errorf("plan a cleanup: %w", err)
+		return f, fmt.Errorf("estimate what gc would free: %w", err)
 	}
 	// If the removal is what mends the repository, a cleanup frees nothing without it.
 	before, err := foresee(ctx, v, nil)
 	if err != nil && !errors.Is(err, repo.ErrDamaged) {
-		return f, fmt.Errorf("plan a cleanup: %w", err)
+		return f, fmt.Errorf("estimate what gc would free: %w", err)
 	}
 	after.AlreadyBytes = min(before.FreedBytes, after.FreedBytes)
 	return after, nil

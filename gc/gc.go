@@ -79,7 +79,7 @@ func Run(outer context.Context, r *repo.Repository, options Options) (Result, er
 	switch err := c.run(outer, timed); {
 	case err == nil:
 	case !errors.Is(err, context.DeadlineExceeded) || timed.Err() == nil || outer.Err() != nil:
-		return Result{}, fmt.Errorf("clean up: %w", err)
+		return Result{}, fmt.Errorf("gc: %w", err)
 	case !c.hasMarked || options.DryRun:
 		c.report.Problem("the window", errors.New("it ended before all versions were read, so nothing was freed; it has to be longer"))
 		return Result{}, nil
@@ -97,7 +97,7 @@ func Run(outer context.Context, r *repo.Repository, options Options) (Result, er
 	}
 	swept.Complete = swept.Complete && (c.isPurged || options.DryRun) && c.awaited+c.strayPins == 0 && c.left == nil
 	if c.left != nil {
-		c.left = fmt.Errorf("clean up: %w", c.left)
+		c.left = fmt.Errorf("gc: %w", c.left)
 	}
 	return Result{
 		RemovedBlocks: swept.Blocks + swept.Segments, RemovedBytes: max(swept.Bytes, 0), FreedBytes: max(swept.Freed, 0), Complete: swept.Complete,

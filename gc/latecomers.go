@@ -14,7 +14,7 @@ import (
 
 const lateBlocksPerLookup = 2048
 
-var errLateDamage = errors.New("a version that came during the cleanup cannot be read")
+var errLateDamage = errors.New("a version that came during gc cannot be read")
 
 // latecomers are the versions and pins that an audit has not seen. They may rest on anything that
 // was stored, so every copy of what they refer to stays.

@@ -61,7 +61,7 @@ func Measure(ctx context.Context, r *repo.Repository, path string) (Stats, error
 		err = m.stats.addShards(ctx, v)
 	}
 	if err != nil {
-		return Stats{}, fmt.Errorf("measure: %w", err)
+		return Stats{}, fmt.Errorf("stats: %w", err)
 	}
 	m.summarize(isChosen)
 	return m.stats, nil

@@ -98,7 +98,7 @@ func (o InitOptions) settings() (s repository.Settings, err error) {
 	case o.BlockSize != 0:
 		return s, usage.Errorf("a block size was given beside a repository to be like")
 	case o.Like.Encrypted() && o.Password == "":
-		return s, usage.Errorf("where an encrypted repository cuts is secret, so one like it must be encrypted too")
+		return s, usage.Errorf("the chunk boundaries of an encrypted repository are secret, so one like it must be encrypted too")
 	default:
 		s.Chunking = o.Like.inner().Cutter().Params()
 	}

@@ -49,7 +49,7 @@ func (r *Repository) undelete(ctx context.Context, item *catalog.Item, wait time
 	return r.editor(wait).Run(ctx, func(ctx context.Context, j *edit.Job) error {
 		err := j.CheckStored(ctx, &item.Root)
 		if errors.Is(err, ErrMissing) {
-			return fmt.Errorf("some of its content was %w; a cleanup has freed it", ErrNotFound)
+			return fmt.Errorf("some of its content was %w; gc has freed it", ErrNotFound)
 		} else if err != nil {
 			return err
 		}

@@ -17,7 +17,7 @@ var (
 	ErrNoRepository = errors.New("no repository")
 	// ErrBusy means that a cleanup window is in the way, or has opened since
 	// the writer began. Trying again later can succeed.
-	ErrBusy = errors.New("a cleanup window is in the way")
+	ErrBusy = errors.New("the repository is busy with gc, repair or upgrade")
 	// ErrUpgraded means that the repository is in a later format than when it was opened.
 	ErrUpgraded = errors.New("the repository has been upgraded since it was opened; run this again")
 )

@@ -9,9 +9,9 @@ import (
 
 var (
 	// ErrSlice is the ErrBusy of a writer that meets a window which will be short.
-	ErrSlice = fmt.Errorf("%w, for one slice of its work", ErrBusy)
+	ErrSlice = fmt.Errorf("%w: gc is deleting one slice", ErrBusy)
 	// ErrOvertaken ends a Lap. Another cleanup may have kept other copies than this one would.
-	ErrOvertaken = fmt.Errorf("%w: another cleanup has been at work meanwhile; try again", ErrBusy)
+	ErrOvertaken = fmt.Errorf("%w: another has been at work meanwhile; try again", ErrBusy)
 )
 
 // Sliced is a back end whose window shuts writers out, and on which a cleanup therefore

@@ -89,7 +89,7 @@ func (c Catalog) FindRemoved(ctx context.Context, path string) (items []Item, er
 		}
 	}
 	if items == nil {
-		return nil, fmt.Errorf("a removed version of %s was %w; after a cleanup it is gone for good", path, ErrNotFound)
+		return nil, fmt.Errorf("a removed version of %s was %w; after gc it is gone for good", path, ErrNotFound)
 	}
 	return items, nil
 }

@@ -23,12 +23,14 @@ func (p *program) forgetCommand() *cli.Command {
 		Name:      "forget",
 		Usage:     "remove the versions that no rule keeps",
 		ArgsUsage: "[NAME]",
-		Description: `The rules apply to each name by itself: to NAME, those below it, or all. A name's
-newest version, its newest complete one and its newest with content always stay.
-Where hosts or sources share a name, each that recurs is thinned by itself, and
-the last version of one that was displaced stays for 90 days. Versions that came
-through a server push out older ones no faster than the name's usual pace. Run gc
+		Description: `The rules apply to each name by itself: to NAME, those below it, or all. Run gc
 to free the room; until then, undelete brings a version back.
+
+It may keep more than the rules say, and lists why. A name's newest version, its
+newest complete one and its newest with content always stay. Where hosts or sources
+share a name, each that recurs is thinned by itself, and the last version of one that
+was displaced stays for 90 days. Versions that came through a server push out older
+ones no faster than the name's usual pace.
 
 Examples:
   casstor forget --keep-daily 7 --keep-weekly 5 --keep-monthly 12 --dry-run
@@ -44,13 +46,16 @@ Examples:
 			cmdline.RepeatedFlag("keep-tag", "keep all with `TAG`", &options.Tags),
 			&cli.StringFlag{Name: "time-zone", Value: "UTC", Usage: "count days in `ZONE`, such as Europe/Oslo or Local"},
 			cmdline.BoolFlag("ignore-origins", "thin each name as one series, whatever its hosts and sources", &options.IgnoreOrigins),
-			cmdline.BoolFlag("ignore-arrivals", "hold nothing against junk from a server's clients", &options.IgnoreArrivals),
+			cmdline.BoolFlag("ignore-arrivals", "apply only the rules, even to versions that came through a server", &options.IgnoreArrivals),
 			cmdline.BoolFlag("dry-run", "decide and say how much room would come back, but remove nothing", &options.DryRun),
 			noEstimateFlag(),
 		},
 		Action: cmdline.WithArgs(0, 1, func(c *cli.Context) (err error) {
 			if c.NArg() == 1 && c.Args().First() == "" { // an unset variable must not mean every name
 				return cmdline.UsageError(c, "NAME is empty")
+			}
+			if !slices.ContainsFunc(c.LocalFlagNames(), func(name string) bool { return strings.HasPrefix(name, "keep-") }) {
+				return cmdline.UsageError(c, "forget needs a rule, such as --keep-daily 7; to remove one version, use rm NAME@VERSION")
 			}
 			if options.Zone, err = time.LoadLocation(c.String("time-zone")); err != nil {
 				return cmdline.UsageError(c, "%v", err)

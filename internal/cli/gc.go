@@ -18,11 +18,11 @@ import (
 )
 
 func waitForCleanupFlag(wait *time.Duration) cli.Flag {
-	return units.DurationFlag("wait", "wait up to `TIME`, such as 1h, for a cleanup to end", wait)
+	return units.DurationFlag("wait", "wait up to `TIME`, such as 1h, if gc, repair or upgrade is in the way", wait)
 }
 
 func waitForWritersFlag(wait *time.Duration) cli.Flag {
-	return units.DurationFlag("wait", "wait up to `TIME` for stores or a cleanup that are in the way", wait)
+	return units.DurationFlag("wait", "wait up to `TIME` if a store, gc, repair or upgrade is in the way", wait)
 }
 
 func (p *program) gcCommand() *cli.Command {
@@ -30,11 +30,13 @@ func (p *program) gcCommand() *cli.Command {
 	return &cli.Command{
 		Name:  "gc",
 		Usage: "free the room that no version needs",
-		Description: `It runs beside stores, and leaves what they may rely on for the next gc. On directories
-with parity or in format 1 it waits for them, and then refuses new ones until it is done.
-On a cluster it waits for them before each slice that it deletes, and new ones wait for that.
-If anything that a version needs cannot be read, it deletes nothing. If only a server's
-clients have such versions, it frees what belongs to the other clients alone.
+		Description: `Run it after rm or forget; undelete then no longer brings those versions back.
+If data that a version needs is missing, it deletes nothing and exits 4. If that version
+is from a server's client, it still frees what only the other clients hold.
+
+Stores go on meanwhile, and what they may rely on is left for the next gc. On disks with
+parity or in format 1 it waits for them, and then refuses new ones until it is done.
+On a cluster, stores take turns with each slice that it deletes.
 
 Examples:
   casstor gc --dry-run
@@ -42,7 +44,7 @@ Examples:
 		Flags: []cli.Flag{
 			units.DurationFlag("window", "end within `TIME`, waiting included; the next run goes on", &options.Window),
 			waitForWritersFlag(&options.Wait),
-			cmdline.BoolFlag("thorough", "free every dead byte, however much has to be copied for it", &options.Thorough),
+			cmdline.BoolFlag("thorough", "free every unused byte, however much has to be repacked for it", &options.Thorough),
 			cmdline.BoolFlag("dry-run", "say what would be freed", &options.DryRun),
 		},
 		Action: func(c *cli.Context) error {

@@ -45,7 +45,7 @@ Examples:
 			&cli.StringFlag{Name: "meta-copies", Usage: "the same `COUNT` for the metadata (default: no fewer than of the data)"},
 			&cli.StringFlag{Name: "parity", Usage: "keep data in `K+M` shards on as many disks or nodes, and survive the loss of any M"},
 			cmdline.RepeatedFlag("disk", "with --parity, keep shards in `DIR` as well as in the repository's own", new([]string)),
-		}, secondRepoFlags("like", "cut files as `REPO` does, in place of --block-size, and encrypt if it does")...),
+		}, secondRepoFlags("like", "take the block size and chunk boundaries of `REPO`, and encrypt if it is encrypted")...),
 		Action: p.initRepo,
 	}
 }

@@ -18,7 +18,7 @@ func (p *program) repairCommand() *cli.Command {
 	options := gc.RepairOptions{Wait: time.Minute}
 	return &cli.Command{
 		Name:  "repair",
-		Usage: "rebuild shards and the index, and drop corrupt blocks so that a store can replace them",
+		Usage: "rebuild what can be rebuilt, and drop corrupt blocks so that a store can replace them",
 		Description: `It reads everything, and refuses stores meanwhile. It exits 4 while versions still
 lack data. The next store of that data heals them, even if it looks unchanged.
 

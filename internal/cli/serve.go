@@ -68,7 +68,7 @@ Examples:
 			&cli.StringFlag{Name: "client", Usage: "with --stdio, take the caller for the client `NAME`, and ask for no token", Destination: &s.Only},
 			units.DurationFlag("drain", "on SIGTERM, give the stores under way `TIME` to end", &s.drain),
 			units.DurationFlag("max-store-time", "let no store hold up the freeing of room for longer than `TIME`", &s.MaxStoreTime),
-			units.DurationFlag("yield-after", "end all stores once a cleanup has waited for them for `TIME`", &s.YieldAfter),
+			units.DurationFlag("yield-after", "end all stores once gc, repair or upgrade has waited for them for `TIME`", &s.YieldAfter),
 		},
 		Action: cmdline.WithArgs(0, 0, func(c *cli.Context) error { return p.serve(c, s) }),
 	}

@@ -21,7 +21,7 @@ import (
 func (p *program) statusCommand() *cli.Command {
 	return &cli.Command{
 		Name:  "status",
-		Usage: "show nodes or disks, an old format, copies, the losses that can be survived, and writers",
+		Usage: "show the disks or nodes, how many may be lost, and whether anybody is writing",
 		Description: `It needs no password, and exits 1 if too many nodes are down for a store to work.
 
 Example:
@@ -96,9 +96,9 @@ func (p *program) printStatus(s repo.Status, isURL bool) {
 	case a == nil:
 		p.printf("writers: unknown\n")
 	case a.Cleaning && s.Format > int(repository.FirstFormat) && s.Nodes == nil && s.Protection == nil:
-		p.printf("writers: %s, and a cleanup is running\n", map[bool]string{false: "none", true: "at least one"}[a.Writing])
+		p.printf("writers: %s, and gc, repair or upgrade is running\n", map[bool]string{false: "none", true: "at least one"}[a.Writing])
 	case a.Cleaning:
-		p.printf("writers: refused, as a cleanup is running\n")
+		p.printf("writers: refused, as gc, repair or upgrade is running\n")
 	case !a.Writing:
 		p.printf("writers: none\n")
 	case a.Writers == nil:

@@ -83,7 +83,7 @@ func (v *Repository) unlock(ctx context.Context, unlock Unlock) (err error) {
 			return err
 		}
 		if key.Damaged {
-			failure = fmt.Errorf("the %w opens no sound key, and key %s is %w", ErrPassword, key.ID, object.ErrCorrupt)
+			failure = fmt.Errorf("the %w opens no intact key, and key %s is %w", ErrPassword, key.ID, object.ErrCorrupt)
 		} else if v.master = key.Unlock(password); v.master != nil {
 			v.slot = key.ID
 			return nil

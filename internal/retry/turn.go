@@ -28,7 +28,7 @@ func Begin(ctx context.Context, b backend.Backend, wait time.Duration, notef fun
 			return pastSlices(ctx, b, wait, notef)
 		}
 		if first {
-			notef("a cleanup is waiting for its turn; giving way for up to %s", max(wait, courtesy))
+			notef("gc, repair or upgrade is waiting for its turn; giving way for up to %s", max(wait, courtesy))
 		}
 		if err := cancellable.Sleep(ctx, pause); err != nil {
 			return nil, err

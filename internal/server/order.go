@@ -46,7 +46,7 @@ func (s *Server) EndOverdueWriters() {
 		case now.Sub(w.began) > s.MaxStoreTime:
 			return "it has lasted for longer than --max-store-time"
 		case yields:
-			return "a cleanup has waited for longer than --yield-after"
+			return "gc, repair or upgrade has waited for longer than --yield-after"
 		}
 		return ""
 	})

@@ -9,9 +9,9 @@ import (
 
 // These are what Confirm fails with.
 var (
-	ErrWriterRevoked = fmt.Errorf("%w: a cleanup began while this writer was at work, so the lock did not reach it, "+
+	ErrWriterRevoked = fmt.Errorf("%w: one of them began while this writer was at work, so the lock did not reach it, "+
 		"or it had been silent for too long; nothing was recorded", backend.ErrBusy)
-	ErrCleanupRevoked = fmt.Errorf("%w: a writer or another cleanup began during this one, so the lock did not reach it; "+
+	ErrCleanupRevoked = fmt.Errorf("%w: a writer or another of them began during this one, so the lock did not reach it; "+
 		"it has stopped, and has harmed nothing", backend.ErrBusy)
 )
 

@@ -59,7 +59,7 @@ func (c *claim) Confirm(ctx context.Context) error {
 	case cleaner:
 		name = c.solitude()
 	case sharer:
-		revoked = fmt.Errorf("%w: another cleanup has taken over from this one, which has harmed nothing", backend.ErrBusy)
+		revoked = fmt.Errorf("%w: another has taken over from this one, which has harmed nothing", backend.ErrBusy)
 	}
 	if found, err := c.on.IsThere(ctx, name); found || err != nil {
 		return err

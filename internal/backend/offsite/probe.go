@@ -54,7 +54,7 @@ func (s *Store) probeRivals(ctx context.Context, name blob.Name) error {
 }
 
 func (s *Store) probeRevocation(ctx context.Context, name blob.Name) error {
-	const lands = "it lets a file be completed after another process has withdrawn it, so a cleanup could harm a backup"
+	const lands = "it lets a file be completed after another process has withdrawn it, so gc could harm a backup"
 	err := s.link.ride(ctx, func(ctx context.Context) error {
 		draft := blob.TmpName(blob.ClaimedDraft, blob.NewID())
 		return s.service.Create(ctx, name, []byte("late"), draft, func() error { return s.revokeListed(ctx, draft) })

@@ -16,7 +16,7 @@ import (
 // maxLive bounds the versions that a writer remembers having seen.
 const maxLive = 16 << 10
 
-var errTaken = fmt.Errorf("%w: it has taken what this command relied on while the server had no writer for it; nothing was recorded", backend.ErrBusy)
+var errTaken = fmt.Errorf("%w: gc has freed what this command relied on while the server had no writer for it; nothing was recorded", backend.ErrBusy)
 
 // noteLive tells the writers of a version that they may build on.
 func (b *Backend) noteLive(key backend.RecordKey) {

@@ -89,6 +89,8 @@ func Parse(app *cli.App, words []string) (l Line, err error) {
 			at := slices.IndexFunc(choices, func(c *cli.Command) bool { return c.HasName(word) })
 			if ours := commandFor(word); at < 0 && l.Command == nil && ours != "" {
 				return l, usage.Errorf(`%q is called %q here; see "casstor %[2]s --help"`, word, ours)
+			} else if at < 0 && l.Command == nil && (word == "unlock" || word == "break-lock") {
+				return l, usage.Errorf(`%q is not needed here: what a killed command held is released by itself; "casstor status" shows whether one is at work`, word)
 			} else if at < 0 {
 				return l, l.unknownCommand(app, word)
 			}

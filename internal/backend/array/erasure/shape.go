@@ -22,7 +22,7 @@ const (
 
 var (
 	// ErrLost means that a row has fewer intact cells than it takes to read it.
-	ErrLost = errors.New("too few shards are sound")
+	ErrLost = errors.New("too few shards are intact")
 	// ErrUnreadable is the ErrLost of a row some of whose cells could not be read.
 	ErrUnreadable = fmt.Errorf("%w and can be read", ErrLost)
 )
