@@ -93,3 +93,16 @@ func TestExamplesInTheHelpParse(t *testing.T) {
 		}
 	})
 }
+
+func TestManualHasEveryJSONField(t *testing.T) {
+	page := string(testkit.Read(t, "../../docs/json.md"))
+	fields := regexp.MustCompile(`(?m)^json .*\.(\w+)\S* \w+$`).FindAllStringSubmatch(string(testkit.Read(t, "../../testdata/interface.txt")), -1)
+	if fields == nil {
+		t.Fatal("testdata/interface.txt lists no fields")
+	}
+	for _, field := range fields {
+		if !strings.Contains(page, "`"+field[1]+"`") {
+			t.Errorf("docs/json.md lacks the field of %q", field[0])
+		}
+	}
+}
