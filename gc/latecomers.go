@@ -4,9 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/catalog"
+	"github.com/casstor/casstor/internal/format/bundle"
 	"github.com/casstor/casstor/internal/format/object"
 	"github.com/casstor/casstor/internal/reach"
 	"github.com/casstor/casstor/internal/tree"
@@ -23,6 +25,7 @@ type latecomers struct {
 	lap    backend.Lap
 	needed *reach.Set
 
+	// marked has the roots that need no other walk.
 	marked map[rootKey]bool
 	// afresh skips nothing that the audit has seen. That may have chosen copies that a client cannot read,
 	// or that a client has only claimed.
@@ -35,26 +38,31 @@ type latecomers struct {
 	pins, strayPins int
 }
 
-// rootKey tells apart the roots that may need different objects.
+// rootKey tells apart the roots that may need different objects. Two versions of the same content may.
 type rootKey struct {
-	content  object.Ref
-	kind     tree.Type
-	owners   string
-	isPinned bool
+	content object.Ref
+	kind    tree.Type
+	owners  string
+	// version is empty for a pin.
+	version string
 }
 
-func (r root) key(isPinned bool) rootKey {
-	return rootKey{r.Content, r.Type, fmt.Sprint(r.owners), isPinned}
+func (r root) key(version string) rootKey {
+	return rootKey{r.Content, r.Type, fmt.Sprint(r.owners), version}
 }
+
+func keyOf(v *catalog.Item) rootKey { return rootOf(v).key(v.String()) }
 
 func newLatecomers(a *audit, lap backend.Lap) *latecomers {
 	l := &latecomers{audit: a, lap: lap, needed: reach.NewSet(), marked: map[rootKey]bool{}}
 	for i := range a.versions {
-		l.marked[rootOf(&a.versions[i]).key(false)] = true
+		l.marked[keyOf(&a.versions[i])] = true
 	}
+	// Any other pin is walked each time: it may be a new writer's, who has stored the same content anew.
 	for _, r := range a.pinned {
-		l.marked[r.key(true)] = true
+		l.marked[r.key("")] = len(r.owners) > 0 && !slices.ContainsFunc(r.owners, func(o bundle.Owner) bool { return !a.holdings.held[o] })
 	}
+	a.marker.Deferred, l.afresh.Deferred = true, true
 	return l
 }
 
@@ -90,27 +98,30 @@ func countStray(pinned []root, versions []catalog.Item) int {
 }
 
 func (l *latecomers) walkAll(ctx context.Context, pinned []root, versions []catalog.Item) error {
+	// These walks find only the copies that exist now. A later root may rest on newer ones of the same blocks.
+	defer l.audit.marker.Retract()
+	defer l.afresh.Retract()
 	for _, r := range pinned {
-		if err := l.walk(ctx, r, true); err != nil {
+		if err := l.walk(ctx, r, r.key("")); err != nil {
 			return err
 		}
 	}
 	for i := range versions {
+		key := keyOf(&versions[i])
 		if versions[i].Damage != nil {
 			return errLateDamage
-		} else if err := l.walk(ctx, rootOf(&versions[i]), false); err != nil {
+		} else if err := l.walk(ctx, rootOf(&versions[i]), key); err != nil {
 			return err
 		}
+		l.marked[key] = true
 	}
 	return l.lookUp(ctx)
 }
 
-func (l *latecomers) walk(ctx context.Context, r root, isPinned bool) error {
-	key := r.key(isPinned)
+func (l *latecomers) walk(ctx context.Context, r root, key rootKey) error {
 	if l.marked[key] {
 		return nil
 	}
-	l.marked[key] = true
 	w := &l.audit.marker
 	// A pin may have been marked with no regard to what is missing.
 	if l.audit.holdings.hasOwners || len(r.owners) > 0 || !l.audit.isCovered() {

@@ -43,8 +43,12 @@ func (c *cleanup) goRound(ctx, timed context.Context, lap backend.Lap) (r round,
 	if c.total.Complete = false; isFirst { // or short windows would never free anything
 		timed = ctx
 	}
-	if r, err = c.mark(timed, lap.Pins, nil); errors.Is(err, repo.ErrDamaged) || (err == nil && r.isUnsure) {
-		return r, cmp.Or(lap.Confirm(ctx), c.doubt(ctx), err)
+	if r, err = c.mark(timed, lap.Pins, nil); r.isInDoubt(err) {
+		unconfirmed := lap.Confirm(ctx)
+		if errors.Is(unconfirmed, backend.ErrOvertaken) { // so what seems lost may only have moved
+			return r, unconfirmed
+		}
+		return r, c.behind(err, cmp.Or(c.doubt(ctx), unconfirmed))
 	} else if err != nil {
 		return r, err
 	}
@@ -65,7 +69,24 @@ func (c *cleanup) goRound(ctx, timed context.Context, lap backend.Lap) (r round,
 	}
 	// Only a whole audit can name the damage, or confine it to a client.
 	r.close()
-	return c.sweepAlone(ctx, ctx, inDoubt)
+	if r, err = c.sweepAlone(ctx, ctx, inDoubt); r.isInDoubt(err) {
+		err = c.behind(err, c.doubt(ctx))
+	}
+	c.strayPins = countStray(r.pinned, r.versions)
+	return r, err
+}
+
+// isInDoubt reports whether a round that ended with err has found that a version may lack something.
+func (r round) isInDoubt(err error) bool {
+	return errors.Is(err, repo.ErrDamaged) || (err == nil && r.isUnsure)
+}
+
+// behind keeps a failure from taking the place of the damage, if there is any.
+func (c *cleanup) behind(damage, failure error) error {
+	if damage != nil && failure != nil {
+		c.report.Warnf("stores may not heal the damage until repair has run: %v", failure)
+	}
+	return cmp.Or(damage, failure)
 }
 
 // doubt has the next stores look for what they can heal.

@@ -31,6 +31,7 @@ type sliced struct {
 	cleaner, other *repo.Repository
 	session        *gocql.Session
 	files          map[string][]byte
+	url            string
 }
 
 func newSliced(t *testing.T) *sliced {
@@ -40,7 +41,7 @@ func newSliced(t *testing.T) *sliced {
 	must(t, err)
 	t.Cleanup(func() { must(t, r.Close()) })
 	b := cassandratest.Open(t, url)
-	return &sliced{b, testkit.On(t, b), r, cluster.Session(t), map[string][]byte{}}
+	return &sliced{b, testkit.On(t, b), r, cluster.Session(t), map[string][]byte{}, url}
 }
 
 func (s *sliced) store(t *testing.T, name string, data []byte) {
@@ -75,24 +76,36 @@ func (s *sliced) wantWhole(t *testing.T) {
 	}
 }
 
-// around calls before just before each window is reserved, and during once it is open.
-func around(ctx context.Context, before, during func(window int)) context.Context {
+// steps are called, unless nil, at these points of a cleanup.
+type steps struct {
+	// scouting comes after the marking, before each page of the search for dead keys.
+	scouting func()
+	// before comes just before a window is reserved, during once it is open, and after once it has ended.
+	before, during, after func(window int)
+}
+
+func (s steps) in(ctx context.Context) context.Context {
 	windows := 0
 	return driver.WithGate(ctx, func(r driver.Request, apply func() error) error {
 		cql := r.Statements[0].CQL
+		call := func(step func(int), at string) {
+			if step != nil && strings.Contains(cql, at) {
+				step(windows)
+			}
+		}
 		if strings.Contains(cql, "USING TTL ? SET cleaner") && strings.Contains(cql, "IF epoch") {
 			windows++
-			before(windows)
+			call(s.before, "")
+		}
+		if s.scouting != nil && strings.Contains(cql, "key, bundle FROM") && strings.Contains(cql, "token(") {
+			s.scouting()
 		}
 		err := apply()
-		if strings.Contains(cql, "SET epoch = ?, mover = ? WHERE") {
-			during(windows)
-		}
+		call(s.during, "SET epoch = ?, mover = ? WHERE")
+		call(s.after, "swept_to = ?")
 		return err
 	})
 }
-
-func never(int) {}
 
 func TestSlices(t *testing.T) {
 	t.Parallel()
@@ -100,6 +113,9 @@ func TestSlices(t *testing.T) {
 		"StoresRestOnTheDeadBeforeEverySlice": storesRestOnTheDead, "AStoreWaitsForASlice": storeWaitsForASlice,
 		"AnOvertakenCleanupMarksAgain": overtakenCleanup, "ALateDamagedVersionStopsIt": lateDamage,
 		"ShortWindowsAddUp": shortWindows, "AStrayPinIsReported": strayPin, "ANewNameTakesOneTransaction": oneTransaction,
+		"ClientsKeepTheirOwnCopies": clientsStoreTheSameFile, "AStalePinHidesNoNewOne": stalePin,
+		"DamageOutlivesAFailure": damageOutlivesAFailure, "AnOvertakenMarkingDoubtsNothing": overtakenMarking,
+		"ALostVersionIsStoredAgain": storedAgain,
 	} {
 		t.Run(name, func(t *testing.T) { run(t, newSliced(t)) })
 	}
@@ -117,7 +133,7 @@ func storesRestOnTheDead(t *testing.T, s *sliced) {
 	s.remove(t, "dead")
 	s.cleaning.SliceThinly(12)
 	windows := 0
-	result, err := gc.Run(around(t.Context(), func(window int) {
+	result, err := gc.Run(steps{before: func(window int) {
 		if windows = window; window <= len(dead) {
 			data := slices.Clone(dead[window-1])
 			for at := 0; at < len(data)/3; at += 1000 {
@@ -125,7 +141,7 @@ func storesRestOnTheDead(t *testing.T, s *sliced) {
 			}
 			s.store(t, fmt.Sprint("late", window), data)
 		}
-	}, never), s.cleaner, gc.Options{})
+	}}.in(t.Context()), s.cleaner, gc.Options{})
 	if err != nil || !result.Complete || result.RemovedBytes < 30*testkit.BlockSize || windows < 2 {
 		t.Errorf("%d windows gave %+v, %v", windows, result, err)
 	}
@@ -137,14 +153,14 @@ func storeWaitsForASlice(t *testing.T, s *sliced) {
 	s.store(t, "dead", data)
 	s.remove(t, "dead")
 	var storing sync.WaitGroup
-	_, err := gc.Run(around(t.Context(), never, func(int) {
+	_, err := gc.Run(steps{during: func(int) {
 		waits, stop := context.WithCancel(t.Context())
 		storing.Go(func() {
 			defer stop()
 			s.storeWith(t, "again", data, store.Options{Events: repo.Events{Note: func(string) { stop() }}})
 		})
 		<-waits.Done()
-	}), s.cleaner, gc.Options{})
+	}}.in(t.Context()), s.cleaner, gc.Options{})
 	storing.Wait()
 	must(t, err)
 	s.wantWhole(t)
@@ -176,14 +192,15 @@ func lateDamage(t *testing.T, s *sliced) {
 	s.remove(t, "dead")
 	count := func() int64 { return number(t, s.session, "SELECT count(*) FROM "+slicedName+"_data.blocks") }
 	var before int64
-	_, err := gc.Run(around(t.Context(), func(int) {
+	_, err := gc.Run(steps{before: func(int) {
 		s.store(t, "late", testkit.Bytes(2, 4*testkit.BlockSize))
 		cql(t, s.session, "TRUNCATE "+slicedName+"_meta.files")
 		before = count()
-	}, never), s.cleaner, gc.Options{})
+	}}.in(t.Context()), s.cleaner, gc.Options{})
 	if wantIs(t, err, repo.ErrDamaged); count() != before {
 		t.Errorf("%d blocks of %d are left", count(), before)
 	}
+	s.wantVouching(t, false)
 }
 
 func shortWindows(t *testing.T, s *sliced) {
