@@ -144,19 +144,26 @@ func (c *cleanup) sweepAll(ctx, timed context.Context, cleaner backend.Cleaner, 
 	} else if r.isUnsure { // which is no wonder if another cleanup has moved things meanwhile
 		return r, cleaner.Confirm(ctx)
 	}
-	if c.isPurged = true; r.pins == 0 { // or a writer may still commit
-		if err := c.purge(ctx, timed, cleaner, may); err != nil {
-			return r, err
-		}
+	if err := c.purgeUnlessPinned(ctx, cleaner, r.pins, until(timed), may); err != nil {
+		return r, err
 	}
 	c.total.Complete, err = c.remove(ctx, cleaner, r)
 	return r, err
 }
 
-func (c *cleanup) purge(ctx, timed context.Context, cleaner backend.Cleaner, may catalog.MayPurge) (err error) {
-	c.isPurged, err = catalog.Of(c.repository).Through(cleaner).Purge(ctx, func() bool { return timed.Err() == nil }, may)
+// purgeUnlessPinned leaves every record while there is a pin, whose writer may still commit.
+func (c *cleanup) purgeUnlessPinned(ctx context.Context, cleaner backend.Cleaner, pins int, more func() bool, may catalog.MayPurge) (err error) {
+	if c.isPurged = true; pins == 0 {
+		c.isPurged, err = catalog.Of(c.repository).Through(cleaner).Purge(ctx, more, may)
+	}
 	return err
 }
+
+func (c *cleanup) purge(ctx, timed context.Context, cleaner backend.Cleaner, may catalog.MayPurge) error {
+	return c.purgeUnlessPinned(ctx, cleaner, 0, until(timed), may)
+}
+
+func until(timed context.Context) func() bool { return func() bool { return timed.Err() == nil } }
 
 func (c *cleanup) remove(ctx context.Context, cleaner backend.Cleaner, r round) (isComplete bool, _ error) {
 	swept, err := cleaner.Sweep(ctx, r.sweep)

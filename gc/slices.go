@@ -8,7 +8,6 @@ import (
 
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/cancellable"
-	"github.com/casstor/casstor/internal/catalog"
 	"github.com/casstor/casstor/internal/format/object"
 	"github.com/casstor/casstor/internal/retry"
 	"github.com/casstor/casstor/repo"
@@ -144,12 +143,10 @@ func (s *slicer) run(ctx context.Context) (inDoubt backend.Cleaner, _ error) {
 
 func (s *slicer) isOverdue() bool { return !s.deadline.IsZero() && time.Now().After(s.deadline) }
 
-func (s *slicer) deleteSlice(ctx context.Context, cleaner backend.Cleaner) (err error) {
-	if s.strayPins = s.late.strayPins; s.mustPurge && s.late.pins > 0 { // a writer may still commit
-		s.isPurged, s.mustPurge = true, false
-	} else if s.mustPurge {
+func (s *slicer) deleteSlice(ctx context.Context, cleaner backend.Cleaner) error {
+	if s.strayPins = s.late.strayPins; s.mustPurge {
 		records := 0
-		s.isPurged, err = catalog.Of(s.repository).Through(cleaner).Purge(ctx,
+		err := s.purgeUnlessPinned(ctx, cleaner, s.late.pins,
 			func() bool { return records < recordsPerSlice && !s.isOverdue() },
 			func(ctx context.Context, _ backend.RecordKey) (bool, error) {
 				records++

@@ -23,6 +23,8 @@ const (
 type vouched struct {
 	by    backend.Vouching
 	asked atomic.Int64
+	// stands means that the back end has given its word, and has not been told of a loss.
+	stands atomic.Bool
 
 	mu sync.Mutex
 	// uncounted are the segments whose blocks the result still lacks.
@@ -38,6 +40,7 @@ func (s *session) askForVouching(ctx context.Context) error {
 	vouches, err := by.Vouches(ctx)
 	s.vouched.by = by
 	s.pool.LastIsWhole.Store(vouches)
+	s.vouched.stands.Store(vouches)
 	return err
 }
 
@@ -55,8 +58,21 @@ func (s *session) takeOver(ctx context.Context, it *item) (bool, error) {
 	return true, nil
 }
 
-// countBlocks adds segments to the uncounted, and reads those while there are atLeast so many.
+// reportLoss passes on a loss that this store has noticed. More may be lost, in other names or in
+// files that it has already taken over, and the next store would see no sign of that.
+func (s *session) reportLoss(ctx context.Context) {
+	if s.pool.LastIsWhole.Load() || !s.vouched.stands.Swap(false) {
+		return
+	}
+	s.report.Warnf("%s seems to have lost some content, and this store may not heal all of it; run check afterwards", s.previous)
+	if err := s.vouched.by.Doubt(ctx); err != nil { // a backup matters more
+		s.report.Warnf("other stores may not heal the loss until repair has run: %v", err)
+	}
+}
+
+// countBlocks adds segments to the uncounted, and reads those while there are atLeast so many. Every store ends with it.
 func (s *session) countBlocks(ctx context.Context, atLeast int, segments ...object.Ref) error {
+	s.reportLoss(ctx)
 	v := &s.vouched
 	v.mu.Lock()
 	defer v.mu.Unlock()

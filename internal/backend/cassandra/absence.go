@@ -26,6 +26,21 @@ type absence struct {
 	Meta       int    `json:"meta_copies"`
 }
 
+// of returns a if it is about datacenter. Another's stands in the way, unless that has left the ring and so can never rejoin.
+func (a absence) of(datacenter string, nodes []*driver.Node) (absence, error) {
+	switch {
+	case a.Datacenter == datacenter:
+		return a, nil
+	case hasDatacenter(nodes, a.Datacenter):
+		return absence{}, fmt.Errorf("the datacenter %s has been left out, and has to rejoin first", a.Datacenter)
+	}
+	return absence{}, nil
+}
+
+func hasDatacenter(nodes []*driver.Node, datacenter string) bool {
+	return datacenter != "" && slices.ContainsFunc(nodes, func(n *driver.Node) bool { return n.Datacenter == datacenter })
+}
+
 func (b *Backend) spansDatacenters() bool {
 	nodes := b.client.Nodes()
 	return slices.ContainsFunc(nodes, func(n *driver.Node) bool { return n.Datacenter != nodes[0].Datacenter })
@@ -86,7 +101,7 @@ func (b *Backend) refuseDuringAbsence(ctx context.Context) error {
 	if err != nil {
 		return fmt.Errorf("a cleanup needs every node: %w", err)
 	}
-	if slices.ContainsFunc(b.client.Nodes(), func(n *driver.Node) bool { return n.Datacenter == a.Datacenter }) {
+	if hasDatacenter(b.client.Nodes(), a.Datacenter) {
 		return fmt.Errorf(`a cleanup needs every node, and the datacenter %s has been left out; `+
 			`run "casstor datacenter rejoin %[1]s" when it is back, or take its nodes out of the ring`, a.Datacenter)
 	}

@@ -69,15 +69,14 @@ func (b *Backend) readBundlesOf(ctx context.Context, level gocql.Consistency, ke
 	return bundles, nil
 }
 
-func (b *Backend) eachBundleOf(ctx context.Context, key object.ID, visit func(object.ID)) error {
+// eachBundleOf visits all the bundles of one key, a page at a time.
+func (b *Backend) eachBundleOf(ctx context.Context, level gocql.Consistency, key object.ID, visit func([]driver.Blob)) error {
 	for after := (driver.Blob{}); ; {
-		bundles, err := b.readBundlesOf(ctx, gocql.Quorum, key[:], after)
-		for _, after = range bundles {
-			visit(asID(after))
-		}
-		if len(bundles) < scanPageRows {
+		bundles, err := b.readBundlesOf(ctx, level, key[:], after)
+		if visit(bundles); err != nil || len(bundles) < scanPageRows {
 			return err
 		}
+		after = bundles[len(bundles)-1]
 	}
 }
 

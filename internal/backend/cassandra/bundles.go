@@ -81,24 +81,19 @@ func (b *Backend) AllBundles(ctx context.Context, key object.ID) (heads []*bundl
 	if err := b.noticeUpgrade(ctx); err != nil || !b.bundled.Load() {
 		return nil, err
 	}
-	level, after := gocql.All, driver.Blob{}
-	for {
-		ids, err := b.readBundlesOf(ctx, level, key[:], after)
-		if err != nil && level == gocql.All {
-			level, unreachable = gocql.Quorum, err
-			continue
-		} else if err != nil {
-			return heads, err
-		}
+	collect := func(ids []driver.Blob) {
 		for some := range slices.Chunk(ids, headsPerPage) {
 			more, err := b.recoverHeads(ctx, some)
 			heads, unreachable = append(heads, more...), cmp.Or(unreachable, err)
 		}
-		if len(ids) < scanPageRows {
-			return slices.DeleteFunc(heads, func(h *bundle.Head) bool { return h != nil && !hasKey(h, key) }), unreachable
-		}
-		after = ids[len(ids)-1]
 	}
+	if err := b.eachBundleOf(ctx, gocql.All, key, collect); err != nil {
+		heads, unreachable = nil, err
+		if err := b.eachBundleOf(ctx, gocql.Quorum, key, collect); err != nil {
+			unreachable = err
+		}
+	}
+	return slices.DeleteFunc(heads, func(h *bundle.Head) bool { return h != nil && !hasKey(h, key) }), unreachable
 }
 
 // recoverHeads turns to a bundle's content where its row fails. It leaves out the bundles of

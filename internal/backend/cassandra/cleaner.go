@@ -40,12 +40,15 @@ func (b *Backend) Clean(ctx context.Context) (backend.Cleaner, error) {
 	if err := b.refuseDuringAbsence(ctx); err != nil {
 		return nil, err
 	}
-	return b.openCleaner(ctx)
+	if b.laps.Load() > 0 {
+		return b.openCleaner(ctx, shortWindow)
+	}
+	return b.openCleaner(ctx, longWindow)
 }
 
-func (b *Backend) openCleaner(ctx context.Context) (backend.Cleaner, error) {
+func (b *Backend) openCleaner(ctx context.Context, length windowLength) (backend.Cleaner, error) {
 	// At ALL, a node that is down shows now, and not after the marking.
-	w, err := b.openWindow(ctx, gocql.All)
+	w, err := b.openWindow(ctx, gocql.All, length)
 	if err != nil {
 		return nil, err
 	}
@@ -73,10 +76,13 @@ func (b *Backend) planWindow(ctx context.Context, level gocql.Consistency) (wind
 	return b.newWindow(before)
 }
 
-func (b *Backend) openWindow(ctx context.Context, level gocql.Consistency) (window, error) {
+func (b *Backend) openWindow(ctx context.Context, level gocql.Consistency, length windowLength) (window, error) {
 	w, err := b.planWindow(ctx, level)
 	if err != nil {
 		return window{}, err
+	}
+	if length == shortWindow {
+		w.id[6] = sliceVersion<<4 | w.id[6]&0xf
 	}
 	// A writer takes its lease and then looks for a cleaner, so one sees the other.
 	if err = w.reserve(ctx); err == nil {

@@ -41,13 +41,9 @@ func (b *Backend) Leave(ctx context.Context, datacenter string) error {
 		if err := b.checkLeaving(datacenter, schema.up); err != nil {
 			return err
 		}
-		// Nothing is committed meanwhile, as there is no quorum. A smaller one must not miss what an earlier one took.
 		everyOther, _ := levelOf(meta.Total() - meta[datacenter])
-		if err := b.spreadCatalog(ctx, everyOther); err != nil {
+		if err := b.recordLeaving(ctx, everyOther, away); err != nil {
 			return fmt.Errorf("it takes every node of the other datacenters: %w", err)
-		}
-		if err := b.writeAbsence(ctx, everyOther, &away); err != nil {
-			return err
 		}
 	} else if away.Datacenter == "" {
 		return fmt.Errorf("it has no copies of the metadata (%s), so stores work without it", meta)
@@ -55,6 +51,23 @@ func (b *Backend) Leave(ctx context.Context, datacenter string) error {
 	delete(data, datacenter)
 	delete(meta, datacenter)
 	return schema.replicate(ctx, data, meta)
+}
+
+// recordLeaving takes the level that asks all the replicas that remain.
+func (b *Backend) recordLeaving(ctx context.Context, level gocql.Consistency, away absence) error {
+	// Nothing is committed meanwhile, as there is no quorum. A smaller one must not miss what an earlier one took.
+	if err := b.spreadCatalog(ctx, level); err != nil {
+		return err
+	}
+	var now epoch
+	if _, err := readRow(ctx, b.client, driver.Query(level, "SELECT epoch FROM "+b.tables.control+epochRow), (*int64)(&now)); err != nil {
+		return fmt.Errorf("read from %s: %w", b.tables.control, err)
+	}
+	// The others may lack blocks, if they have rejoined and not been repaired, so no store may take files over on trust.
+	if err := b.doubtIn(ctx, level, now); err != nil {
+		return err
+	}
+	return b.writeAbsence(ctx, level, &away)
 }
 
 func (b *Backend) checkLeaving(datacenter string, up []*driver.Node) error {
@@ -84,9 +97,7 @@ func (b *Backend) Rejoin(ctx context.Context, datacenter string) error {
 		return err
 	}
 	// Transactions under the two schemas would not see each other.
-	b.laps.Add(1) // so that stores wait
-	defer b.laps.Add(-1)
-	c, err := b.openCleaner(ctx)
+	c, err := b.openCleaner(ctx, shortWindow)
 	if err != nil {
 		return err
 	}
@@ -122,7 +133,7 @@ func (b *Backend) checkAllUp(copies Counts, up []*driver.Node) error {
 // beginChange returns what is known of the datacenter's absence, and a leader from outside it.
 func (b *Backend) beginChange(ctx context.Context, datacenter string) (*creator, absence, error) {
 	nodes := b.client.Nodes()
-	if !slices.ContainsFunc(nodes, func(n *driver.Node) bool { return n.Datacenter == datacenter }) {
+	if !hasDatacenter(nodes, datacenter) {
 		return nil, absence{}, usage.Errorf(`the cluster has no datacenter %q; "casstor status" lists them`, datacenter)
 	}
 	schema := &creator{client: b.client, location: b.location, up: nodesUp(ctx, b.client, nodes, b.location.connectTimeout)}
@@ -134,8 +145,8 @@ func (b *Backend) beginChange(ctx context.Context, datacenter string) (*creator,
 	r := b.queryAbsence(gocql.LocalQuorum)
 	r.Route = schema.leader
 	away, err := b.readAbsence(ctx, r)
-	if err == nil && away.Datacenter != "" && away.Datacenter != datacenter {
-		err = fmt.Errorf("the datacenter %s has been left out, and has to rejoin first", away.Datacenter)
+	if err == nil {
+		away, err = away.of(datacenter, nodes)
 	}
 	if err == nil {
 		b.dataCopies, b.metaCopies, err = b.replication(ctx, schema.leader)

@@ -30,15 +30,19 @@ func (b *Backend) Doubt(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	return b.writeDoubt(ctx, []byte{1}, now.lastTick())
+	return b.doubtIn(ctx, gocql.Quorum, now)
+}
+
+func (b *Backend) doubtIn(ctx context.Context, level gocql.Consistency, now epoch) error {
+	return b.writeDoubt(ctx, level, []byte{1}, now.lastTick())
 }
 
 func (b *Backend) liftDoubt(ctx context.Context, markedIn epoch) error {
-	return b.writeDoubt(ctx, []byte{}, markedIn.lastTick()-1)
+	return b.writeDoubt(ctx, gocql.Quorum, []byte{}, markedIn.lastTick()-1)
 }
 
-func (b *Backend) writeDoubt(ctx context.Context, doubt []byte, timestamp int64) error {
-	r := driver.Query(gocql.Quorum, "UPDATE "+b.tables.catalog+" SET data = ?"+doubtRow, doubt)
+func (b *Backend) writeDoubt(ctx context.Context, level gocql.Consistency, doubt []byte, timestamp int64) error {
+	r := driver.Query(level, "UPDATE "+b.tables.catalog+" SET data = ?"+doubtRow, doubt)
 	r.Timestamp = timestamp
 	return b.applyOne(ctx, write{b.tables.catalog, r})
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -59,4 +60,32 @@ func TestUnchangedFilesAreAskedAboutOnlyInDoubt(t *testing.T) {
 	_, err = gc.Run(t.Context(), s.other, gc.Options{})
 	must(t, err)
 	wantCheap()
+}
+
+func storeReportsALoss(t *testing.T, s *sliced) {
+	dir, warnings := t.TempDir(), ""
+	testkit.Write(t, filepath.Join(dir, "file"), testkit.Bytes(1, 4*testkit.BlockSize))
+	time.Sleep(1100 * time.Millisecond) // or the file is too young to be trusted
+	storeTree := func() {
+		_, err := store.Path(t.Context(), s.other, dir, "tree", store.Options{Events: repo.Events{Warning: func(text string) { warnings += text }}})
+		must(t, err)
+	}
+	storeTree()
+	storeTree()
+	s.wantVouching(t, true)
+	cql(t, s.session, "TRUNCATE "+slicedName+"_meta.existing_blocks")
+	storeTree()
+	if s.wantVouching(t, false); strings.Count(warnings, "run check") != 1 {
+		t.Errorf("the warnings are %q", warnings)
+	}
+	s.wantWhole(t)
+}
+
+func leavingEndsTheTrust(t *testing.T, s *sliced) {
+	s.store(t, "a", []byte("a"))
+	_, err := gc.Run(t.Context(), s.other, gc.Options{})
+	must(t, err)
+	s.wantVouching(t, true)
+	must(t, s.cleaning.RecordLeaving(t.Context(), "lost"))
+	s.wantVouching(t, false)
 }

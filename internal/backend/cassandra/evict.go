@@ -75,7 +75,7 @@ func (b *Backend) checkRoom(nodesLeft int, metaCopies Counts) error {
 // fenceWriters opens a window and leaves it at once. A writer reads the evictions only as
 // it begins: one that is at work keeps the window shut, and one that is frozen loses its epoch.
 func (b *Backend) fenceWriters(ctx context.Context) error {
-	w, err := b.openWindow(ctx, gocql.Quorum)
+	w, err := b.openWindow(ctx, gocql.Quorum, longWindow)
 	if err != nil {
 		return fmt.Errorf("stores that began before the eviction must end first: %w", err)
 	}

@@ -4,6 +4,8 @@ import (
 	"context"
 	"time"
 
+	"github.com/gocql/gocql"
+
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/backend/cassandra/driver"
 )
@@ -33,6 +35,11 @@ func (b *Backend) SliceThinly(objects int) { b.sliceObjects = objects }
 // SweepHoweverLate does what a sweep does whose deadline passes just as it begins.
 func SweepHoweverLate(ctx context.Context, c backend.Cleaner, s backend.Sweep) (backend.Swept, error) {
 	return c.(*cleaner).sweepInOneWindow(ctx, s)
+}
+
+// RecordLeaving does what Leave does before it alters the keyspaces.
+func (b *Backend) RecordLeaving(ctx context.Context, datacenter string) error {
+	return b.recordLeaving(ctx, gocql.Three, absence{datacenter, 3, 3})
 }
 
 // Reclaim repeats the transaction of a creation whose answer was lost.

@@ -111,6 +111,11 @@ func (l *lap) Holders(ctx context.Context, blocks []object.ID, visit func(object
 		return err
 	}
 	bundles := map[object.ID]bool{}
+	addPage := func(page []driver.Blob) {
+		for _, bundle := range page {
+			bundles[asID(bundle)] = true
+		}
+	}
 	for i, id := range blocks {
 		if !isLoose[i] && len(named[id]) == 0 {
 			return fmt.Errorf("block %s is %w", id, object.ErrMissing)
@@ -119,7 +124,7 @@ func (l *lap) Holders(ctx context.Context, blocks []object.ID, visit func(object
 			bundles[bundle] = true
 		}
 		if len(named[id]) == backend.MaxBundles {
-			if err := b.eachBundleOf(ctx, id, func(bundle object.ID) { bundles[bundle] = true }); err != nil {
+			if err := b.eachBundleOf(ctx, gocql.Quorum, id, addPage); err != nil {
 				return err
 			}
 		}

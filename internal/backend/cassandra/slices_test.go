@@ -115,7 +115,7 @@ func TestSlices(t *testing.T) {
 		"ShortWindowsAddUp": shortWindows, "AStrayPinIsReported": strayPin, "ANewNameTakesOneTransaction": oneTransaction,
 		"ClientsKeepTheirOwnCopies": clientsStoreTheSameFile, "AStalePinHidesNoNewOne": stalePin,
 		"DamageOutlivesAFailure": damageOutlivesAFailure, "AnOvertakenMarkingDoubtsNothing": overtakenMarking,
-		"ALostVersionIsStoredAgain": storedAgain,
+		"ALostVersionIsStoredAgain": storedAgain, "AStoreReportsALoss": storeReportsALoss, "LeavingEndsTheTrust": leavingEndsTheTrust,
 	} {
 		t.Run(name, func(t *testing.T) { run(t, newSliced(t)) })
 	}

@@ -100,7 +100,7 @@ func (b *Backend) Status(ctx context.Context) (s Status, err error) {
 	}
 	if a, err := b.noticeAbsence(ctx); err != nil {
 		return Status{}, err
-	} else if a.Datacenter != "" {
+	} else if hasDatacenter(b.client.Nodes(), a.Datacenter) {
 		s.Warnings = append(s.Warnings, fmt.Sprintf(`%s has been left out, and gets no copies; run "casstor datacenter rejoin %[1]s" when it is back`, a.Datacenter))
 	}
 	_, holder, err := b.readEpoch(ctx)

@@ -19,6 +19,11 @@ var (
 // sliceVersion, as the version of a cleanup's UUID, tells writers that its window will be short.
 const sliceVersion = 8
 
+// windowLength says whether writers wait for a window, though they were not asked to wait.
+type windowLength bool
+
+const longWindow, shortWindow windowLength = false, true
+
 // window is one cleanup's dealings with the control row. Each change depends on
 // the cleanup's id or on an epoch, so a late repeat cannot undo another's.
 type window struct {
@@ -44,9 +49,7 @@ func (b *Backend) newWindow(before epoch) (window, error) {
 		return w, fmt.Errorf("the epochs in %s are used up; copy the versions to a new repository", b.tables.control)
 	}
 	var err error
-	if w.id, err = gocql.RandomUUID(); b.laps.Load() > 0 {
-		w.id[6] = sliceVersion<<4 | w.id[6]&0xf
-	}
+	w.id, err = gocql.RandomUUID()
 	return w, err
 }
 
