@@ -1,8 +1,9 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
-	"os"
+	"os/exec"
 	"slices"
 	"strings"
 	"testing"
@@ -10,7 +11,6 @@ import (
 	"github.com/gocql/gocql"
 
 	"github.com/casstor/casstor/internal/backend/cassandra/cassandratest"
-	"github.com/casstor/casstor/internal/repository"
 	"github.com/casstor/casstor/internal/testkit"
 )
 
@@ -18,19 +18,32 @@ import (
 func TestFrozenCassandraRepositories(t *testing.T) {
 	cluster := cassandratest.Shared(t)
 	session := cluster.Session(t)
-	for _, f := range testkit.Sample(1, []frozen{{"cassandra", "--block-size 16KiB", ""}, {"cassandra_parity", "--parity 2+1", ""}}) {
+	copies := frozen{name: "cassandra", init: "--block-size 16KiB"}
+	for _, f := range testkit.Sample(1, []frozen{copies, {name: "cassandra_parity", init: "--parity 2+1"}, copies.upgraded()}) {
 		t.Run(f.name, func(t *testing.T) {
-			name := "frozen_" + f.name
-			if f.isDue(".cql") {
-				f.fill(client{t, testkit.Dir(t), cluster.Drop(t, name), f.password})
-				testkit.Must(t, os.WriteFile(f.path(int(repository.LatestFormat), ".cql"), []byte(dump(t, session, name)), 0o644))
-			}
-			for format := 1; format <= int(repository.LatestFormat); format++ {
-				url := cluster.Drop(t, name)
-				for statement := range strings.Lines(string(testkit.Read(t, f.path(format, ".cql")))) {
+			name := "frozen_" + cmp.Or(f.from, f.name)
+			load := func(statements []byte) client {
+				c := f.client(t, cluster.Drop(t, name))
+				for statement := range strings.Lines(string(statements)) {
 					testkit.Must(t, session.Query(statement).Exec())
 				}
-				c := client{t, testkit.Dir(t), url, f.password}
+				return c
+			}
+			if f.isDue(".cql.gz") {
+				var start []byte
+				if f.from != "" {
+					start = frozen{name: f.from}.statements(t, 1)
+				}
+				c := load(start)
+				f.fill(c)
+				f.saveRecords(c)
+				f.save(t, ".cql.gz", gzipped(t, dump(t, session, name)))
+			}
+			for _, format := range f.formats() {
+				c := load(f.statements(t, format))
+				if format > 1 {
+					f.verifyRecords(c, format, f.features()...)
+				}
 				if f.verify(c, format); format == 1 { // new keyspaces cost seconds
 					c.dir = testkit.Dir(t)
 					f.verifyUpgrade(c)
@@ -38,6 +51,19 @@ func TestFrozenCassandraRepositories(t *testing.T) {
 			}
 		})
 	}
+}
+
+func (f frozen) statements(t *testing.T, format int) []byte {
+	if format == 1 {
+		return testkit.Read(t, f.path(format, ".cql"))
+	}
+	return []byte(output(t, exec.Command("gzip", "-dc", f.path(format, ".cql.gz"))))
+}
+
+func gzipped(t *testing.T, text string) []byte {
+	command := exec.Command("gzip", "-9n")
+	command.Stdin = strings.NewReader(text)
+	return []byte(output(t, command))
 }
 
 func dump(t *testing.T, session *gocql.Session, name string) string {

@@ -1,10 +1,9 @@
 package main
 
 import (
-	"bytes"
+	"cmp"
 	"flag"
 	"fmt"
-	"maps"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -12,13 +11,20 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/google/go-cmp/cmp"
-
+	"github.com/casstor/casstor/internal/backend/openssh"
+	"github.com/casstor/casstor/internal/backend/s3/s3test"
+	"github.com/casstor/casstor/internal/backend/sftp/sftptest"
 	"github.com/casstor/casstor/internal/repository"
 	"github.com/casstor/casstor/internal/testkit"
 )
 
 var freeze = flag.Bool("freeze", false, "as root, add the repositories that testdata lacks for the current format")
+
+const (
+	latestFormat = int(repository.LatestFormat)
+	// frozenDisk is where an archive has its repository.
+	frozenDisk = "disks/a"
+)
 
 // frozen is a repository that a release has made. None is ever changed or removed.
 type frozen struct {
@@ -26,31 +32,103 @@ type frozen struct {
 	// init has the options that it was made with.
 	init     string
 	password string
+	// since is the first format that has it, unless that is 1.
+	since int
+	// from names the one of format 1 that it was upgraded from.
+	from string
 }
+
+func (f frozen) upgraded() frozen {
+	f.name, f.from, f.since = f.name+"_upgraded", f.name, 2
+	return f
+}
+
+func (f frozen) formats() (formats []int) {
+	for format := cmp.Or(f.since, 1); format <= latestFormat; format++ {
+		formats = append(formats, format)
+	}
+	return formats
+}
+
+func (f frozen) hasParity() bool { return strings.Contains(f.init, "--parity 2+1") }
 
 func (f frozen) path(format int, suffix string) string {
 	path, _ := filepath.Abs(fmt.Sprintf("../../testdata/format-%d/%s%s", format, f.name, suffix)) // the test has a working directory
 	return path
 }
 
+func (f frozen) isDue(suffix string) bool {
+	_, err := os.Stat(f.path(latestFormat, suffix))
+	return *freeze && err != nil
+}
+
+func (f frozen) save(t *testing.T, suffix string, data []byte) {
+	testkit.Write(t, f.path(latestFormat, suffix), data)
+}
+
 // client runs commands on one copy of a frozen repository.
 type client struct {
 	t                  *testing.T
 	dir, url, password string
+	env                []string
 }
 
-func (c client) run(line string) string {
-	c.t.Helper()
+func (f frozen) client(t *testing.T, url string) client {
+	return client{t: t, dir: testkit.Dir(t), url: url, password: f.password}
+}
+
+func (c client) command(line string) *exec.Cmd {
 	command := casstor(c.t, c.url, strings.Fields(line)...)
-	command.Dir, command.Env = c.dir, append(command.Env, "CASSTOR_PASSWORD="+c.password, "CASSTOR_NEW_PASSWORD=spare")
-	return output(c.t, command)
+	command.Dir, command.Env = c.dir, slices.Concat(command.Env, []string{"CASSTOR_PASSWORD=" + c.password, "CASSTOR_NEW_PASSWORD=spare"}, c.env)
+	return command
+}
+
+// run returns what the last line prints.
+func (c client) run(lines ...string) (printed string) {
+	c.t.Helper()
+	for _, line := range lines {
+		printed = output(c.t, c.command(line))
+	}
+	return printed
+}
+
+func (c client) want(line, text string) {
+	c.t.Helper()
+	if got := c.run(line); got != text {
+		c.t.Errorf("%s printed %.200q, want %.200q", line, got, text)
+	}
+}
+
+func (c client) wantFailure(line string, code int, text string) {
+	c.t.Helper()
+	command := c.command(line)
+	if said, _ := command.CombinedOutput(); command.ProcessState.ExitCode() != code || !strings.Contains(string(said), text) {
+		c.t.Fatalf("%s: %v, and it said %.300s", line, command.ProcessState, said)
+	}
+}
+
+func (c client) at(name string) string { return filepath.Join(c.dir, name) }
+
+func (c client) write(name string, data []byte) { testkit.Write(c.t, c.at(name), data) }
+
+// unpack returns a client of a new copy of an archive.
+func (f frozen) unpack(t *testing.T, format int) client {
+	c := f.client(t, frozenDisk)
+	output(t, exec.Command("tar", "-C", c.dir, "--no-same-owner", "-xzf", f.path(format, ".tar.gz")))
+	return c
+}
+
+func (f frozen) pack(c client, names ...string) {
+	f.saveRecords(c)
+	output(c.t, exec.Command("tar", append([]string{"-C", c.dir, "--owner=0", "--group=0", "--numeric-owner", "-czf", f.path(latestFormat, ".tar.gz")}, names...)...))
 }
 
 func frozenDirectories() []frozen {
+	plain := frozen{name: "plain", init: "--block-size 4KiB"}
+	parity := frozen{name: "parity", init: "--encrypt --block-size 4KiB --parity 2+1 --disk disks/b --disk disks/c", password: "frozen"}
 	return []frozen{
-		{"plain", "--block-size 4KiB", ""},
-		{"encrypted", "--encrypt", "frozen"},
-		{"parity", "--encrypt --block-size 4KiB --parity 2+1 --disk disks/b --disk disks/c", "frozen"},
+		plain, {name: "encrypted", init: "--encrypt", password: "frozen"}, parity, plain.upgraded(), parity.upgraded(),
+		{name: "bucket", since: 2}, {name: "sftp", init: "--block-size 16KiB --compression best", since: 2},
 	}
 }
 
@@ -59,16 +137,16 @@ func TestFrozenRepositories(t *testing.T) {
 	for _, f := range frozenDirectories() {
 		t.Run(f.name, func(t *testing.T) {
 			if f.isDue(".tar.gz") {
-				c := client{t, testkit.Dir(t), "disks/a", f.password}
-				f.fill(c)
-				output(t, exec.Command("tar", "-C", c.dir, "--owner=0", "--group=0", "--numeric-owner", "-czf", f.path(int(repository.LatestFormat), ".tar.gz"), "disks"))
+				f.pack(f.makeDirectory(t), "disks")
 			}
-			for format := 1; format <= int(repository.LatestFormat); format++ {
-				c := client{t, testkit.Dir(t), "disks/a", f.password}
-				output(t, exec.Command("tar", "-C", c.dir, "--no-same-owner", "-xzf", f.path(format, ".tar.gz")))
-				f.verify(c, format)
-				if f.name == "parity" {
-					testkit.Must(t, os.RemoveAll(filepath.Join(c.dir, c.url)))
+			for _, format := range f.formats() {
+				c := f.unpack(t, format)
+				if format > 1 {
+					f.verifyRecords(c, format, f.features()...)
+					f.verifyFiles(t, format)
+				}
+				if f.verify(c, format); f.hasParity() {
+					testkit.Must(t, os.RemoveAll(c.at(c.url)))
 					c.url = "disks/b"
 					c.run("check --read-data")
 				}
@@ -77,139 +155,26 @@ func TestFrozenRepositories(t *testing.T) {
 	}
 }
 
-func (f frozen) isDue(suffix string) bool {
-	_, err := os.Stat(f.path(int(repository.LatestFormat), suffix))
-	return *freeze && err != nil
-}
-
-// fill stores every kind of entry, and leaves every kind of record.
-func (f frozen) fill(c client) {
-	if !testkit.IsRoot() {
-		c.t.Fatal("only root can make every kind of entry")
+// makeDirectory leaves in frozenDisk what the program wrote, wherever it did so.
+func (f frozen) makeDirectory(t *testing.T) client {
+	c := f.client(t, frozenDisk)
+	switch {
+	case f.from != "":
+		c = frozen{name: f.from, password: f.password}.unpack(t, 1)
+		f.fill(c)
+	case f.name == "bucket":
+		b := s3test.New(t)
+		c.url = b.URL("repo")
+		f.fill(c)
+		download(t, b, c.at(frozenDisk))
+	case f.name == "sftp":
+		space := sftptest.New(t)
+		c.url, c.env = space.URL(), []string{openssh.CommandVariable + "=" + space.Command()}
+		f.fill(c)
+		testkit.Must(t, os.CopyFS(c.at(frozenDisk), os.DirFS(space.Dir)))
+	default:
+		f.fill(c)
 	}
-	tree := filepath.Join(c.dir, "tree")
-	testkit.OddTree(c.t, tree)
-	testkit.Write(c.t, filepath.Join(tree, "large"), bytes.Repeat(testkit.Bytes(1, 20_000), 150))
-	names, err := os.ReadDir(tree)
-	testkit.Must(c.t, err)
-	for _, name := range names { // to keep the repository small
-		if info, err := name.Info(); err == nil && info.Mode() == 0o644 && info.Size() > 5000 && info.Size() < 20_000 {
-			testkit.Must(c.t, os.Truncate(filepath.Join(tree, name.Name()), 300))
-		}
-	}
-	testkit.Write(c.t, filepath.Join(c.dir, "noise"), frozenNoise())
-	testkit.Write(c.t, filepath.Join(c.dir, "line"), []byte("a line\n"))
-	for _, line := range []string{
-		"init " + f.init, "store tree hosts/odd --tag first", "store line hosts/odd/secret", "rm --all-versions hosts/odd/secret",
-		"store noise", "append line log", "append line log", "append line log", "rm log@3", "gc",
-		"rm log@1", "undelete log@1", "store line removed", "rm removed", "mkdir empty/folder",
-	} {
-		c.run(line)
-	}
-	for night := range frozenNights {
-		testkit.Write(c.t, filepath.Join(c.dir, "dump"), frozenDump(night))
-		c.run("store dump hosts/dump")
-	}
-	c.run("rm hosts/dump@1 hosts/dump@5")
-	if f.password != "" {
-		c.run("key add")
-	}
-	testkit.Must(c.t, os.MkdirAll(filepath.Dir(f.path(int(repository.LatestFormat), "")), 0o755))
-	testkit.Must(c.t, os.WriteFile(f.path(int(repository.LatestFormat), ".txt"), []byte(strings.Join(manifest(c.t, tree), "\n")+"\n"), 0o644))
-}
-
-func frozenNoise() []byte { return testkit.Bytes(2, 70_000) }
-
-const frozenNights = 7
-
-// frozenDump is text and then noise, both changed each night, so that deltas rest on bundles,
-// on loose blocks and on each other.
-func frozenDump(night int) (dump []byte) {
-	for row := range 3000 {
-		dump = fmt.Appendf(dump, "%d\tthe order of customer %d\t%t\n", row, row*row%977, row%100 < night)
-	}
-	noise := testkit.Bytes(4, 20_000)
-	for at := range night {
-		noise[at*2500]++
-	}
-	return append(dump, noise...)
-}
-
-func manifest(t *testing.T, tree string) (lines []string) {
-	snapshot := testkit.Snap(t, tree)
-	for _, name := range slices.Sorted(maps.Keys(snapshot)) {
-		lines = append(lines, fmt.Sprintf("%q %s", name, snapshot[name]))
-	}
-	return lines
-}
-
-func (f frozen) verify(c client, format int) {
-	t := c.t
-	want := func(line, text string) {
-		t.Helper()
-		if got := c.run(line); got != text {
-			t.Errorf("%s printed %.200q, want %.200q", line, got, text)
-		}
-	}
-	c.run("check --read-data")
-	want("ls", "empty/\nhosts/\nlog\nnoise\n")
-	want("cat log@1 log", "a line\na line\na line\n")
-	want("cat noise", string(frozenNoise()))
-	if format > 1 {
-		want("undelete hosts/dump@5", "undeleted hosts/dump@5\n")
-		for night := 1; night < frozenNights; night++ {
-			want(fmt.Sprint("cat hosts/dump@", night+1), string(frozenDump(night)))
-		}
-		if stats := decode[map[string]any](t, c.run("stats hosts/dump --json")); stats["delta_saved_bytes"] == 0.0 {
-			t.Error("there are no deltas")
-		}
-	}
-	want("diff hosts/odd@1 hosts/odd@2", "")
-	want("undelete removed", "undeleted removed@1\n")
-
-	f.verifyTree(c, format)
-
-	// The cuts, the ids and the numbers go on as they were.
-	if got := decode[storedJSON](t, c.run("store out hosts/odd --json")); got.NewBytes != 0 || got.Version != 4 {
-		t.Errorf("storing the same tree gave %+v", got)
-	}
-	testkit.Write(t, filepath.Join(c.dir, "more"), testkit.Bytes(3, 70_000))
-	if got := decode[storedJSON](t, c.run("append more log --json")); got.Version != 4 {
-		t.Errorf("an append gave %+v", got)
-	}
-	if c.password != "" {
-		c.password = "spare"
-	}
-	c.run("gc --thorough")
-	if strings.Contains(f.init, "--parity 2+1") {
-		for _, command := range []string{"repair", "status", "stats"} {
-			if got := c.run(command + " --json"); !strings.Contains(got, `"parity":"2+1"`) {
-				t.Errorf("%s printed %s", command, got)
-			}
-		}
-	}
-	c.run("check --read-data")
-}
-
-// verifyTree restores the odd tree to out.
-func (f frozen) verifyTree(c client, format int) {
-	t := c.t
-	recorded := strings.Split(strings.TrimSuffix(string(testkit.Read(t, f.path(format, ".txt"))), "\n"), "\n")
-	if testkit.IsRoot() {
-		c.run("restore hosts/odd@1 out")
-		if diff := cmp.Diff(recorded, manifest(t, filepath.Join(c.dir, "out"))); diff != "" {
-			t.Errorf("the tree differs (-frozen +restored):\n%s", diff)
-		}
-	} else {
-		c.run("restore hosts/odd@1 out --exclude /null --exclude /disk")
-		for _, line := range manifest(t, filepath.Join(c.dir, "out")) {
-			name, _, _ := strings.Cut(line, " mode ")
-			_, content, _ := strings.Cut(line, " content ")
-			if !slices.ContainsFunc(recorded, func(r string) bool {
-				return strings.HasPrefix(r, name+" ") && strings.HasSuffix(r, " content "+content)
-			}) {
-				t.Errorf("%s has other content", name)
-			}
-		}
-	}
+	c.url = frozenDisk
+	return c
 }

@@ -6,7 +6,6 @@ import (
 	"io/fs"
 	"net/http"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"strings"
 	"sync/atomic"
@@ -15,7 +14,6 @@ import (
 	"github.com/rogpeppe/go-internal/testscript"
 
 	"github.com/casstor/casstor/internal/backend/s3/s3test"
-	"github.com/casstor/casstor/internal/repository"
 	"github.com/casstor/casstor/internal/testkit"
 )
 
@@ -177,19 +175,18 @@ func download(t *testing.T, b *s3test.Bucket, dir string) {
 }
 
 func TestS3OpensAnUploadedDirectory(t *testing.T) {
-	for format := 1; format <= int(repository.LatestFormat); format++ {
-		for _, f := range frozenDirectories() {
-			if strings.Contains(f.init, "--parity") {
+	for _, f := range frozenDirectories() {
+		for _, format := range f.formats() {
+			if f.hasParity() {
 				continue
 			}
 			t.Run(fmt.Sprint(f.name, format), func(t *testing.T) {
-				if f.password != "" {
+				if f.name != "plain" && f.name != "bucket" {
 					skipUnlessS3Long(t)
 				}
-				b := s3test.New(t)
-				c := client{t, testkit.Dir(t), b.URL("repo"), f.password}
-				output(t, exec.Command("tar", "-C", c.dir, "--no-same-owner", "-xzf", f.path(format, ".tar.gz")))
-				upload(t, filepath.Join(c.dir, "disks/a"), b)
+				b, c := s3test.New(t), f.unpack(t, format)
+				upload(t, c.at(frozenDisk), b)
+				c.url = b.URL("repo")
 				if *s3Long {
 					f.verify(c, format)
 				} else {

@@ -14,7 +14,6 @@ import (
 
 	"github.com/casstor/casstor/internal/backend/openssh"
 	"github.com/casstor/casstor/internal/backend/sftp/sftptest"
-	"github.com/casstor/casstor/internal/repository"
 	"github.com/casstor/casstor/internal/testkit"
 )
 
@@ -71,7 +70,7 @@ func thaw(t *testing.T, f frozen, format int) sftptest.Space {
 
 func TestSFTPOpensWhatWasMadeLocally(t *testing.T) {
 	t.Parallel()
-	for format := 1; format <= int(repository.LatestFormat); format++ {
+	for format := 1; format <= latestFormat; format++ {
 		space := thaw(t, frozen{name: "plain"}, format)
 		output(t, overSFTP(t, space, "check", "--read-data"))
 		output(t, overSFTP(t, space, "store", "--command", "new", "--", "echo", "text"))
@@ -99,8 +98,10 @@ func TestSFTPFrozenRepositories(t *testing.T) {
 	testkit.Must(t, os.WriteFile(filepath.Join(bin, "ssh"), []byte(script), 0o755))
 	t.Setenv("PATH", bin+":"+os.Getenv("PATH"))
 	for _, f := range frozenDirectories() {
-		for format := 1; format <= int(repository.LatestFormat) && f.name != "parity"; format++ {
-			f.verify(client{t, testkit.Dir(t), thaw(t, f, format).URL(), f.password}, format)
+		for _, format := range f.formats() {
+			if !f.hasParity() {
+				f.verify(f.client(t, thaw(t, f, format).URL()), format)
+			}
 		}
 	}
 }

@@ -1,8 +1,6 @@
 package main
 
 import (
-	"os/exec"
-	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -26,13 +24,11 @@ func (f frozen) verifyUpgrade(c client) {
 	}
 	f.verifyTree(c, 1)
 	night := changed(frozenNoise())
-	testkit.Write(c.t, filepath.Join(c.dir, "noise"), night)
+	c.write("noise", night)
 	if got := decode[storedJSON](c.t, c.run("store noise --json")); got.NewBytes != int64(len(night)) || got.StoredBytes > got.NewBytes/4 {
 		c.t.Errorf("a change in every block gave %+v", got)
 	}
-	for _, line := range []string{"rm noise@1", "gc", "check --read-data"} {
-		c.run(line)
-	}
+	c.run("rm noise@1", "gc", "check --read-data")
 	if c.run("cat noise") != string(night) {
 		c.t.Error("the delta gives other bytes")
 	}
@@ -41,11 +37,9 @@ func (f frozen) verifyUpgrade(c client) {
 func TestFrozenRepositoriesUpgrade(t *testing.T) {
 	t.Parallel()
 	for _, f := range frozenDirectories() {
-		t.Run(f.name, func(t *testing.T) {
-			c := client{t, testkit.Dir(t), "disks/a", f.password}
-			output(t, exec.Command("tar", "-C", c.dir, "--no-same-owner", "-xzf", f.path(1, ".tar.gz")))
-			f.verifyUpgrade(c)
-		})
+		if f.formats()[0] == 1 {
+			t.Run(f.name, func(t *testing.T) { f.verifyUpgrade(f.unpack(t, 1)) })
+		}
 	}
 }
 
