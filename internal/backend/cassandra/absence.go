@@ -99,10 +99,10 @@ func (b *Backend) lostHalf() string {
 func (b *Backend) refuseDuringAbsence(ctx context.Context) error {
 	a, err := b.noticeAbsence(ctx)
 	if err != nil {
-		return fmt.Errorf("a cleanup needs every node: %w", err)
+		return fmt.Errorf("gc or repair needs every node: %w", err)
 	}
 	if hasDatacenter(b.client.Nodes(), a.Datacenter) {
-		return fmt.Errorf(`a cleanup needs every node, and the datacenter %s has been left out; `+
+		return fmt.Errorf(`gc or repair needs every node, and the datacenter %s has been left out; `+
 			`run "casstor datacenter rejoin %[1]s" when it is back, or take its nodes out of the ring`, a.Datacenter)
 	}
 	return nil

@@ -117,7 +117,7 @@ func (b *Backend) refuseBesideWriters(ctx context.Context, level gocql.Consisten
 		return false
 	})
 	if err != nil {
-		return fmt.Errorf("a cleanup needs every node: %w", err)
+		return fmt.Errorf("gc or repair needs every node: %w", err)
 	}
 	return refusal
 }

@@ -3,6 +3,7 @@ package cassandra
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -135,6 +136,9 @@ func (b *Backend) beginChange(ctx context.Context, datacenter string) (*creator,
 	nodes := b.client.Nodes()
 	if !hasDatacenter(nodes, datacenter) {
 		return nil, absence{}, usage.Errorf(`the cluster has no datacenter %q; "casstor status" lists them`, datacenter)
+	}
+	if !b.spansDatacenters() {
+		return nil, absence{}, errors.New("it is the cluster's only datacenter, and this command is for clusters with several")
 	}
 	schema := &creator{client: b.client, location: b.location, up: nodesUp(ctx, b.client, nodes, b.location.connectTimeout)}
 	leader := slices.IndexFunc(schema.up, func(n *driver.Node) bool { return n.Datacenter != datacenter && b.metaCopies[n.Datacenter] > 0 })

@@ -75,7 +75,7 @@ func (b *Backend) openEpoch(ctx context.Context, writer gocql.UUID) (epoch, erro
 		if _, err := applyIf(ctx, b.client, driver.Query(gocql.Quorum,
 			"UPDATE "+b.tables.control+" SET epoch = ?, mover = ?"+epochRow+" IF epoch = ? AND "+b.cleanerColumn()+" = null",
 			int64(e+1), writer, int64(e))); err != nil {
-			return 0, fmt.Errorf("close an abandoned cleanup window: %w", err)
+			return 0, fmt.Errorf("close the window of a gc or repair that has died: %w", err)
 		}
 		e, cleaner, err = b.readEpoch(ctx)
 	}

@@ -20,7 +20,7 @@ const (
 	queueTimeout = 3 * time.Second
 )
 
-var errQueueTaken = fmt.Errorf("%w: another cleanup is waiting already", backend.ErrBusy)
+var errQueueTaken = fmt.Errorf("%w: another is waiting already", backend.ErrBusy)
 
 var _ backend.Queue = (*Backend)(nil)
 

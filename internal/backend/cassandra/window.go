@@ -12,8 +12,8 @@ import (
 )
 
 var (
-	errOtherWindow = fmt.Errorf("%w: another cleanup is at work; try again when it has finished", backend.ErrBusy)
-	errWindowLost  = fmt.Errorf("%w: this cleanup lost its window, by stalling for longer than its lease; run it again", backend.ErrBusy)
+	errOtherWindow = fmt.Errorf("%w: another is at work; try again when it has finished", backend.ErrBusy)
+	errWindowLost  = fmt.Errorf("%w: this command lost its window, by stalling for longer than its lease; run it again", backend.ErrBusy)
 )
 
 // sliceVersion, as the version of a cleanup's UUID, tells writers that its window will be short.
