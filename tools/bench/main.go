@@ -24,6 +24,8 @@ type bench struct {
 	runs            int
 	peers           []string
 	offsiteInputs   []string
+	// raced has the inputs whose races have ended.
+	raced []race
 }
 
 type part struct {
@@ -91,7 +93,7 @@ func main() {
 	flag.StringVar(&b.other, "other", "", "the absolute path of another build, such as a release, to take for a peer")
 	flag.StringVar(&b.inputs, "dir", "build/bench", "where scripts/corpus put the inputs")
 	flag.IntVar(&b.runs, "runs", 3, "how many runs to take the median of")
-	peers := flag.String("peers", "restic,kopia,borg", "the tools to compare with, where installed")
+	peers := flag.String("peers", "restic,kopia,borg,bupstash", "the tools to compare with, where installed")
 	only := flag.String("only", strings.Join(names, ","), "the parts to run")
 	offsite := flag.String("offsite", "tree,dump,random", "the inputs of the parts offsite and served")
 	flag.Parse()
@@ -103,6 +105,7 @@ func main() {
 		}
 		b.runPart(parts()[at])
 	}
+	b.printSummary()
 }
 
 func (b *bench) runPart(p part) {

@@ -5,7 +5,9 @@ package main
 import (
 	"bytes"
 	"fmt"
+	"io"
 	"io/fs"
+	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
@@ -77,6 +79,18 @@ func sizeMB(dir string) (total float64) {
 		return err
 	}))
 	return total
+}
+
+// warm reads all below path, since a machine may drop idle pages from its cache.
+func warm(path string) {
+	check(filepath.WalkDir(path, func(path string, d fs.DirEntry, err error) error {
+		if err != nil || !d.Type().IsRegular() {
+			return err
+		}
+		file := must(os.Open(path))
+		must(io.Copy(io.Discard, file))
+		return file.Close()
+	}))
 }
 
 func peakMemory(samples []sample) (peak float64) {

@@ -14,20 +14,19 @@ func (b *bench) nights() {
 	const month = 31
 	printHeader("", "MB after a month", "Restore of the newest, seconds (peak MiB)")
 	var ownHome string
-	var first float64
+	var firstMB float64
 	for i, t := range b.tools() {
 		home := b.newHome(t)
 		for n := range month {
 			log.Printf("nights: night %d of %s", n, t.name)
 			execute("cp", filepath.Join(b.inputs, fmt.Sprint("dump-", n+1)), filepath.Join(home, "data"))
 			if measure(t.command(home, t.store(n)...)); i == 0 && n == 0 {
-				ownHome, first = home, sizeMB(filepath.Join(home, "repo"))
+				ownHome, firstMB = home, sizeMB(filepath.Join(home, "repo"))
 			}
 		}
 		var restores []sample
 		for range b.runs {
-			restores = append(restores, measure(t.command(home, t.restore(month-1)...)))
-			execute("cmp", filepath.Join(home, "data"), filepath.Join(home, "out", "data"))
+			restores = append(restores, t.restoreTo(home, month-1))
 			check(os.Remove(filepath.Join(home, "out", "data")))
 		}
 		if printRow(t.name, fmt.Sprintf("%.1f", sizeMB(filepath.Join(home, "repo"))), timeAndMemory(restores)); i > 0 {
@@ -45,6 +44,6 @@ func (b *bench) nights() {
 		cleanup := measure(b.self().command(ownHome, step.gc...))
 		measure(b.self().command(ownHome, "check", "--read-data"))
 		size := sizeMB(filepath.Join(ownHome, "repo"))
-		printRow(fmt.Sprint("keep ", step.keep, ", ", step.gc), timeAndMemory([]sample{cleanup}), fmt.Sprintf("%.1f", size), fmt.Sprintf("%.2f", size/first))
+		printRow(fmt.Sprint("keep ", step.keep, ", ", step.gc), timeAndMemory([]sample{cleanup}), fmt.Sprintf("%.1f", size), fmt.Sprintf("%.2f", size/firstMB))
 	}
 }

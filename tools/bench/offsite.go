@@ -55,7 +55,7 @@ func (b *bench) raceOn(s server, delay time.Duration, input string, tools []tool
 			func() {
 				t.link = link
 				defer s.place(&t, &at)()
-				b.lap(t, filepath.Join(b.inputs, input), all)
+				b.lap([]tool{t}, filepath.Join(b.inputs, input), all)
 			}()
 		}
 	}
@@ -97,7 +97,7 @@ func (r results) printTraffic(title string, tools []tool, hasRequests bool) {
 		header = append(header, t.name+": seconds (peak MiB)", "requests", "MB moved")
 	}
 	printHeader(header...)
-	for _, step := range []string{"first store", "unchanged store", changed, "restore"} {
+	for _, step := range steps() {
 		row := []string{step}
 		for _, t := range tools {
 			samples, requests := r[[2]string{t.name, step}], ""
