@@ -11,7 +11,7 @@ SEED ?= 1
 .PHONY: build install check test lint generate dist test-dist fuzz bench cluster cluster-stop hdfs hdfs-stop minio minio-stop test-s3 sshd sshd-stop test-sftp test-ring test-rack test-production test-cassandra-4 test-safety test-released bench-cassandra bench-parity
 
 build:
-	CGO_ENABLED=0 go build -trimpath -o bin/casstor ./cmd/casstor
+	. scripts/build-env && go build -trimpath -tags "$$tags" -ldflags "$$link_flags" -o bin/casstor ./cmd/casstor
 
 install: build
 	install -d $(DESTDIR)$(PREFIX)/bin

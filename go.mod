@@ -3,6 +3,7 @@ module github.com/casstor/casstor
 go 1.26.0
 
 require (
+	github.com/DataDog/zstd v1.5.7
 	github.com/bmatcuk/doublestar/v4 v4.10.7
 	github.com/colinmarc/hdfs/v2 v2.9.0
 	github.com/creack/pty v1.1.24

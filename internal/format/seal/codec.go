@@ -2,7 +2,6 @@ package seal
 
 import (
 	"fmt"
-	"math/bits"
 	"runtime"
 	"slices"
 
@@ -42,7 +41,7 @@ const (
 type Codec struct {
 	keys *Keys
 	// text and other are nil when compression is off.
-	text, other *zstd.Encoder
+	text, other encoder
 	decoder     *zstd.Decoder
 	// needsRepeats holds at the levels that give up on a block without any.
 	needsRepeats bool
@@ -86,21 +85,8 @@ func NewCodec(keys *Keys, compression Compression, maxBlock int, forBundles bool
 	return c, err
 }
 
-// newEncoder compresses as many blocks at once as fit in memory bytes, and two at least.
-func newEncoder(level zstd.EncoderLevel, maxBlock, memory int) (*zstd.Encoder, error) {
-	const scratch = 640 << 10
-	tables := map[zstd.EncoderLevel]int{
-		zstd.SpeedFastest: 256 << 10, zstd.SpeedDefault: 1280 << 10, zstd.SpeedBetterCompression: 4160 << 10, zstd.SpeedBestCompression: 34 << 20,
-	}[level]
-	window := 1 << bits.Len(uint(maxBlock-1))
-	atOnce := min(runtime.GOMAXPROCS(0), max(memory/(tables+window+scratch), 2))
-	// The id checks the content, so frames need no checksum of their own.
-	return zstd.NewWriter(nil, zstd.WithEncoderLevel(level), zstd.WithEncoderCRC(false),
-		zstd.WithWindowSize(window), zstd.WithLowerEncoderMem(true), zstd.WithEncoderConcurrency(atOnce))
-}
-
 // encoderFor takes a block for text if its middle has none of the lowest control characters.
-func (c *Codec) encoderFor(block []byte) *zstd.Encoder {
+func (c *Codec) encoderFor(block []byte) encoder {
 	const sample = 1024
 	middle := block[max(len(block)-sample, 0)/2:]
 	if slices.ContainsFunc(middle[:min(len(middle), sample)], func(b byte) bool { return b < '\t' }) {
@@ -126,16 +112,17 @@ func (c *Codec) AppendDense(dst []byte, id object.ID, block []byte) []byte {
 	return c.Append(dst, id, block)
 }
 
-func (c *Codec) appendBy(encoder *zstd.Encoder, dst []byte, id object.ID, block []byte) []byte {
+func (c *Codec) appendBy(e encoder, dst []byte, id object.ID, block []byte) []byte {
 	start := len(dst)
 	if c.keys.aead != nil {
 		dst = append(dst, make([]byte, nonceSize)...)
 	}
 	body := len(dst)
-	if encoder != nil {
-		dst = encoder.EncodeAll(block, append(dst, codecZstd))
+	isCompressed := false
+	if e != nil {
+		dst, isCompressed = e.appendFrame(append(dst, codecZstd), block)
 	}
-	if encoder == nil || len(dst)-body > len(block) {
+	if !isCompressed || len(dst)-body > len(block) {
 		dst = append(append(dst[:body], codecRaw), block...)
 	}
 	if c.keys.aead != nil {

@@ -8,9 +8,9 @@ import (
 	"strings"
 	"time"
 
-	"golang.org/x/crypto/argon2"
 	"golang.org/x/text/unicode/norm"
 
+	"github.com/casstor/casstor/internal/format/argon"
 	"github.com/casstor/casstor/internal/format/blake"
 	"github.com/casstor/casstor/internal/format/wire"
 )
@@ -62,10 +62,10 @@ func (s Slot) Unlock(password string) *MasterKey {
 // cipher gives the same key for passwords that look the same when typed.
 func (s Slot) cipher(password string) cipher.AEAD {
 	typed := norm.NFC.String(strings.TrimSpace(password))
-	key := argon2.IDKey([]byte(typed), s.salt, s.passes, s.kiB, s.lanes, uint32(len(blake.Key{})))
+	key := argon.Derive([]byte(typed), s.salt, argon.Cost{Passes: s.passes, KiB: s.kiB, Lanes: s.lanes})
 	// Otherwise Argon2's memory would set the collector's pace for the whole run. Its pages serve the buffers.
 	runtime.GC()
-	return newAEAD((*blake.Key)(key))
+	return newAEAD((*blake.Key)(&key))
 }
 
 // Encode returns the slot as a record.

@@ -1,0 +1,5 @@
+//go:build !amd64 || purego
+
+package argon
+
+func supportedKernels() []kernels { return nil }
