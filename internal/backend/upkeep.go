@@ -2,6 +2,7 @@ package backend
 
 import (
 	"context"
+	"errors"
 	"iter"
 	"time"
 
@@ -11,6 +12,16 @@ import (
 
 // ErrWriters is the ErrBusy of a cleanup that must wait for writers.
 var ErrWriters error = writersError{}
+
+// BlameWriters makes the failure to get a lock alone say who has it.
+func BlameWriters(ctx context.Context, err error, activity func(context.Context) (writing, cleaning bool, _ error)) error {
+	if errors.Is(err, ErrBusy) {
+		if writing, _, _ := activity(ctx); writing {
+			return ErrWriters
+		}
+	}
+	return err
+}
 
 type writersError struct{}
 

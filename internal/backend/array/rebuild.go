@@ -34,7 +34,7 @@ func (s *Store) Rebuild(ctx context.Context, wish backend.Rebuild) (backend.Rebu
 	}
 	locked, unlock, err := s.lock(ctx, disk.LockFile, disk.Exclusive, change.needQuorum)
 	if err != nil {
-		return backend.Rebuilt{}, s.BlameWriters(ctx, err)
+		return backend.Rebuilt{}, backend.BlameWriters(ctx, err, s.Activity)
 	}
 	defer func() { _ = unlock() }() // all that was done is durable
 	c, err := fence.ForCleanup(fence.Quorum{Disks: disksOf(locked.voters()), Enough: locked.quorum})

@@ -27,7 +27,7 @@ func (s *Store) Upgrade(ctx context.Context, config []byte) error {
 		return onAll(read.agreeing, func(m *memberDisk) error { return m.disk.SyncDir(path.Dir(disk.ConfigCopy)) })
 	}
 	if err := s.moveLocks(ctx); err != nil {
-		return s.BlameWriters(ctx, err)
+		return backend.BlameWriters(ctx, err, s.Activity)
 	}
 	claim, err := s.AdmitCleanup(ctx)
 	if err != nil {

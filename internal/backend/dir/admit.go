@@ -28,7 +28,7 @@ func (s *Store) AdmitWriter(ctx context.Context) (blob.Claim, error) {
 // AdmitCleanup implements blob.Fence.
 func (s *Store) AdmitCleanup(ctx context.Context) (blob.Claim, error) {
 	claim, err := s.admit(ctx, disk.Exclusive, s.leases().AdmitCleanup)
-	return claim, s.blameWriters(ctx, err)
+	return claim, backend.BlameWriters(ctx, err, s.Activity)
 }
 
 // AdmitBesideWriters implements blob.Sharing.
@@ -103,16 +103,6 @@ func (a sharedAdmission) Writers(ctx context.Context) ([]blob.Owner, error) {
 	return a.shared.Writers(ctx)
 }
 func (a sharedAdmission) Release() error { return errors.Join(a.Claim.Release(), a.endTurn()) }
-
-// blameWriters makes the failure to get the lock alone say who has it.
-func (s *Store) blameWriters(ctx context.Context, err error) error {
-	if errors.Is(err, backend.ErrBusy) {
-		if writing, _, _ := s.Activity(ctx); writing {
-			return backend.ErrWriters
-		}
-	}
-	return err
-}
 
 // Activity says who is at work, by the locks and the leases.
 func (s *Store) Activity(ctx context.Context) (writing, cleaning bool, _ error) {

@@ -22,7 +22,7 @@ func (s *Store) Upgrade(ctx context.Context, config []byte) error {
 		return s.disk.SyncDir(".") // its writer may have died before that
 	}
 	if err := s.disk.MoveLock(); err != nil {
-		return s.blameWriters(ctx, err)
+		return backend.BlameWriters(ctx, err, s.Activity)
 	}
 	claim, err := s.AdmitCleanup(ctx)
 	if err != nil {

@@ -45,7 +45,7 @@ func (f Fence) AdmitWriter(ctx context.Context) (blob.Claim, error) {
 
 func (f Fence) AdmitCleanup(ctx context.Context) (blob.Claim, error) {
 	c, err := f.admit(ctx, true, func(l Locked) (*Claim, error) { return ForCleanup(Quorum{l.Disks, len(l.Disks)}) })
-	return c, f.BlameWriters(ctx, err)
+	return c, backend.BlameWriters(ctx, err, f.Activity)
 }
 
 func (f Fence) admit(ctx context.Context, exclusive bool, claimFor func(Locked) (*Claim, error)) (blob.Claim, error) {
@@ -61,16 +61,6 @@ func (f Fence) admit(ctx context.Context, exclusive bool, claimFor func(Locked) 
 		c.Release()
 		return l.Unlock()
 	})}, nil
-}
-
-// BlameWriters makes the failure to get the lock alone say who has it.
-func (f Fence) BlameWriters(ctx context.Context, err error) error {
-	if errors.Is(err, backend.ErrBusy) {
-		if writing, _, _ := f.Activity(ctx); writing {
-			return backend.ErrWriters
-		}
-	}
-	return err
 }
 
 // Activity says who holds the lock, if any disk can tell.
