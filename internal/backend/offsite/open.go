@@ -9,6 +9,7 @@ import (
 
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/backend/blob"
+	"github.com/casstor/casstor/internal/backend/othertool"
 	"github.com/casstor/casstor/internal/format/object"
 )
 
@@ -35,7 +36,7 @@ func (s *Store) findConfig(ctx context.Context) error {
 	switch {
 	case configErr == nil && err == nil:
 		return nil
-	case errors.As(err, new(foreignError)), configErr == nil:
+	case errors.As(err, new(othertool.Error)), configErr == nil:
 		return err
 	case !blob.IsAbsent(configErr):
 		return configErr
@@ -89,14 +90,7 @@ func (s *Store) refuseUsed(ctx context.Context) error {
 	return nil
 }
 
-type foreignError struct{ tool string }
-
-func (e foreignError) Error() string {
-	return fmt.Sprintf("it is a %s repository, which casstor cannot use; keep it for %[1]s, and give casstor a location of its own", e.tool)
-}
-
-// lookAtRoot returns the names in the root, unless they are another tool's, whose config would pass
-// for a damaged one.
+// lookAtRoot returns the names in the root, unless they are another tool's.
 func (s *Store) lookAtRoot(ctx context.Context) (names []string, _ error) {
 	files, err := s.list(ctx, s.service.List, "")
 	if err != nil {
@@ -106,20 +100,18 @@ func (s *Store) lookAtRoot(ctx context.Context) (names []string, _ error) {
 		names = append(names, string(file.Name))
 	}
 	has := func(name string) bool { return slices.Contains(names, name) }
-	says := func(name blob.Name, text string) bool {
-		data, _, _ := s.readRecord(ctx, name) // a doubt names no tool
-		return bytes.Contains(data, []byte(text))
-	}
-	switch {
-	case has(blob.PacksDir), has("config") && says("config", `"format"`): // ours, whatever lies beside it
-	case has("kopia.repository.f"), has("kopia.repository"):
-		return nil, foreignError{"kopia"}
-	case has("config") && (says("config", "segments_per_dir") || says("config/readme", "Borg Backup")):
-		return nil, foreignError{"borg"}
-	case has("config") && has("keys") && !has(backend.SpareDir) && !has(string(backend.Names)):
-		if has("data") || has("snapshots") || s.hasKeyFiles(ctx) {
-			return nil, foreignError{"restic"}
-		}
+	err = othertool.Refuse(othertool.Root{
+		Kind: "location", Has: has,
+		Says: func(name, text string) bool {
+			data, _, _ := s.readRecord(ctx, blob.Name(name)) // a doubt names no tool
+			return bytes.Contains(data, []byte(text))
+		},
+		IsRestic: func() bool {
+			return !has(backend.SpareDir) && !has(string(backend.Names)) && (has("data") || has("snapshots") || s.hasKeyFiles(ctx))
+		},
+	})
+	if err != nil {
+		return nil, err
 	}
 	return names, nil
 }
