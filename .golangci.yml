@@ -111,6 +111,7 @@ linters:
             - github.com/casstor/casstor/internal/cancellable
             - github.com/casstor/casstor/internal/display
             - github.com/casstor/casstor/internal/lru
+            - github.com/casstor/casstor/internal/testkit/need
             - github.com/casstor/casstor/internal/textfile
             - github.com/casstor/casstor/internal/usage
             - github.com/casstor/casstor/internal/fs/oserror
@@ -139,6 +140,7 @@ linters:
             - "${base-path}/internal/backend/fence/**"
             - "${base-path}/internal/backend/lease/**"
             - "${base-path}/internal/backend/offsite/**"
+            - "${base-path}/internal/backend/othertool/**"
             - "${base-path}/internal/backend/s3/**"
             - "${base-path}/internal/backend/sftp/**"
             - "!$test"

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/casstor/casstor/internal/testkit"
+	"github.com/casstor/casstor/internal/testkit/need"
 	"github.com/casstor/casstor/store"
 )
 
@@ -65,11 +66,7 @@ func TestCompletionInRealShells(t *testing.T) {
 
 // typeInto runs an interactive shell until it exits, and returns what it showed.
 func typeInto(t *testing.T, home, keys, shell string, args ...string) string {
-	if _, err := exec.LookPath(shell); err != nil && os.Getenv("CI") == "true" {
-		t.Fatal(err)
-	} else if err != nil {
-		t.Skip(err)
-	}
+	need.Programs(t, shell)
 	// A quote that is left open would swallow the exit.
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	defer cancel()

@@ -12,6 +12,7 @@ import (
 	"github.com/casstor/casstor/internal/backend/s3/s3test"
 	"github.com/casstor/casstor/internal/hdfs/hdfstest"
 	"github.com/casstor/casstor/internal/testkit"
+	"github.com/casstor/casstor/internal/testkit/need"
 )
 
 // stage is what the manual's examples take for granted. Its first half makes files, and
@@ -45,16 +46,6 @@ RESTIC_PASSWORD=example restic -r root/mnt/restic backup ~/root/etc ~/root/srv
 borg init -e none root/mnt/borg
 borg create root/mnt/borg::monday Documents
 `
-
-func needPrograms(t *testing.T, names ...string) {
-	for _, name := range names {
-		if _, err := exec.LookPath(name); err != nil && os.Getenv("CI") == "true" {
-			t.Fatal(err)
-		} else if err != nil {
-			t.Skip(err)
-		}
-	}
-}
 
 // The examples of each page run in order, as one script. Those about building and testing
 // are what CI itself does.
@@ -96,7 +87,7 @@ func runExamples(t *testing.T, script string) {
 	).Replace(script)
 	script = onTestServers(t, script)
 	if strings.Contains(script, "casstor import") {
-		needPrograms(t, "restic", "borg")
+		need.Programs(t, "restic", "borg")
 		script = stageOthers + script
 	}
 	if !strings.Contains(script, "export CASSTOR_REPO=") && !strings.Contains(script, "export CASSTOR_JOBS=") {

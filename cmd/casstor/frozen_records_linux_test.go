@@ -115,9 +115,9 @@ func objectFeatures(o backend.Stored) (features []string) {
 	add("bundle of several", o.Head.Depth == 0 && len(o.Head.Members) > 1)
 	add("bundle of "+o.Head.Owner.String(), o.Head.Owner != 0)
 	add("delta of a delta", o.Head.Depth > 1)
-	for _, need := range o.Head.Needs {
-		add("delta of a bundle", need.IsBundle)
-		add("delta of a loose block", !need.IsBundle)
+	for _, base := range o.Head.Needs {
+		add("delta of a bundle", base.IsBundle)
+		add("delta of a loose block", !base.IsBundle)
 	}
 	for _, member := range o.Head.Members {
 		add("sketch", member.Sketch != 0)

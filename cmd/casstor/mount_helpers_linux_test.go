@@ -2,6 +2,7 @@ package main
 
 import (
 	"bufio"
+	"fmt"
 	"io"
 	"os"
 	"os/exec"
@@ -13,6 +14,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/casstor/casstor/internal/testkit"
+	"github.com/casstor/casstor/internal/testkit/need"
 )
 
 // needFUSE skips the test where nothing can be mounted, or fails it when CI is "true".
@@ -29,10 +31,8 @@ func needFUSE(t *testing.T) {
 
 func skipWithoutFUSE(t *testing.T, err error) {
 	t.Helper()
-	if err != nil && os.Getenv("CI") == "true" {
-		t.Fatalf("no FUSE: %v", err)
-	} else if err != nil {
-		t.Skipf("no FUSE: %v", err)
+	if err != nil {
+		need.Met(t, fmt.Errorf("no FUSE: %w", err))
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/casstor/casstor/internal/testkit"
+	"github.com/casstor/casstor/internal/testkit/need"
 )
 
 // asRoot stands for what would change the machine. Its systemctl runs the packaged unit's command.
@@ -20,9 +21,7 @@ systemctl() { (unset CASSTOR_PASSWORD; exec START) & }
 
 func TestServersManualLeadsToTwoProtectedHosts(t *testing.T) {
 	t.Parallel()
-	if _, err := exec.LookPath("openssl"); err != nil && os.Getenv("CI") != "true" {
-		t.Skip("there is no openssl")
-	}
+	need.Programs(t, "openssl")
 	free, err := net.Listen("tcp", "127.0.0.1:0")
 	testkit.Must(t, err)
 	testkit.Must(t, free.Close())

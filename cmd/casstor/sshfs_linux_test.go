@@ -14,6 +14,7 @@ import (
 	"github.com/casstor/casstor/gc"
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/testkit"
+	"github.com/casstor/casstor/internal/testkit/need"
 	"github.com/casstor/casstor/repo"
 	"github.com/casstor/casstor/store"
 )
@@ -21,13 +22,7 @@ import (
 // overSSHFS returns dir as another machine sees it: without its locks, and through a cache.
 func overSSHFS(t *testing.T, dir string) (mountPoint string) {
 	const server = "/usr/lib/openssh/sftp-server"
-	_, noClient := exec.LookPath("sshfs")
-	if _, noServer := os.Stat(server); errors.Join(noClient, noServer) != nil {
-		if os.Getenv("CI") == "true" {
-			t.Fatal(noClient, noServer)
-		}
-		t.Skip("it needs sshfs and openssh-sftp-server")
-	}
+	need.Programs(t, "sshfs", server)
 	ssh, mountPoint := filepath.Join(t.TempDir(), "ssh"), t.TempDir()
 	testkit.Must(t, os.WriteFile(ssh, []byte("#!/bin/sh\nexec "+server+"\n"), 0o700))
 	testkit.Must(t, exec.CommandContext(t.Context(), "sshfs", "-o", "dcache_timeout=3600,ssh_command="+ssh, "localhost:"+dir, mountPoint).Run())

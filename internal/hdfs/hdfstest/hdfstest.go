@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"io/fs"
 	"net/url"
-	"os"
 	"path"
 	"strings"
 	"testing"
@@ -17,6 +16,7 @@ import (
 	client "github.com/colinmarc/hdfs/v2"
 
 	"github.com/casstor/casstor/internal/testkit"
+	"github.com/casstor/casstor/internal/testkit/need"
 )
 
 // Variable holds what "scripts/hdfs start" prints.
@@ -34,15 +34,7 @@ type Space struct {
 // New skips the test if there is no HDFS, except in CI.
 func New(t testing.TB) *Space {
 	t.Helper()
-	location := os.Getenv(Variable)
-	if location == "" {
-		missing := "no HDFS: export " + Variable + "=$(scripts/hdfs start)"
-		if os.Getenv("CI") == "true" {
-			t.Fatal(missing)
-		}
-		t.Skip(missing)
-	}
-	u, err := url.Parse(location)
+	u, err := url.Parse(need.Server(t, "HDFS", Variable, "scripts/hdfs start"))
 	testkit.Must(t, err)
 	s := &Space{t: t, user: u.User.Username(), address: u.Host, root: "/test-" + rand.Text()}
 	s.Client, err = client.NewClient(client.ClientOptions{Addresses: []string{s.address}, User: s.user})

@@ -15,6 +15,8 @@ import (
 
 	"github.com/minio/minio-go/v7"
 	"github.com/minio/minio-go/v7/pkg/credentials"
+
+	"github.com/casstor/casstor/internal/testkit/need"
 )
 
 // Variable holds what "scripts/minio start" prints.
@@ -70,14 +72,7 @@ func Unmade(t testing.TB) *Bucket {
 // Need skips the test if there is no server, except in CI.
 func Need(t testing.TB) {
 	t.Helper()
-	if os.Getenv(Variable) != "" {
-		return
-	}
-	missing := "no S3 server: export " + Variable + "=$(scripts/minio start)"
-	if os.Getenv("CI") == "true" {
-		t.Fatal(missing)
-	}
-	t.Skip(missing)
+	need.Server(t, "S3 server", Variable, "scripts/minio start")
 }
 
 // URL is a repository's location. It ends in a parameter, so that more can follow an &.

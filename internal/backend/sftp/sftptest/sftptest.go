@@ -12,6 +12,8 @@ import (
 	"testing"
 
 	"github.com/kballard/go-shellquote"
+
+	"github.com/casstor/casstor/internal/testkit/need"
 )
 
 // Variable holds what "scripts/sshd start" prints.
@@ -33,15 +35,7 @@ type Space struct {
 // New skips the test if there is no server, except in CI.
 func New(t testing.TB) Space {
 	t.Helper()
-	location := os.Getenv(Variable)
-	if location == "" {
-		missing := "no SFTP server: export " + Variable + "=$(scripts/sshd start)"
-		if os.Getenv("CI") == "true" {
-			t.Fatal(missing)
-		}
-		t.Skip(missing)
-	}
-	u, err := url.Parse(location)
+	u, err := url.Parse(need.Server(t, "SFTP server", Variable, "scripts/sshd start"))
 	must(t, err)
 	dir := filepath.Join(u.Path, "test-"+rand.Text())
 	must(t, os.Mkdir(dir, 0o700))
