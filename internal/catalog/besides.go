@@ -26,7 +26,7 @@ func (c Catalog) LiveNamesExcept(ctx context.Context, known iter.Seq[Name]) iter
 			if isKnown[log] {
 				continue
 			}
-			if name, err := c.liveName(ctx, log); (name != "" || err != nil) && !yield(name, err) {
+			if name, err := c.liveName(ctx, log); (name != "" || err != nil) && !isForeign(err) && !yield(name, err) {
 				return
 			}
 		}

@@ -248,3 +248,20 @@ func TestRemovedNamesCanBeUsedAgain(t *testing.T) {
 	wantNames(t, web, "hosts/web", "other", "site")
 	f.check()
 }
+
+func TestClientCopiesItsOwnNamesOfAFolder(t *testing.T) {
+	t.Parallel()
+	f := newFleet(t)
+	web := f.host("web")
+	put(t, web, "hosts/web", []byte("mine"))
+	put(t, f.host("db"), "hosts/db", []byte("secret"))
+	put(t, f.admin, "direct", []byte("secret"))
+	for _, paths := range [][]string{nil, {"hosts"}} {
+		to, _ := testkit.NewRepo(t)
+		_, err := store.Import(t.Context(), to, web, paths, store.ImportOptions{})
+		must(t, err)
+		wantNames(t, to, "", "hosts")
+		wantNames(t, to, "hosts", "web")
+		wantData(t, to, "hosts/web", []byte("mine"))
+	}
+}
