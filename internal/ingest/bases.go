@@ -69,13 +69,9 @@ func (d *differ) stored(refs []object.Ref, at func(i int) int64) (found []candid
 func (d *differ) resembling(run []*piece, ends map[object.ID]int64) ([]candidate, error) {
 	var keys []object.ID
 	var sketched []*piece
-	var sketches []bundle.Sketch
 	for _, b := range run {
-		if b.isRandom {
-			continue // its like is in no bundle
-		}
-		if sketch := d.pool.sketch(b.Data); sketch != 0 {
-			keys, sketched, sketches = append(keys, sketch.Key()), append(sketched, b), append(sketches, sketch)
+		if b.mayHaveLike() {
+			keys, sketched = append(keys, b.sketch.Key()), append(sketched, b)
 		}
 	}
 	if keys == nil {
@@ -95,7 +91,7 @@ func (d *differ) resembling(run []*piece, ends map[object.ID]int64) ([]candidate
 			continue
 		}
 		members := slices.MaxFunc(heads, func(a, b *bundle.Head) int { return cmp.Compare(a.Generation, b.Generation) }).Members
-		like := slices.IndexFunc(members, func(m bundle.Member) bool { return m.Sketch == sketches[i] })
+		like := slices.IndexFunc(members, func(m bundle.Member) bool { return m.Sketch == sketched[i].sketch })
 		if like < 0 {
 			continue
 		}
@@ -112,6 +108,9 @@ func (d *differ) resembling(run []*piece, ends map[object.ID]int64) ([]candidate
 	return d.stored(refs, func(i int) int64 { return starts[i] })
 }
 
+// mayHaveLike is false of a random block, whose like is in no bundle.
+func (b *piece) mayHaveLike() bool { return b.sketch != 0 && !b.isRandom }
+
 // lookAhead asks in one call what each of a batch's new files would ask by itself.
 func (d *differ) lookAhead(blocks []*piece) error {
 	d.sketched = nil
@@ -120,11 +119,8 @@ func (d *differ) lookAhead(blocks []*piece) error {
 	}
 	var keys []object.ID
 	for _, b := range blocks {
-		if b.isRandom || !b.trail.last.IsHole() {
-			continue
-		}
-		if sketch := d.pool.sketch(b.Data); sketch != 0 {
-			keys = append(keys, sketch.Key())
+		if b.mayHaveLike() && b.trail.last.IsHole() {
+			keys = append(keys, b.sketch.Key())
 		}
 	}
 	found, err := d.bundlesOf(keys)

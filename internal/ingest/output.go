@@ -147,7 +147,7 @@ func (p *Pool) newHead(members []bundle.Member) *bundle.Head {
 func (p *Pool) headOf(blocks []*piece) *bundle.Head {
 	head := p.newHead(make([]bundle.Member, len(blocks)))
 	for i, b := range blocks {
-		head.Members[i] = bundle.Member{ID: b.ID, Size: b.Size, Sketch: p.sketch(b.Data)}
+		head.Members[i] = bundle.Member{ID: b.ID, Size: b.Size, Sketch: b.sketch}
 		head.Generation = max(head.Generation, b.generation)
 	}
 	return head

@@ -2,6 +2,7 @@ package ingest
 
 import (
 	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/format/bundle"
 	"github.com/casstor/casstor/internal/format/object"
 	"github.com/casstor/casstor/internal/repository"
 )
@@ -18,9 +19,16 @@ type piece struct {
 	place
 	wasStored, isDelta, isRandom bool
 	generation                   uint32
+	sketch                       bundle.Sketch
 }
 
 func (b *piece) end() int64 { return b.offset + int64(b.Size) }
+
+// describe is for a block that may go into a bundle.
+func (p *Pool) describe(b *piece) *piece {
+	b.isRandom, b.sketch = looksRandom(b.Data), p.sketch(b.Data)
+	return b
+}
 
 // write stores those of batch that were not stored.
 func (p *Pool) write(batch []piece) error {
@@ -33,9 +41,9 @@ func (p *Pool) write(batch []piece) error {
 		case b.Kind == object.Segment || p.repository.Format() == repository.FirstFormat || p.Loose.Load():
 			alone = append(alone, b)
 		case b.Meta:
-			listings, b.isRandom = append(listings, b), looksRandom(b.Data)
+			listings = append(listings, p.describe(b))
 		default:
-			files, b.isRandom = append(files, b), looksRandom(b.Data)
+			files = append(files, p.describe(b))
 		}
 		if !b.Meta {
 			p.NewBlocks.Add(1)
