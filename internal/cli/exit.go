@@ -42,7 +42,7 @@ func (p *program) report(err error) { p.console.Say(err.Error() + advice(err)) }
 func advice(err error) string {
 	switch {
 	case errors.Is(err, repo.ErrNoRepository):
-		return `; check the location (with parity, name another of its disks), or make one there with "casstor init"`
+		return `; check the location (in directories with parity, name another of its disks), or make one there with "casstor init"`
 	case errors.Is(err, repo.ErrFolder):
 		return "; rm -r removes it with all below it"
 	case errors.Is(err, console.ErrNoTerminal):

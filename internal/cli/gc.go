@@ -78,7 +78,11 @@ func (p *program) printCleaned(in *repo.Repository, r gc.Result, took time.Durat
 	summary := fmt.Sprintf("%s %s (%s) and %s %s", removed, display.Count(r.RemovedBlocks, "block"),
 		display.Bytes(r.RemovedBytes), freed, display.Bytes(r.FreedBytes))
 	if cluster, ok := backend.Find[*cassandra.Backend]((*repository.Repository)(in).Backend()); ok && r.RemovedBytes > 0 {
-		summary += " so far; the nodes return the room as they compact, or at once if each runs:\n  " + cluster.Location().ReclaimCommand()
+		if dryRun {
+			summary += " at once; the nodes would return the room as they compact"
+		} else {
+			summary += " so far; the nodes return the room as they compact, or at once if each runs:\n  " + cluster.Location().ReclaimCommand()
+		}
 	}
 	if !r.Complete {
 		summary += "\nmore is left for the next gc"

@@ -2,6 +2,7 @@
 package retry
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -22,7 +23,7 @@ func Retry[T any](ctx context.Context, wait time.Duration, notef func(string, ..
 			return value, err
 		}
 		if first {
-			notef("%v; waiting for up to %s", err, wait)
+			notef("%v; waiting for up to %s", err, cmp.Or(wait.Round(time.Second/10), wait))
 		}
 		if err := cancellable.Sleep(ctx, min(pause, left)); err != nil {
 			return value, err
