@@ -8,7 +8,7 @@ NODES ?= 3
 PACKAGES ?= ./...
 SEED ?= 1
 
-.PHONY: build install check test lint generate dist test-dist fuzz bench cluster cluster-stop hdfs hdfs-stop minio minio-stop test-s3 sshd sshd-stop test-sftp test-ring test-rack test-production test-cassandra-4 test-safety test-released bench-cassandra bench-parity
+.PHONY: build install check check-libzstd test lint generate dist test-dist fuzz bench cluster cluster-stop hdfs hdfs-stop minio minio-stop test-s3 sshd sshd-stop test-sftp test-ring test-rack test-production test-cassandra-4 test-safety test-released bench-cassandra bench-parity
 
 build:
 	. scripts/build-env && go build -trimpath -tags "$$tags" -ldflags "$$link_flags" -o bin/casstor ./cmd/casstor
@@ -26,11 +26,17 @@ check: lint
 
 # The linter's cache holds paths. Under -trimpath it would replay the findings of another checkout,
 # or of this one before it was moved.
-lint: export GOLANGCI_LINT_CACHE = $(CURDIR)/build/lint-cache/$(shell pwd | cksum | cut -d' ' -f1)
+lint check-libzstd: export GOLANGCI_LINT_CACHE = $(CURDIR)/build/lint-cache/$(shell pwd | cksum | cut -d' ' -f1)
 lint: $(GOLANGCI_LINT)
 	go vet ./...
 	$(GOLANGCI_LINT) run
 	for dir in tools/gen/*; do (cd $$dir && $(abspath $(GOLANGCI_LINT)) run) || exit 1; done
+
+# The one package that differs in a build with libzstd.
+check-libzstd: $(GOLANGCI_LINT)
+	. scripts/build-env && tags=$${tags:?no C compiler works} && \
+		go test -count=1 -tags "$$tags" -ldflags "$$link_flags" ./internal/format/seal && \
+		$(GOLANGCI_LINT) run --build-tags "$$tags" ./internal/format/seal
 
 bin/golangci-lint-$(GOLANGCI_LINT_VERSION):
 	GOBIN=$(abspath bin) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)
