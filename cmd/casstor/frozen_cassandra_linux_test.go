@@ -18,6 +18,8 @@ import (
 func TestFrozenCassandraRepositories(t *testing.T) {
 	cluster := cassandratest.Shared(t)
 	session := cluster.Session(t)
+	// Cassandra 5 lists these defaults, and 4.1 does not know them.
+	portable := strings.NewReplacer(" AND allow_auto_snapshot = true", "", " AND incremental_backups = true", "")
 	copies := frozen{name: "cassandra", init: "--block-size 16KiB"}
 	for _, f := range testkit.Sample(1, []frozen{copies, {name: "cassandra_parity", init: "--parity 2+1"}, copies.upgraded()}) {
 		t.Run(f.name, func(t *testing.T) {
@@ -25,7 +27,7 @@ func TestFrozenCassandraRepositories(t *testing.T) {
 			load := func(statements []byte) client {
 				c := f.client(t, cluster.Drop(t, name))
 				for statement := range strings.Lines(string(statements)) {
-					testkit.Must(t, session.Query(statement).Exec())
+					testkit.Must(t, session.Query(portable.Replace(statement)).Exec())
 				}
 				return c
 			}
