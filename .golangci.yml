@@ -110,6 +110,7 @@ linters:
             - github.com/casstor/casstor/internal/buffers
             - github.com/casstor/casstor/internal/cancellable
             - github.com/casstor/casstor/internal/display
+            - github.com/casstor/casstor/internal/environ
             - github.com/casstor/casstor/internal/lru
             - github.com/casstor/casstor/internal/testkit/need
             - github.com/casstor/casstor/internal/textfile
@@ -156,6 +157,7 @@ linters:
             - "${base-path}/internal/buffers/**"
             - "${base-path}/internal/cancellable/**"
             - "${base-path}/internal/display/**"
+            - "${base-path}/internal/environ/**"
             - "${base-path}/internal/growable/**"
             - "${base-path}/internal/lru/**"
             - "${base-path}/internal/pattern/**"
@@ -173,6 +175,7 @@ linters:
             - github.com/casstor/casstor/internal/buffers
             - github.com/casstor/casstor/internal/cancellable
             - github.com/casstor/casstor/internal/display
+            - github.com/casstor/casstor/internal/environ
             - github.com/casstor/casstor/internal/growable
             - github.com/casstor/casstor/internal/pattern
             - github.com/casstor/casstor/internal/textfile

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"iter"
+	"slices"
 
 	"github.com/casstor/casstor/internal/format/object"
 )
@@ -125,4 +126,24 @@ func ConfigKey() RecordKey { return RecordKey{Partition{Table: Config}, "0"} }
 type Record struct {
 	Slot Slot
 	Data []byte
+}
+
+// RecordsIn serves Records for a catalog that can list a partition's slots, in order.
+func RecordsIn(ctx context.Context, c Catalog, p Partition, list func() ([]Slot, error)) iter.Seq2[Record, error] {
+	return func(yield func(Record, error) bool) {
+		slots, err := list()
+		if err != nil {
+			yield(Record{}, err)
+			return
+		}
+		for _, slot := range slices.Backward(slots) {
+			data, err := c.ReadRecord(ctx, RecordKey{Partition: p, Slot: slot})
+			if errors.Is(err, ErrNoRecord) {
+				continue
+			}
+			if !yield(Record{Slot: slot, Data: data}, err) || err != nil {
+				return
+			}
+		}
+	}
 }

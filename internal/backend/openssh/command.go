@@ -3,7 +3,6 @@ package openssh
 
 import (
 	"errors"
-	"os"
 	"runtime"
 	"slices"
 	"strconv"
@@ -47,12 +46,4 @@ func (c Command) To(l Host, request ...string) []string {
 		argv = append(argv, "-l", l.User)
 	}
 	return append(append(argv, l.Name), request...)
-}
-
-// environment lacks the passwords and the token, which a SendEnv could hand to the server.
-func environment() []string {
-	return slices.DeleteFunc(os.Environ(), func(setting string) bool {
-		name, _, _ := strings.Cut(setting, "=")
-		return strings.HasPrefix(name, "CASSTOR_") && (strings.HasSuffix(name, "PASSWORD") || strings.HasSuffix(name, "TOKEN"))
-	})
 }

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/casstor/casstor/internal/display"
+	"github.com/casstor/casstor/internal/environ"
 )
 
 // grace is how long ssh has to end by itself, and then once it was asked to.
@@ -35,7 +36,8 @@ func Start(argv []string, mayAsk bool) (*Process, error) {
 	ctx, terminate := context.WithCancel(context.Background())
 	p := &Process{terminate: terminate, ended: make(chan struct{})}
 	command := shielded(ctx, program, argv[1:], mayAsk)
-	command.Env, command.Stderr, command.WaitDelay = environment(), &p.stderr, grace
+	// A SendEnv could hand secrets to the server.
+	command.Env, command.Stderr, command.WaitDelay = environ.WithoutSecrets(), &p.stderr, grace
 	if !mayAsk {
 		command.Env = append(command.Env, "SSH_ASKPASS_REQUIRE=never", "SSH_ASKPASS=", "DISPLAY=")
 	}

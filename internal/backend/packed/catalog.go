@@ -71,22 +71,7 @@ func (b *Backend) Slots(ctx context.Context, p backend.Partition) (slots []backe
 
 // Records implements backend.Catalog.
 func (b *Backend) Records(ctx context.Context, p backend.Partition) iter.Seq2[backend.Record, error] {
-	return func(yield func(backend.Record, error) bool) {
-		slots, err := b.Slots(ctx, p)
-		if err != nil {
-			yield(backend.Record{}, err)
-			return
-		}
-		for _, slot := range slices.Backward(slots) {
-			data, err := b.ReadRecord(ctx, backend.RecordKey{Partition: p, Slot: slot})
-			if errors.Is(err, backend.ErrNoRecord) {
-				continue
-			}
-			if !yield(backend.Record{Slot: slot, Data: data}, err) || err != nil {
-				return
-			}
-		}
-	}
+	return backend.RecordsIn(ctx, b, p, func() ([]backend.Slot, error) { return b.Slots(ctx, p) })
 }
 
 // DeleteRecord implements backend.Catalog.

@@ -75,22 +75,10 @@ func (b *Backend) ReadRecord(ctx context.Context, key backend.RecordKey) ([]byte
 
 // Records implements backend.Catalog.
 func (b *Backend) Records(ctx context.Context, p backend.Partition) iter.Seq2[backend.Record, error] {
-	return func(yield func(backend.Record, error) bool) {
+	return backend.RecordsIn(ctx, b, p, func() ([]backend.Slot, error) {
 		slots, err := b.slots(ctx, p)
-		if err != nil {
-			yield(backend.Record{}, err)
-			return
-		}
-		for _, slot := range slices.Backward(slots.either()) {
-			data, err := b.ReadRecord(ctx, backend.RecordKey{Partition: p, Slot: slot})
-			if errors.Is(err, backend.ErrNoRecord) {
-				continue
-			}
-			if !yield(backend.Record{Slot: slot, Data: data}, err) || err != nil {
-				return
-			}
-		}
-	}
+		return slots.either(), err
+	})
 }
 
 // listing has the slots of a partition's copies, sorted.

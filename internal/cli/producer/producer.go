@@ -10,11 +10,11 @@ import (
 	"os/exec"
 	"runtime"
 	"slices"
-	"strings"
 	"sync"
 	"syscall"
 	"time"
 
+	"github.com/casstor/casstor/internal/environ"
 	"github.com/casstor/casstor/internal/fs/fsys"
 )
 
@@ -32,7 +32,7 @@ func New(ctx context.Context, argv []string) *Output {
 	ctx, stop := context.WithCancel(ctx)
 	command := exec.CommandContext(ctx, argv[0], argv[1:]...)
 	command.Stdin, command.Stderr = os.Stdin, os.Stderr
-	command.Env = Environment()
+	command.Env = environ.WithoutSecrets()
 	command.Cancel = func() error {
 		endAll(append([]*os.Process{command.Process}, descendants(command.Process.Pid)...))
 		return nil
@@ -41,14 +41,6 @@ func New(ctx context.Context, argv []string) *Output {
 	o := &Output{command: command, stop: stop, wait: sync.OnceValue(command.Wait)}
 	o.start = sync.OnceValues(o.launch)
 	return o
-}
-
-// Environment is this process's, without casstor's passwords and token.
-func Environment() []string {
-	return slices.DeleteFunc(os.Environ(), func(setting string) bool {
-		name, _, _ := strings.Cut(setting, "=")
-		return strings.HasPrefix(name, "CASSTOR_") && (strings.HasSuffix(name, "PASSWORD") || strings.HasSuffix(name, "TOKEN"))
-	})
 }
 
 func (o *Output) launch() (*os.File, error) {

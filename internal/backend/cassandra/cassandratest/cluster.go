@@ -18,6 +18,7 @@ import (
 
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/backend/cassandra"
+	"github.com/casstor/casstor/internal/testkit/need"
 )
 
 // Variable names the environment variable that holds the URL printed by
@@ -45,14 +46,7 @@ func Shared(t testing.TB) *Cluster {
 
 func claim(t testing.TB, take func(*flock.Flock) error) *Cluster {
 	t.Helper()
-	url := os.Getenv(Variable)
-	if url == "" {
-		missing := "no Cassandra cluster: export " + Variable + "=$(scripts/cluster start 3)"
-		if os.Getenv("CI") == "true" {
-			t.Fatal(missing)
-		}
-		t.Skip(missing)
-	}
+	url := need.Server(t, "Cassandra cluster", Variable, "scripts/cluster start 3")
 	_, err := cassandra.ParseLocation(url)
 	must(t, err)
 	lock(t, "cluster", take)
