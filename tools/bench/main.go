@@ -42,6 +42,7 @@ func parts() []part {
 		{"tar", func(b *bench) { b.race("tar") }},
 		{"nights", (*bench).nights},
 		{"random", func(b *bench) { b.race("random") }},
+		{"cores", (*bench).cores},
 		{"stream", (*bench).stream},
 		{"blocks", (*bench).blocks},
 		{"prune", (*bench).prune},

@@ -75,7 +75,7 @@ func (b *bench) lap(tools []tool, input string, all results) {
 		execute(step.prepare...)
 		time.Sleep(2 * time.Second) // tools distrust the times of files that are brand new
 		for i, t := range tools {
-			if step.name != unchanged || !isTree {
+			if step.name == first || !isTree { // later stores read little of a tree
 				warm(filepath.Join(workDir, "data"))
 			}
 			s, before := t.run(homes[i], t.store(n)...), sizes[i]

@@ -156,3 +156,9 @@ func (f parityFixture) storeSome(t *testing.T, size int) map[string][]byte {
 	}
 	return files
 }
+
+// awaitReplicas has a read at ALL repair the stripes. Get asks one replica, which may lag behind a quorum.
+func (f parityFixture) awaitReplicas(t *testing.T) {
+	t.Helper()
+	cql(t, f.session, "SELECT * FROM "+f.name+"_meta.stripes")
+}

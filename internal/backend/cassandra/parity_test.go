@@ -133,6 +133,7 @@ func badShardsAreRebuilt(t *testing.T, f parityFixture) {
 	f.lose(t, f.shard(t, blocks[4], 2))
 	must(t, f.Move(t.Context(), f.shard(t, blocks[5], 0), f.shard(t, blocks[5], 1).Node))
 
+	f.awaitReplicas(t)
 	f.wantByGet(t, blocks)
 	if quick, deep := f.assess(t, backend.Assess{}), f.wantMargin(t, 0); quick.Weak != 3 || deep.Weak != 7 {
 		t.Errorf("%d blocks look weak and %d are, want 3 and 7", quick.Weak, deep.Weak)
@@ -150,6 +151,7 @@ func badShardsAreRebuilt(t *testing.T, f parityFixture) {
 	}
 	f.wantMargin(t, 1)
 	f.wantRows(t, 8, 7*3+2)
+	f.awaitReplicas(t)
 	f.wantByGet(t, blocks)
 	if n := f.rebuild(t, backend.Rebuild{}); n != 0 {
 		t.Errorf("a second rebuild wrote %d shards", n)
@@ -178,6 +180,7 @@ func tooManyBadShards(t *testing.T, f parityFixture) {
 	f.wantRows(t, 1, 2)
 
 	backendtest.Write(t, f, blocks)
+	f.awaitReplicas(t)
 	f.wantByGet(t, blocks)
 	f.wantMargin(t, 1)
 }

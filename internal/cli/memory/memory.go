@@ -17,9 +17,9 @@ const (
 )
 
 const (
-	// usualCeiling leaves room within 128 MiB for the program's code. It holds while there is
-	// room under it for some garbage, and for the runtime's own memory.
-	usualCeiling, runtimeMemory = 96 << 20, 10 << 20
+	// usualCeiling leaves room within 128 MiB for all of the program's code, and libzstd's tables.
+	// It holds while there is room under it for some garbage, and for the runtime's own memory.
+	usualCeiling, runtimeMemory = 88 << 20, 10 << 20
 	// smallHeap is what Argon2 takes anyway, so it is not worth a collection.
 	smallHeap = 60 << 20
 	// memoryCeiling leaves room within 256 MiB for the program's code.
