@@ -98,12 +98,13 @@ func (b *bench) lap(tools []tool, input string, all results) {
 		} else {
 			warm(filepath.Join(homes[i], "repo"))
 		}
-		if all.add(t, restored, t.restoreTo(homes[i], len(stores)-1)); !isTree || t.link != nil {
-			check(os.RemoveAll(homes[i]))
-		}
+		all.add(t, restored, t.restoreTo(homes[i], len(stores)-1))
 	}
-	if !isTree {
-		check(os.RemoveAll(workDir))
+	// Not before, or the next tool would get the freed memory, which in a virtual machine is far quicker than new.
+	for _, dir := range append(homes, workDir) {
+		if !isTree || tools[0].link != nil {
+			check(os.RemoveAll(dir))
+		}
 	}
 }
 

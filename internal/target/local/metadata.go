@@ -22,6 +22,18 @@ const (
 // The order matters: a new owner clears capabilities and the setuid bit, and a new
 // mode may forbid setting attributes. With prune, other attributes are removed.
 func (t *disk) setMetadata(node fsys.Node, e *tree.Entry, prune bool) error {
+	return t.setMetadataOf(node, nil, e, prune)
+}
+
+// setNewMetadata is for a file that was just made. Asking who owns it is cheaper than saying so.
+func (t *disk) setNewMetadata(file *fsys.File, e *tree.Entry, prune bool) error {
+	if made, err := file.Stat(); err == nil {
+		return t.setMetadataOf(file.Node(), &made, e, prune)
+	}
+	return t.setMetadata(file.Node(), e, prune)
+}
+
+func (t *disk) setMetadataOf(node fsys.Node, made *fsys.Info, e *tree.Entry, prune bool) error {
 	var failure error
 	unprivileged := false
 	check := func(err error) bool {
@@ -35,7 +47,7 @@ func (t *disk) setMetadata(node fsys.Node, e *tree.Entry, prune bool) error {
 	}
 	mode := e.Mode
 	uid, gid := t.ownerOf(e)
-	if !check(node.Chown(int(uid), int(gid))) {
+	if isOwned := made != nil && made.UID == uid && made.GID == gid; !isOwned && !check(node.Chown(int(uid), int(gid))) {
 		// These bits must not come to stand for another user or group.
 		if int(uid) != t.uid {
 			mode &^= target.Setuid

@@ -82,7 +82,7 @@ func (t *disk) writeWhole(j job, data []byte) error {
 			return err
 		}
 		if _, err = file.WriteAt(data, 0); err == nil {
-			err = t.setMetadata(file.Node(), j.Entry, !j.Fresh)
+			err = t.setNewMetadata(file, j.Entry, !j.Fresh)
 		}
 		if err = cmp.Or(file.Close(), err); !target.IsInPlace(err) {
 			_ = j.dir.Remove(name)
