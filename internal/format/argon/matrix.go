@@ -34,7 +34,6 @@ func newMatrix(k kernels, cost Cost) *matrix {
 	m.segmentLength = max(int(cost.KiB)/(m.lanes*slicesPerPass), firstFilled)
 	m.columns = m.segmentLength * slicesPerPass
 	m.blocks = make([]block, m.lanes*m.columns)
-	preferHugePages(m.blocks)
 	return m
 }
 
