@@ -139,8 +139,10 @@ func (r race) print() {
 				row[i+1] += fmt.Sprintf(" (%.1f)", added[i])
 			}
 		}
-		if len(row) > 1 {
-			printRow(append(row, fmt.Sprintf("%.2f", r.lead(step)))...)
+		if lead := r.lead(step); lead > 0 {
+			printRow(append(row, fmt.Sprintf("%.2f", lead))...)
+		} else if len(row) > 1 {
+			printRow(append(row, "")...)
 		}
 	}
 	row := []string{"peak memory, MiB"}
