@@ -28,8 +28,10 @@ type latecomers struct {
 	// marked has the roots that need no other walk.
 	marked map[rootKey]bool
 	// afresh skips nothing that the audit has seen. That may have chosen copies that a client cannot read,
-	// or that a client has only claimed.
+	// that a client has only claimed, or that have been lost since.
 	afresh reach.Walker
+	// isVouched means that no writer has told of a loss.
+	isVouched bool
 	blocks []object.ID
 
 	// isInDoubt means that needed may lack something, for good.
@@ -79,6 +81,11 @@ func (l *latecomers) mark(ctx context.Context, read readPins) error {
 	if err != nil {
 		return err
 	}
+	if vouching, ok := backend.Find[backend.Vouching](l.audit.repository.Backend()); ok {
+		if l.isVouched, err = vouching.Vouches(ctx); err != nil {
+			return err
+		}
+	}
 	l.pins, l.strayPins = pins, countStray(pinned, versions)
 	if err = l.walkAll(ctx, pinned, versions); errors.Is(err, errLateDamage) {
 		l.isInDoubt, err = true, nil
@@ -124,7 +131,7 @@ func (l *latecomers) walk(ctx context.Context, r root, key rootKey) error {
 	}
 	w := &l.audit.marker
 	// A pin may have been marked with no regard to what is missing.
-	if l.audit.holdings.hasOwners || len(r.owners) > 0 || !l.audit.isCovered() {
+	if l.audit.holdings.hasOwners || len(r.owners) > 0 || !l.audit.isCovered() || !l.isVouched {
 		w = &l.afresh
 	}
 	w.Source = l.audit.repository

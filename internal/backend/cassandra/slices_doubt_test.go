@@ -135,3 +135,23 @@ func storedAgain(t *testing.T, s *sliced) {
 	}
 	s.wantWhole(t)
 }
+
+// What the marking has found whole is lost, and a store heals it with other bundles.
+func healedAfterTheMarking(t *testing.T, s *sliced) {
+	first := testkit.Prose(1, 8*testkit.BlockSize)
+	second := testkit.Revised(1, first)
+	s.store(t, "a", first)
+	s.store(t, "a", second)
+	_, err := gc.Run(steps{scouting: sync.OnceFunc(func() {
+		cassandratest.ForgetContent(t, s.session, slicedName, backend.Layout{})
+		must(t, s.cleaning.Doubt(t.Context()))
+		s.store(t, "b", second)
+		_, err := s.other.Remove(t.Context(), []string{"a@1", "a@2"}, repo.RemoveOptions{})
+		must(t, err)
+		delete(s.files, "a")
+	})}.in(t.Context()), s.cleaner, gc.Options{})
+	if err != nil || s.files["b"] == nil {
+		t.Errorf("it gave %v, with %d files stored", err, len(s.files))
+	}
+	s.wantWhole(t)
+}

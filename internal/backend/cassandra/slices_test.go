@@ -116,6 +116,7 @@ func TestSlices(t *testing.T) {
 		"ClientsKeepTheirOwnCopies": clientsStoreTheSameFile, "AStalePinHidesNoNewOne": stalePin,
 		"DamageOutlivesAFailure": damageOutlivesAFailure, "AnOvertakenMarkingDoubtsNothing": overtakenMarking,
 		"ALostVersionIsStoredAgain": storedAgain, "AStoreReportsALoss": storeReportsALoss, "LeavingEndsTheTrust": leavingEndsTheTrust,
+		"ALossAfterTheMarkingIsHealed": healedAfterTheMarking,
 	} {
 		t.Run(name, func(t *testing.T) { run(t, newSliced(t)) })
 	}
