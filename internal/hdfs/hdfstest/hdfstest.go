@@ -5,6 +5,7 @@ package hdfstest
 import (
 	"crypto/rand"
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"io/fs"
 	"net/url"
@@ -62,10 +63,23 @@ func (s *Space) URLAs(user, inside string) string {
 func (s *Space) Write(inside string, data []byte) {
 	s.t.Helper()
 	testkit.Must(s.t, s.Client.MkdirAll(path.Dir(s.Path(inside)), 0o755))
-	testkit.Must(s.t, s.Client.RemoveAll(s.Path(inside)))
-	file, err := s.Client.Create(s.Path(inside))
-	testkit.Must(s.t, err)
-	s.Finish(file, data)
+	for attempt := 1; ; attempt++ {
+		testkit.Must(s.t, s.Client.RemoveAll(s.Path(inside)))
+		file, err := s.Client.Create(s.Path(inside))
+		testkit.Must(s.t, err)
+		if len(data) > 0 {
+			_, err = file.Write(data)
+		}
+		// A busy namenode may not have heard of the blocks before, and the client can then only start over.
+		var remote client.Error
+		if errors.As(err, &remote) && strings.HasSuffix(remote.Exception(), "NotReplicatedYetException") && attempt < 10 {
+			_ = file.Abandon()
+			continue
+		}
+		testkit.Must(s.t, err)
+		s.Finish(file, nil)
+		return
+	}
 }
 
 // Finish writes data and closes the file.
