@@ -63,6 +63,7 @@ func FuzzVersion(f *testing.F) {
 		f.Fatalf("got %+v, %v", got, err)
 	}
 	f.Add(v.encode())
+	f.Add([]byte("\n\x03a/b\x18\x01 \x02*\x02\b\x02\xc8\x01h")) // a gap without an arrival
 	f.Fuzz(func(t *testing.T, data []byte) {
 		v, err := parseVersion(data)
 		if err != nil {

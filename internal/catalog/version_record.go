@@ -89,9 +89,9 @@ func (v *Version) encode() []byte {
 	}
 	if !v.Arrival.Time.IsZero() {
 		r.Int(fieldArrived, v.Arrival.Time.UnixNano())
-		r.Uint(fieldArrivalGap, uint64(v.Arrival.Gap))
-		r.Uint(fieldArrivalPace, uint64(v.Arrival.Pace))
 	}
+	r.Uint(fieldArrivalGap, uint64(v.Arrival.Gap))
+	r.Uint(fieldArrivalPace, uint64(v.Arrival.Pace))
 	if !v.Began.IsZero() {
 		r.Int(fieldBegan, v.Began.UnixNano())
 	}
