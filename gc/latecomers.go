@@ -32,7 +32,7 @@ type latecomers struct {
 	afresh reach.Walker
 	// isVouched means that no writer has told of a loss.
 	isVouched bool
-	blocks []object.ID
+	blocks    []object.ID
 
 	// isInDoubt means that needed may lack something, for good.
 	isInDoubt bool
