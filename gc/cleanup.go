@@ -11,6 +11,7 @@ import (
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/backend/blob"
 	"github.com/casstor/casstor/internal/catalog"
+	"github.com/casstor/casstor/internal/display"
 	"github.com/casstor/casstor/internal/format/bundle"
 	"github.com/casstor/casstor/internal/reach"
 	"github.com/casstor/casstor/internal/report"
@@ -102,6 +103,8 @@ func (c *cleanup) estimate(ctx context.Context) error {
 	}
 	if c.total, err = c.repository.Backend().Estimate(ctx, r.sweep); err != nil {
 		return err
+	} else if err := c.unreadable(c.total); err != nil {
+		return err
 	}
 	members, err := r.holdings.removedMembers(ctx, nil)
 	c.total.Blocks, c.total.Bytes, c.total.Freed = c.total.Blocks+members, c.total.Bytes+r.plan.gain, c.total.Freed+c.room(r.plan.gain)
@@ -179,8 +182,19 @@ func (c *cleanup) remove(ctx context.Context, cleaner backend.Cleaner, r round) 
 	return swept.Complete && !r.holdings.isHolding(), err
 }
 
+// unreadable tells of packs that the marking could still read.
+func (c *cleanup) unreadable(swept backend.Swept) error {
+	if swept.Unreadable == 0 || c.left != nil {
+		return nil
+	}
+	return fmt.Errorf("%w: %s could not be read; run check", repo.ErrDamaged, display.Count(int64(swept.Unreadable), "pack"))
+}
+
 // count takes all that was swept by one marking.
 func (c *cleanup) count(ctx context.Context, r round, swept backend.Swept) (err error) {
+	if err := c.unreadable(swept); err != nil {
+		c.report.Warnf("%v", err)
+	}
 	var members int64
 	if swept.Blocks > 0 { // a doomed bundle looks as if it had gone
 		members, err = r.holdings.removedMembers(ctx, c.repository.Backend())

@@ -178,6 +178,8 @@ type Swept struct {
 	Freed int64
 	// Doomed is the length of the objects that have to wait for writers.
 	Doomed int64
+	// Unreadable counts the packs that were passed over, as their tables are damaged.
+	Unreadable int
 	// Complete means that another sweep would find nothing more to do, but for those.
 	Complete bool
 }

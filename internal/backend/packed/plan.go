@@ -94,7 +94,7 @@ func (p *plan) survey(ctx context.Context, allDead func(context.Context, *packUs
 		p.usage[in] = t
 		return nil
 	})
-	if p.unfinished = len(corrupt) > 0; err != nil {
+	if p.result.Unreadable, p.unfinished = len(corrupt), len(corrupt) > 0; err != nil {
 		return err
 	} else if p.OnlyDue {
 		return p.b.index.CatchUp(ctx, pack.Reading)
