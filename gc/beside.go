@@ -86,7 +86,7 @@ func (c *cleanup) sweepDue(ctx, timed context.Context, cleaner backend.Cleaner, 
 	if err != nil {
 		return false, err
 	}
-	err = c.purge(ctx, timed, cleaner, func(ctx context.Context, key backend.RecordKey) (bool, error) {
+	err = c.purge(ctx, cleaner, until(timed), func(ctx context.Context, key backend.RecordKey) (bool, error) {
 		if !due(key) {
 			return false, nil
 		}

@@ -155,15 +155,17 @@ func (c *cleanup) sweepAll(ctx, timed context.Context, cleaner backend.Cleaner, 
 }
 
 // purgeUnlessPinned leaves every record while there is a pin, whose writer may still commit.
-func (c *cleanup) purgeUnlessPinned(ctx context.Context, cleaner backend.Cleaner, pins int, more func() bool, may catalog.MayPurge) (err error) {
-	if c.isPurged = true; pins == 0 {
-		c.isPurged, err = catalog.Of(c.repository).Through(cleaner).Purge(ctx, more, may)
+func (c *cleanup) purgeUnlessPinned(ctx context.Context, cleaner backend.Cleaner, pins int, more func() bool, may catalog.MayPurge) error {
+	if pins > 0 {
+		c.isPurged = true
+		return nil
 	}
-	return err
+	return c.purge(ctx, cleaner, more, may)
 }
 
-func (c *cleanup) purge(ctx, timed context.Context, cleaner backend.Cleaner, may catalog.MayPurge) error {
-	return c.purgeUnlessPinned(ctx, cleaner, 0, until(timed), may)
+func (c *cleanup) purge(ctx context.Context, cleaner backend.Cleaner, more func() bool, may catalog.MayPurge) (err error) {
+	c.isPurged, err = catalog.Of(c.repository).Through(cleaner).Purge(ctx, more, may)
+	return err
 }
 
 func until(timed context.Context) func() bool { return func() bool { return timed.Err() == nil } }
