@@ -60,9 +60,9 @@ func (b *Backend) recordLeaving(ctx context.Context, level gocql.Consistency, aw
 	if err := b.spreadCatalog(ctx, level); err != nil {
 		return err
 	}
-	var now epoch
-	if _, err := readRow(ctx, b.client, driver.Query(level, "SELECT epoch FROM "+b.tables.control+epochRow), (*int64)(&now)); err != nil {
-		return fmt.Errorf("read from %s: %w", b.tables.control, err)
+	now, _, err := b.readEpochAt(ctx, level)
+	if err != nil {
+		return err
 	}
 	// The others may lack blocks, if they have rejoined and not been repaired, so no store may take files over on trust.
 	if err := b.doubtIn(ctx, level, now); err != nil {

@@ -50,15 +50,19 @@ func nobody() gocql.UUID { return gocql.UUID{} }
 // readEpoch also returns the cleanup that holds the lease. A cleanup acts only
 // once its move is committed at QUORUM, so no serial read is needed.
 func (b *Backend) readEpoch(ctx context.Context) (e epoch, cleaner gocql.UUID, err error) {
+	return b.readEpochAt(ctx, gocql.Quorum)
+}
+
+func (b *Backend) readEpochAt(ctx context.Context, level gocql.Consistency) (e epoch, cleaner gocql.UUID, err error) {
 	column := b.cleanerColumn()
-	r := driver.Query(gocql.Quorum, "SELECT epoch, "+column+" FROM "+b.tables.control+epochRow)
+	r := driver.Query(level, "SELECT epoch, "+column+" FROM "+b.tables.control+epochRow)
 	if _, err := readRow(ctx, b.client, r, (*int64)(&e), &cleaner); err != nil {
 		return 0, nobody(), fmt.Errorf("read the epoch from %s: %w", b.tables.control, err)
 	}
 	if column == firstCleaner && cleaner == everlastingCleaner() {
 		b.bundled.Store(true)
 		b.shutOut.Store(true)
-		return b.readEpoch(ctx)
+		return b.readEpochAt(ctx, level)
 	}
 	if e < firstEpoch || e > lastEpoch {
 		return 0, nobody(), fmt.Errorf("the epoch in %s is %w (%d); restore that table from a snapshot", b.tables.control, object.ErrCorrupt, e)
