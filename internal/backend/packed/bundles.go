@@ -87,18 +87,7 @@ func (b *Backend) AllBundles(ctx context.Context, key object.ID) (heads []*bundl
 }
 
 func (b *Backend) readHead(ctx context.Context, at index.Location) (*bundle.Head, error) {
-	if head := b.heads.get(at); head != nil {
-		return head, nil
-	}
-	data, err := b.readPlace(ctx, at)
-	if err != nil {
-		return nil, err
-	}
-	head, err := parseHead(data)
-	if err == nil {
-		b.heads.put(at, head)
-	}
-	return head, err
+	return b.heads.load(at, func() ([]byte, error) { return b.readPlace(ctx, at) })
 }
 
 func parseHead(data []byte) (*bundle.Head, error) {
@@ -114,6 +103,22 @@ type headCache struct {
 	mu    sync.RWMutex
 	heads map[index.Location]*bundle.Head
 	bytes int
+}
+
+// load calls read for a head that it lacks.
+func (c *headCache) load(at index.Location, read func() ([]byte, error)) (*bundle.Head, error) {
+	if head := c.get(at); head != nil {
+		return head, nil
+	}
+	data, err := read()
+	if err != nil {
+		return nil, err
+	}
+	head, err := parseHead(data)
+	if err == nil {
+		c.put(at, head)
+	}
+	return head, err
 }
 
 func (c *headCache) get(at index.Location) *bundle.Head {

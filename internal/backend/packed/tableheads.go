@@ -52,18 +52,8 @@ func (b *Backend) findHead(ctx context.Context, at index.Location) (_ *bundle.He
 	m := b.memoryOf(ctx)
 	if m == nil {
 		return b.readHead(ctx, at)
-	} else if head := m.heads.recent.get(at); head != nil {
-		return head, nil
 	}
-	data, err := b.findEncodedHead(ctx, m.heads, at)
-	if err != nil {
-		return nil, err
-	}
-	head, err := parseHead(data)
-	if err == nil {
-		m.heads.recent.put(at, head)
-	}
-	return head, err
+	return m.heads.recent.load(at, func() ([]byte, error) { return b.findEncodedHead(ctx, m.heads, at) })
 }
 
 func (b *Backend) findEncodedHead(ctx context.Context, h *tableHeads, at index.Location) ([]byte, error) {
