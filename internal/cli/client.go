@@ -2,7 +2,6 @@ package cli
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -149,15 +148,6 @@ func (p *program) resolveGrants(c *cli.Context, paths []string, client *clients.
 		}
 		return nil
 	})
-}
-
-// adviseOfGrant is for a server's client, which cannot tell what is lost from what it may not see.
-func adviseOfGrant(r *repo.Repository, err error) error {
-	if !errors.Is(err, repo.ErrMissing) || !(*repository.Repository)(r).IsServed() {
-		return err
-	}
-	return fmt.Errorf(`%w; if the administrator's "casstor check" finds no damage, somebody else has stored this version, `+
-		`and "casstor client grant" lets this client read it`, err)
 }
 
 // changeClient changes the one that the first argument names.

@@ -7,14 +7,14 @@ import (
 	"os"
 	"path/filepath"
 
-	locations "github.com/casstor/casstor/internal/backend/location"
-	"github.com/casstor/casstor/internal/backend/served"
-
 	"github.com/urfave/cli/v2"
 
 	"github.com/casstor/casstor/internal/address"
+	locations "github.com/casstor/casstor/internal/backend/location"
+	"github.com/casstor/casstor/internal/backend/served"
 	"github.com/casstor/casstor/internal/cli/cmdline"
 	"github.com/casstor/casstor/internal/cli/units"
+	"github.com/casstor/casstor/internal/repository"
 	"github.com/casstor/casstor/repo"
 )
 
@@ -91,6 +91,15 @@ func (p *program) withRepo(c *cli.Context, absent whenAbsent, use func(*repo.Rep
 	p.warnOfAddress(where)
 	p.warnOfGuessablePassword(given, r)
 	return adviseOfGrant(r, use(r))
+}
+
+// adviseOfGrant is for a server's client, which cannot tell what is lost from what it may not see.
+func adviseOfGrant(r *repo.Repository, err error) error {
+	if !errors.Is(err, repo.ErrMissing) || !(*repository.Repository)(r).IsServed() {
+		return err
+	}
+	return fmt.Errorf(`%w; if the administrator's "casstor check" finds no damage, somebody else has stored this version, `+
+		`and "casstor client grant" lets this client read it`, err)
 }
 
 // warnOfAddress is for a repository that has opened.

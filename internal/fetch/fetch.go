@@ -5,14 +5,12 @@ package fetch
 import (
 	"context"
 	"errors"
-	"io"
 	"runtime"
 	"sync/atomic"
 
 	"golang.org/x/sync/semaphore"
 
 	"github.com/casstor/casstor/internal/buffers"
-	"github.com/casstor/casstor/internal/content"
 	"github.com/casstor/casstor/internal/format/object"
 	"github.com/casstor/casstor/internal/format/seal"
 	"github.com/casstor/casstor/internal/fs/fsys"
@@ -20,12 +18,8 @@ import (
 	"github.com/casstor/casstor/internal/tree"
 )
 
-const (
-	batchBytes = 2 << 20
-	batchParts = 256
-	// maxParallel bounds the window, which holds two batches for each that is loading.
-	maxParallel = 24
-)
+// maxParallel bounds the window, which holds two batches for each that is loading.
+const maxParallel = 24
 
 // Source is a repository's verified content.
 type Source interface {
@@ -81,48 +75,6 @@ func (f *Fetcher) Parallel() int { return f.parallel }
 
 // Fetched returns the bytes that have come from the repository.
 func (f *Fetcher) Fetched() int64 { return f.fetched.Load() }
-
-// OldFile is a file on this machine that may hold wanted blocks.
-type OldFile struct {
-	File io.ReaderAt
-	// Find, if set, says where a block may be. Otherwise that is where it belongs.
-	Find func(object.ID) (offset int64, found bool)
-}
-
-// Part is a block or a hole.
-type Part struct {
-	content.Extent
-	// Data is the block, unless Err is set.
-	Data []byte
-	// From is the old file that had it, or nil.
-	From *OldFile
-	// Err wraps object.ErrDamaged.
-	Err error
-}
-
-// Batch is parts that share a buffer and a request.
-type Batch struct {
-	Parts  []Part
-	size   int
-	buffer []byte
-}
-
-func bufferSize(ref object.Ref) int {
-	if ref.IsHole() {
-		return 0
-	}
-	return int(ref.Size) + seal.Slack
-}
-
-// Fits reports whether a block or a hole can be added. The first always can.
-func (b *Batch) Fits(ref object.Ref) bool {
-	return len(b.Parts) == 0 || (len(b.Parts) < batchParts && b.size+bufferSize(ref) <= batchBytes)
-}
-
-// Add appends a part.
-func (b *Batch) Add(e content.Extent) {
-	b.Parts, b.size = append(b.Parts, Part{Extent: e}), b.size+bufferSize(e.Ref)
-}
 
 // weight is a batch's share of the window. A block that outgrows the buffers costs its size
 // again as it is stored, and as garbage, for which a wide window has no memory to spare.
