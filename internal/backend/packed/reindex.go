@@ -11,8 +11,12 @@ import (
 	"github.com/casstor/casstor/internal/backend/packed/pack"
 )
 
-// salvagedAtOnce bounds the entries in memory.
-const salvagedAtOnce = 16
+const (
+	// salvagedAtOnce bounds the entries in memory.
+	salvagedAtOnce = 16
+	// A failing disk may give at the next try what it has refused.
+	salvageTries = 3
+)
 
 func (c *cleaner) Reindex(ctx context.Context, intact backend.Intact) error {
 	return c.explain(ctx, c.reindex(ctx, intact))
@@ -52,11 +56,7 @@ func (c *cleaner) salvage(ctx context.Context, packs []blob.ID, intact backend.I
 	defer out.discard()
 	for _, id := range packs {
 		slices.SortFunc(entries[id], func(a, b pack.Entry) int { return cmp.Compare(a.Offset, b.Offset) })
-		// What cannot be copied is kept with the pack.
-		if err := out.copy(ctx, blob.Pack{ID: id}, entries[id], func(pack.Entry, error) error { return nil }); err != nil && !blob.IsCorrupt(err) {
-			return err
-		}
-		if _, err := out.commit(ctx); err != nil {
+		if err := out.copyReadable(ctx, blob.Pack{ID: id}, entries[id]); err != nil {
 			return err
 		}
 		if err := c.setAside(ctx, id); err != nil {
@@ -64,4 +64,20 @@ func (c *cleaner) salvage(ctx context.Context, packs []blob.ID, intact backend.I
 		}
 	}
 	return nil
+}
+
+// copyReadable commits what it can read. The rest is kept with the pack.
+func (r *repacker) copyReadable(ctx context.Context, from blob.Pack, entries []pack.Entry) error {
+	for range salvageTries {
+		var unread []pack.Entry
+		if err := r.copy(ctx, from, entries, func(e pack.Entry, _ error) error {
+			unread = append(unread, e)
+			return nil
+		}); err != nil {
+			return err
+		}
+		entries = unread
+	}
+	_, err := r.commit(ctx)
+	return err
 }

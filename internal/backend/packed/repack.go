@@ -41,7 +41,14 @@ func (r *repacker) copy(ctx context.Context, from blob.Pack, entries []pack.Entr
 		return nil
 	}
 	file, _, err := r.b.files.Open(ctx, blob.PackName(from.ID))
-	if err != nil {
+	if blob.IsCorrupt(err) {
+		for _, e := range entries {
+			if err := lacking(e, err); err != nil {
+				return err
+			}
+		}
+		return nil
+	} else if err != nil {
 		return err
 	}
 	defer func() { _ = file.Close() }()
