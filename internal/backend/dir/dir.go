@@ -77,7 +77,11 @@ func (s *Store) Open(_ context.Context, name blob.Name) (blob.File, int64, error
 }
 
 func (s *Store) Exists(_ context.Context, name blob.Name) (bool, error) {
-	return s.disk.Exists(string(name))
+	found, err := s.disk.Exists(string(name))
+	if !found && err == nil {
+		err = s.disk.ConfirmMounted()
+	}
+	return found, err
 }
 
 func (s *Store) List(_ context.Context, dir blob.Name) ([]string, error) {
@@ -91,7 +95,7 @@ func (s *Store) Delete(_ context.Context, name blob.Name) error {
 	if err := s.disk.SyncDir(path.Dir(string(name))); !blob.IsAbsent(err) {
 		return err
 	}
-	return nil
+	return s.disk.ConfirmMounted()
 }
 
 func (s *Store) Sync(_ context.Context, packs []blob.Pack) error { return s.disk.SyncPacks(packs) }

@@ -143,3 +143,15 @@ func TestShareThatDropsDuringAReadLeavesNoAbsence(t *testing.T) {
 		t.Errorf("the read = %v", err)
 	}
 }
+
+func TestEmptyMountPointConfirmsNoDeletion(t *testing.T) {
+	dir := create(t)
+	key := slot("1")
+	b := open(t, dir)
+	must(t, b.CreateRecord(t.Context(), key, []byte("x")))
+	must(t, os.Rename(dir, dir+"-away"))
+	must(t, os.Mkdir(dir, 0o700))
+	if err := b.DeleteRecord(t.Context(), key); err == nil || !strings.Contains(err.Error(), "vanished") {
+		t.Errorf("deleting gave %v", err)
+	}
+}
