@@ -39,7 +39,7 @@ func TestReindexLosesNothingToOneFailedCall(t *testing.T) {
 
 				var isArmed atomic.Bool
 				var calls atomic.Int64
-				flaky := open(t, dir, sizes, WithHook(func(c disk.Change, apply func() error) error {
+				flaky := open(t, dir, sizes, WithHookOnAll(func(c disk.Change, apply func() error) error {
 					if isArmed.Load() && calls.Add(1) == failing {
 						t.Logf("failed: %v", c)
 						return syscall.EIO
