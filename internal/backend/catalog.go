@@ -96,6 +96,9 @@ func (p Partition) Spare() Partition { return Partition{p.Table.Spare(), p.ID} }
 // ordered as text.
 type Slot string
 
+// MarkSuffix follows a record's slot in that of the mark that removes it.
+const MarkSuffix = "d"
+
 // Valid reports whether s is a possible slot.
 func (s Slot) Valid() bool {
 	for _, c := range []byte(s) {

@@ -33,7 +33,7 @@ type Item struct {
 }
 
 func (it *Item) isMarked(record backend.Slot) bool {
-	return slices.Contains(it.marks, record+markSuffix)
+	return slices.Contains(it.marks, record+backend.MarkSuffix)
 }
 
 // IsLive reports whether the item exists for users.
@@ -179,7 +179,7 @@ func (c Catalog) namesByLog(ctx context.Context) map[backend.Partition]Name {
 // nor rewritten since.
 func (c Catalog) StillLive(ctx context.Context, it *Item) (bool, error) {
 	// A purge deletes the mark last, so this order cannot miss both.
-	_, err := c.repository.ReadRecord(ctx, backend.RecordKey{Partition: it.log, Slot: it.shown + markSuffix})
+	_, err := c.repository.ReadRecord(ctx, backend.RecordKey{Partition: it.log, Slot: it.shown + backend.MarkSuffix})
 	if !errors.Is(err, backend.ErrNoRecord) {
 		return false, err
 	}

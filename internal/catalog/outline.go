@@ -42,7 +42,7 @@ func OutlineOf(ctx context.Context, c backend.Catalog, log backend.Partition) (o
 			continue
 		}
 		s, _ := stamp.Cut(backend.RecordKey{Partition: log, Slot: record.Slot}.Label(), record.Data)
-		if o.add(s, len(record.Data), !marks[record.Slot+markSuffix]); o.IsLive && o.HasOthers {
+		if o.add(s, len(record.Data), !marks[record.Slot+backend.MarkSuffix]); o.IsLive && o.HasOthers {
 			break
 		}
 	}

@@ -57,7 +57,7 @@ func (c Catalog) Purge(ctx context.Context, more func() bool, may MayPurge) (fin
 // markJunk has a mark keep a log's highest number taken, so that the junk can go. If there is no
 // room for one, the junk stays for the next cleanup.
 func (c Catalog) markJunk(ctx context.Context, it *Item) {
-	mark := firstSlot(it.Number) + markSuffix
+	mark := firstSlot(it.Number) + backend.MarkSuffix
 	if c.fence.CreateRecord(ctx, backend.RecordKey{Partition: it.log, Slot: mark}, nil) == nil {
 		it.marks = slices.Insert(it.marks, 0, mark)
 	}

@@ -14,7 +14,7 @@ import (
 // that, and purged before it, so by itself it shows a loss. To a release that knows no
 // receipts it is the mark of an edition that never exists, which a cleanup tidies away.
 func receiptSlot(n Number) backend.Slot {
-	return firstSlot(n) + backend.Slot(strings.Repeat("0", suffixDigits)) + markSuffix
+	return firstSlot(n) + backend.Slot(strings.Repeat("0", suffixDigits)) + backend.MarkSuffix
 }
 
 // wantsReceipts is false where a record's spare shows its loss.

@@ -53,7 +53,7 @@ func (c Catalog) markRewrites(ctx context.Context, it *Item) (err error) {
 }
 
 func (c Catalog) mark(ctx context.Context, log backend.Partition, record backend.Slot) error {
-	return c.ensureEmptyRecord(ctx, backend.RecordKey{Partition: log, Slot: record + markSuffix})
+	return c.ensureEmptyRecord(ctx, backend.RecordKey{Partition: log, Slot: record + backend.MarkSuffix})
 }
 
 func (c Catalog) ensureEmptyRecord(ctx context.Context, key backend.RecordKey) error {

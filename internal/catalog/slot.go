@@ -15,7 +15,6 @@ import (
 const (
 	numberDigits = 19
 	suffixDigits = 16
-	markSuffix   = "d"
 	// maxSlotsPerNumber bounds what one item holds.
 	maxSlotsPerNumber = 4096
 )
@@ -34,7 +33,7 @@ func editionAbove(record backend.Slot, step uint64) (backend.Slot, error) {
 // parseSlot returns 0 for a slot that no writer fills.
 func parseSlot(slot backend.Slot) (n Number, isMark bool) {
 	suffix := len(slot) - numberDigits
-	if isMark = suffix%2 == 1 && strings.HasSuffix(string(slot), markSuffix); isMark {
+	if isMark = suffix%2 == 1 && strings.HasSuffix(string(slot), backend.MarkSuffix); isMark {
 		suffix--
 	}
 	if suffix != 0 && suffix != suffixDigits {

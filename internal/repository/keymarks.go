@@ -17,16 +17,16 @@ func (v *Repository) markedKey(slot backend.Slot) (id backend.Slot, isMark bool)
 	if !isEmptyRecord(v.keyAddress(slot)) {
 		return slot, false
 	}
-	return backend.Slot(strings.TrimSuffix(string(slot), markSuffix)), true
+	return backend.Slot(strings.TrimSuffix(string(slot), backend.MarkSuffix)), true
 }
 
 func (v *Repository) removeSparedKey(ctx context.Context, id backend.Slot, current Key) error {
-	if err := v.backend.CreateRecord(ctx, v.keyAddress(id+markSuffix), nil); err != nil && !errors.Is(err, backend.ErrExists) {
+	if err := v.backend.CreateRecord(ctx, v.keyAddress(id+backend.MarkSuffix), nil); err != nil && !errors.Is(err, backend.ErrExists) {
 		return err
 	}
 	// Two clients that remove each other's keys must not leave none.
 	ctx = context.WithoutCancel(ctx)
-	_, err := v.backend.ReadRecord(ctx, v.keyAddress(current.ID+markSuffix))
+	_, err := v.backend.ReadRecord(ctx, v.keyAddress(current.ID+backend.MarkSuffix))
 	if err == nil {
 		v.slot = newKeyID()
 		err = v.writeKey(ctx, v.slot, current.Slot)

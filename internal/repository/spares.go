@@ -15,9 +15,6 @@ import (
 	"github.com/casstor/casstor/internal/format/stamp"
 )
 
-// markSuffix follows a record's slot in that of the mark that removes it.
-const markSuffix = "d"
-
 func (v *Repository) spares() (*spare.Backend, bool) { return backend.Find[*spare.Backend](v.backend) }
 
 // KeepsSpares reports whether records have spare copies.
@@ -29,7 +26,7 @@ func (v *Repository) KeepsSpares() bool {
 // isEmptyRecord tells the records whose slots say all: marks, receipts and sentinels. The slot
 // of a version has an odd length, and that of a key an even one.
 func isEmptyRecord(key backend.RecordKey) bool {
-	isEven, hasSuffix := len(key.Slot)%2 == 0, strings.HasSuffix(string(key.Slot), markSuffix)
+	isEven, hasSuffix := len(key.Slot)%2 == 0, strings.HasSuffix(string(key.Slot), backend.MarkSuffix)
 	if key.Table == backend.Keys {
 		return hasSuffix && !isEven
 	}
@@ -96,7 +93,7 @@ func (v *Repository) exceptRemovedKeys(ctx context.Context, flaws iter.Seq2[spar
 	return func(yield func(spare.Flaw, error) bool) {
 		for flaw, err := range flaws {
 			if err == nil && flaw.Record.Table == backend.Keys {
-				if _, err = v.backend.ReadRecord(ctx, v.keyAddress(flaw.Record.Slot+markSuffix)); err == nil {
+				if _, err = v.backend.ReadRecord(ctx, v.keyAddress(flaw.Record.Slot+backend.MarkSuffix)); err == nil {
 					continue
 				} else if errors.Is(err, backend.ErrNoRecord) {
 					err = nil

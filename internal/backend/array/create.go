@@ -134,7 +134,7 @@ func checkHoldsOnly(dir string, harmless func(name string) bool) error {
 		return nil
 	}
 	for _, entry := range entries {
-		if name := entry.Name(); !harmless(name) && !slices.Contains([]string{blob.TmpDir, disk.LockFile, catalogLockFile, "lost+found"}, name) {
+		if name := entry.Name(); !harmless(name) && !slices.Contains([]string{blob.TmpDir, blob.LockName, catalogLockFile, "lost+found"}, name) {
 			return fmt.Errorf("%s is not empty: it holds %q", dir, name)
 		}
 	}

@@ -101,7 +101,7 @@ func (v *view) spreadMembership() error {
 }
 
 func (s *Store) lockShared(ctx context.Context) (func() error, error) {
-	v, unlock, err := s.lock(ctx, disk.LockFile, disk.Shared, (*view).needWriteQuorum)
+	v, unlock, err := s.lock(ctx, blob.LockName, disk.Shared, (*view).needWriteQuorum)
 	if err != nil {
 		return nil, err
 	}
@@ -114,7 +114,7 @@ func (s *Store) lockShared(ctx context.Context) (func() error, error) {
 }
 
 func (s *Store) lockExclusive(ctx context.Context) (func() error, error) {
-	v, unlock, err := s.lock(ctx, disk.LockFile, disk.Exclusive, (*view).needAll)
+	v, unlock, err := s.lock(ctx, blob.LockName, disk.Exclusive, (*view).needAll)
 	if err != nil {
 		return nil, err
 	}

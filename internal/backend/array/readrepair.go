@@ -59,7 +59,7 @@ func writeCopies(ctx context.Context, members []*memberDisk, enough int, read qu
 		}
 	}()
 	ready, failure := onEach(members, func(m *memberDisk) error {
-		f, err := m.disk.NewRecordDraft(read.NewDraftPath(disk.ByRename), data)
+		f, err := m.disk.NewRecordDraft(read.NewDraftPath(blob.ByRename), data)
 		if err == nil {
 			mu.Lock()
 			drafts[m] = f
@@ -72,7 +72,7 @@ func writeCopies(ctx context.Context, members []*memberDisk, enough int, read qu
 	}
 	if read.confirmAbsent != nil {
 		var err error
-		if ready, err = onEach(ready, func(m *memberDisk) error { return read.StopRivals(drafts[m], disk.ByRename) }); len(ready) < enough {
+		if ready, err = onEach(ready, func(m *memberDisk) error { return read.StopRivals(drafts[m], blob.ByRename) }); len(ready) < enough {
 			return 0, err
 		}
 		failure = cmp.Or(failure, err)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/backend/array/erasure"
+	"github.com/casstor/casstor/internal/backend/blob"
 	"github.com/casstor/casstor/internal/backend/disk"
 	"github.com/casstor/casstor/internal/backend/fence"
 )
@@ -32,7 +33,7 @@ func (s *Store) Rebuild(ctx context.Context, wish backend.Rebuild) (backend.Rebu
 	if err := change.readmit(ctx); err != nil {
 		return backend.Rebuilt{}, err
 	}
-	locked, unlock, err := s.lock(ctx, disk.LockFile, disk.Exclusive, change.needQuorum)
+	locked, unlock, err := s.lock(ctx, blob.LockName, disk.Exclusive, change.needQuorum)
 	if err != nil {
 		return backend.Rebuilt{}, backend.BlameWriters(ctx, err, s.Activity)
 	}

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"path"
 	"slices"
-	"strings"
 
 	"github.com/casstor/casstor/internal/backend/blob"
 	"github.com/casstor/casstor/internal/backend/fence"
@@ -136,9 +135,8 @@ func (v *view) stagedLeftovers(m *memberDisk, removeUnder func() error) (size in
 	names, err := fence.ListTemporary(m.disk.Disk, removeUnder)
 	remove := removeUnder != nil
 	for _, name := range names {
-		random, isStaged := strings.CutPrefix(name, stagedPrefix)
-		id, ok := blob.ParseID(random)
-		if err != nil || !isStaged || !ok {
+		id, isStaged := blob.ParseTmpName(stagedPrefix, blob.Name(name))
+		if err != nil || !isStaged {
 			continue
 		}
 		info, statErr := m.disk.Lstat(path.Join(blob.TmpDir, name))

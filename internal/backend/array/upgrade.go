@@ -8,6 +8,7 @@ import (
 	"path"
 
 	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/backend/blob"
 	"github.com/casstor/casstor/internal/backend/disk"
 )
 
@@ -46,7 +47,7 @@ func (s *Store) Upgrade(ctx context.Context, config []byte) error {
 // moveLocks stops a sweep of the first release that the lock does not reach, as that looks at the
 // membership no more. It first tries all the locks, so that a busy array stays as it is.
 func (s *Store) moveLocks(ctx context.Context) error {
-	v, unlock, err := s.lock(ctx, disk.LockFile, disk.Exclusive, (*view).needAllToUpgrade)
+	v, unlock, err := s.lock(ctx, blob.LockName, disk.Exclusive, (*view).needAllToUpgrade)
 	if err != nil {
 		return err
 	}

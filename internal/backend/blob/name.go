@@ -20,7 +20,16 @@ const (
 	IndexDir        = "index"
 	DamagedDir      = "damaged"
 	MarkSuffix      = ".hollow"
+	LockName        = "lock"
+	// MovedLockName is the lock after an upgrade. The first release cannot open the directory in the
+	// lock's old place, and one that holds the lock takes that for its deletion.
+	MovedLockName = LockName + "/" + LockName
 )
+
+// AllowsCreate is true of the names in a root that an interrupted Create leaves, or a fresh file system has.
+func AllowsCreate(name string) bool {
+	return name == TmpDir || name == string(backend.Keys) || name == backend.SpareDir || name == "lost+found"
+}
 
 // IndexPageSize is how much of an index file is read at once.
 const IndexPageSize = 4084

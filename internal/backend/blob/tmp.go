@@ -2,6 +2,8 @@ package blob
 
 import (
 	"errors"
+	"path"
+	"strings"
 	"time"
 )
 
@@ -30,6 +32,13 @@ type Info struct {
 
 // TmpName is the name of a file in TmpDir.
 func TmpName(prefix string, id ID) Name { return Name(TmpDir + "/" + prefix + id.String()) }
+
+// ParseTmpName undoes TmpName, and takes the name with or without TmpDir.
+func ParseTmpName(prefix string, name Name) (ID, bool) {
+	rest, hasPrefix := strings.CutPrefix(path.Base(string(name)), prefix)
+	id, ok := ParseID(rest)
+	return id, ok && hasPrefix
+}
 
 // DraftName is where a pack or an index file is written before it gets its name.
 func DraftName(of Name) Name {

@@ -55,7 +55,7 @@ func (s *Store) AdmitBesideWriters(ctx context.Context) (blob.SharedClaim, error
 }
 
 func (s *Store) admit(ctx context.Context, get disk.Acquire, claimFor func(context.Context) (blob.Claim, error)) (blob.Claim, error) {
-	lock, err := s.disk.TakeLock(disk.LockFile, get)
+	lock, err := s.disk.TakeLock(blob.LockName, get)
 	if err != nil {
 		return nil, err
 	}

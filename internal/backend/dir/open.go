@@ -3,7 +3,6 @@ package dir
 import (
 	"fmt"
 	"os"
-	"slices"
 
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/backend/blob"
@@ -30,10 +29,8 @@ func Create(dir string, hook disk.Hook) (*Store, error) {
 	if disk.HasConfig(dir) || (disk.Disk{Root: dir}).SurelyHas(blob.SpareConfigName) {
 		return nil, backend.ErrExists
 	}
-	// An interrupted Create leaves the first three, and a fresh file system has the last.
-	harmless := []string{blob.TmpDir, string(backend.Keys), backend.SpareDir, "lost+found"}
 	for _, entry := range entries {
-		if !slices.Contains(harmless, entry.Name()) {
+		if !blob.AllowsCreate(entry.Name()) {
 			return nil, fmt.Errorf("the directory is not empty: it holds %q", entry.Name())
 		}
 	}

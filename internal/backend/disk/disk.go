@@ -14,9 +14,6 @@ import (
 	"github.com/casstor/casstor/internal/backend/blob"
 )
 
-// LockFile is stored.
-const LockFile = "lock"
-
 // Disk makes every call to the repository's directory.
 type Disk struct {
 	// Remote is nil on a local file system.

@@ -24,7 +24,7 @@ type Draft struct {
 	failure error
 }
 
-func DraftPath(prefix string, id blob.ID) string { return path.Join(blob.TmpDir, prefix+id.String()) }
+func DraftPath(prefix string, id blob.ID) string { return string(blob.TmpName(prefix, id)) }
 
 // NewDraft is for whoever has a claim.
 func (d Disk) NewDraft() (*Draft, error) {

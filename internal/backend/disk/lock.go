@@ -28,9 +28,9 @@ func (d Disk) NewLock(rel string) FileLock {
 	return FileLock{flock.New(d.abs(rel), flock.SetPermissions(fileMode), flock.SetFlag(os.O_RDWR|os.O_CREATE)), d, rel}
 }
 
-// TakeLock gets the lock that is named rel, which for LockFile is wherever that is now.
+// TakeLock gets the lock that is named rel, which for blob.LockName is wherever that is now.
 func (d Disk) TakeLock(rel string, get Acquire) (_ FileLock, err error) {
-	if rel == LockFile {
+	if rel == blob.LockName {
 		if rel, err = d.LockPath(); err != nil {
 			return FileLock{}, fmt.Errorf("lock the repository: %w", err)
 		}
@@ -99,7 +99,7 @@ func WaitForCatalog(ctx context.Context) Acquire {
 func (l FileLock) take(lock func() (bool, error)) error {
 	for tries := 1; ; tries++ {
 		switch locked, err := l.try(lock); {
-		case errors.Is(err, syscall.EISDIR) && l.rel == LockFile: // an upgrade has just moved it
+		case errors.Is(err, syscall.EISDIR) && l.rel == blob.LockName: // an upgrade has just moved it
 			return backend.ErrBusy
 		case err != nil:
 			return fmt.Errorf("lock the repository: %w", err)

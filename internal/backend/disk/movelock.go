@@ -10,25 +10,21 @@ import (
 	"github.com/casstor/casstor/internal/backend/blob"
 )
 
-// movedLock is the lock after an upgrade. The first release cannot open the directory in the
-// lock's old place, and one that holds the lock takes that for its deletion.
-const movedLock = LockFile + "/" + LockFile
-
 // LockPath returns where the lock of writers and cleanups is.
 func (d Disk) LockPath() (string, error) {
-	switch info, err := d.Stat(LockFile); {
+	switch info, err := d.Stat(blob.LockName); {
 	case err == nil && info.IsDir():
-		return movedLock, nil
+		return blob.MovedLockName, nil
 	case err != nil && !blob.IsAbsent(err):
 		return "", err
 	}
-	return LockFile, nil
+	return blob.LockName, nil
 }
 
 // MoveLock durably shuts out the first release. It fails with backend.ErrBusy if anybody has the lock.
 func (d Disk) MoveLock() error {
 	rel, err := d.LockPath()
-	if err == nil && rel != movedLock {
+	if err == nil && rel != blob.MovedLockName {
 		err = d.moveLock()
 	}
 	if err != nil {
@@ -40,7 +36,7 @@ func (d Disk) MoveLock() error {
 // moveLock keeps the same file as the lock, so that a process that has opened it, and is frozen
 // before it locks it, still has to take its turn.
 func (d Disk) moveLock() error {
-	lock := d.NewLock(LockFile)
+	lock := d.NewLock(blob.LockName)
 	if err := Exclusive(lock); err != nil {
 		return err
 	}
@@ -54,15 +50,15 @@ func (d Disk) moveLock() error {
 	if runtime.GOOS == "windows" { // which renames no file that anybody has open
 		_ = lock.Unlock()
 	}
-	if err := d.Rename(LockFile, aside); errors.Is(err, syscall.ENOTDIR) {
+	if err := d.Rename(blob.LockName, aside); errors.Is(err, syscall.ENOTDIR) {
 		return backend.ErrBusy
 	} else if err != nil {
 		return err
 	}
-	if err := d.mkdir(LockFile); errors.Is(err, fs.ErrExist) {
+	if err := d.mkdir(blob.LockName); errors.Is(err, fs.ErrExist) {
 		return backend.ErrBusy // a newcomer has made a lock
 	} else if err != nil {
 		return err
 	}
-	return d.Name(movedLock, func(rel string) error { return d.Rename(aside, rel) })
+	return d.Name(blob.MovedLockName, func(rel string) error { return d.Rename(aside, rel) })
 }

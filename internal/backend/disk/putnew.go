@@ -1,15 +1,12 @@
 package disk
 
 import (
-	"bytes"
 	"context"
-	"crypto/sha256"
 	"errors"
 	"io/fs"
 	"math/rand/v2"
 	"os"
 	"path"
-	"strings"
 	"syscall"
 	"time"
 
@@ -27,23 +24,8 @@ type NewRecord struct {
 	Owner blob.Owner
 }
 
-// A method is how a draft gets a contested name.
-type method byte
-
-const (
-	byLink method = iota
-	// ByRename replaces what is there, and so has to stop all rivals first.
-	ByRename
-)
-
-func (r NewRecord) digest() []byte {
-	sum := sha256.Sum256([]byte(r.Rel))
-	return sum[:7]
-}
-
-func (r NewRecord) NewDraftPath(by method) string {
-	id := r.Owner.NewID()
-	id[copy(id[:], r.digest())] = byte(by)
+func (r NewRecord) NewDraftPath(by blob.Method) string {
+	id := by.DraftID(blob.Name(r.Rel), r.Owner.NewID())
 	if r.ConfirmClaim != nil {
 		return DraftPath(blob.ClaimedDraft, id)
 	}
@@ -52,12 +34,10 @@ func (r NewRecord) NewDraftPath(by method) string {
 
 // StopRivals deletes the other drafts that f could replace or be replaced by. Of two rivals
 // one finds the other's draft, or else the record that it has become.
-func (r NewRecord) StopRivals(f *Draft, by method) error {
+func (r NewRecord) StopRivals(f *Draft, by blob.Method) error {
 	names, err := f.Disk.List(blob.TmpDir)
 	for _, name := range names {
-		id, ok := blob.ParseID(strings.TrimPrefix(name, blob.UnclaimedDraft))
-		rest, isRival := bytes.CutPrefix(id[:], r.digest())
-		if err == nil && ok && isRival && name != path.Base(f.path) && (by == ByRename || method(rest[0]) == ByRename) {
+		if err == nil && name != path.Base(f.path) && by.IsRival(blob.Name(r.Rel), blob.Name(name)) {
 			err = f.Disk.Remove(path.Join(blob.TmpDir, name))
 		}
 	}
@@ -88,20 +68,20 @@ func UntilDecided(ctx context.Context, try func() error) error {
 
 // PutNew makes the record, or fails with fs.ErrExist.
 func (d Disk) PutNew(ctx context.Context, r NewRecord, data []byte) error {
-	err := UntilDecided(ctx, func() error { return d.tryPut(ctx, r, data, byLink) })
+	err := UntilDecided(ctx, func() error { return d.tryPut(ctx, r, data, blob.ByLink) })
 	if !errors.Is(err, errNoLinks) {
 		return err
 	}
 	// Where it works, the lock keeps rivals from stopping each other in turn.
-	lock := d.NewLock(path.Join(blob.TmpDir, LockFile))
+	lock := d.NewLock(path.Join(blob.TmpDir, blob.LockName))
 	if err := WaitForCatalog(ctx)(lock); err != nil {
 		return err
 	}
 	defer func() { _ = lock.Unlock() }()
-	return UntilDecided(ctx, func() error { return d.tryPut(ctx, r, data, ByRename) })
+	return UntilDecided(ctx, func() error { return d.tryPut(ctx, r, data, blob.ByRename) })
 }
 
-func (d Disk) tryPut(ctx context.Context, r NewRecord, data []byte, by method) error {
+func (d Disk) tryPut(ctx context.Context, r NewRecord, data []byte, by blob.Method) error {
 	f, err := d.NewRecordDraft(r.NewDraftPath(by), data)
 	if err != nil {
 		return err
@@ -114,7 +94,7 @@ func (d Disk) tryPut(ctx context.Context, r NewRecord, data []byte, by method) e
 		if err := r.Confirm(ctx); err != nil {
 			return err
 		}
-		if by == byLink {
+		if by == blob.ByLink {
 			err = f.link(rel)
 		} else {
 			err = f.renameIfAbsent(rel)

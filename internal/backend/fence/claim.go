@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"path"
-	"strings"
 
 	"github.com/casstor/casstor/internal/backend/blob"
 	"github.com/casstor/casstor/internal/backend/disk"
@@ -109,9 +108,8 @@ func (c *Claim) revoke(d disk.Disk, prefixes ...string) error {
 	}
 	for _, name := range names {
 		for _, prefix := range prefixes {
-			random, hasPrefix := strings.CutPrefix(name, prefix)
 			rel := path.Join(blob.TmpDir, name)
-			if _, ok := blob.ParseID(random); !ok || !hasPrefix || rel == c.rel {
+			if _, ok := blob.ParseTmpName(prefix, blob.Name(name)); !ok || rel == c.rel {
 				continue
 			}
 			info, _ := d.Lstat(rel) // only for the count

@@ -32,7 +32,7 @@ func (f Fence) AdmitWriter(ctx context.Context) (blob.Claim, error) {
 			return backend.ErrBusy
 		}
 		for _, file := range seen.files {
-			if _, is := idAfter(blob.CleanupClaim, file.Name); is {
+			if _, is := blob.ParseTmpName(blob.CleanupClaim, file.Name); is {
 				if err := f.On.Revoke(ctx, file.Name); err != nil {
 					return err
 				}

@@ -2,9 +2,7 @@ package lease
 
 import (
 	"context"
-	"path"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/casstor/casstor/internal/backend/blob"
@@ -36,16 +34,10 @@ func (c *claim) look(ctx context.Context) (listing, error) {
 		l.leases = slices.Delete(l.leases, own, own+1)
 	}
 	l.files = slices.DeleteFunc(l.files, func(file blob.Info) bool {
-		id, _ := idAfter(blob.ClaimedDraft, file.Name)
+		id, _ := blob.ParseTmpName(blob.ClaimedDraft, file.Name)
 		return id.Owner() == c.Owner() || file.Name == c.solitude()
 	})
 	return l, err
-}
-
-func idAfter(prefix string, name blob.Name) (blob.ID, bool) {
-	rest, hasPrefix := strings.CutPrefix(path.Base(string(name)), prefix)
-	id, ok := blob.ParseID(rest)
-	return id, ok && hasPrefix
 }
 
 func (c *claim) waitsFor(seen listing, roles ...role) bool {
@@ -112,9 +104,9 @@ func (c *claim) spare(seen listing, spared []blob.Owner) []blob.Owner {
 
 func (c *claim) victims(seen listing, spared []blob.Owner) (victims []blob.Info) {
 	for _, file := range seen.files {
-		id, isClaimed := idAfter(blob.ClaimedDraft, file.Name)
-		_, isCleanups := idAfter(blob.CleanupClaim, file.Name)
-		_, isIndex := idAfter(blob.IndexDraft, file.Name)
+		id, isClaimed := blob.ParseTmpName(blob.ClaimedDraft, file.Name)
+		_, isCleanups := blob.ParseTmpName(blob.CleanupClaim, file.Name)
+		_, isIndex := blob.ParseTmpName(blob.IndexDraft, file.Name)
 		l, isLease := parseLease(file)
 		switch {
 		case isCleanups,

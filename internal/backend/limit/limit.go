@@ -126,8 +126,6 @@ func (w writer) Put(ctx context.Context, objects []backend.Object) error {
 		bytes += len(o.Data)
 	}
 	// An ended context goes on to the writer, which has to learn that a Put failed.
-	if err := w.upload.pass(ctx, bytes); err != nil && ctx.Err() == nil {
-		<-ctx.Done() // the wait would have passed its deadline
-	}
+	_ = w.upload.Pass(ctx, bytes)
 	return w.Writer.Put(ctx, objects)
 }

@@ -20,7 +20,7 @@ func eachMedium(t *testing.T, test func(t *testing.T, open func(...Option) backe
 	deleting := func(dirs ...string) func() {
 		return func() {
 			for _, dir := range dirs {
-				must(t, os.RemoveAll(filepath.Join(dir, disk.LockFile)))
+				must(t, os.RemoveAll(filepath.Join(dir, blob.LockName)))
 			}
 		}
 	}

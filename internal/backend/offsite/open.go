@@ -80,10 +80,8 @@ func (s *Store) refuseUsed(ctx context.Context) error {
 			return err
 		}
 	}
-	// An interrupted Create leaves the first three, and a fresh file system has the last.
-	harmless := []string{blob.TmpDir, string(backend.Keys), backend.SpareDir, "lost+found"}
 	for _, name := range root {
-		if !slices.Contains(harmless, name) {
+		if !blob.AllowsCreate(name) {
 			return fmt.Errorf("the location is not empty: it holds %q", name)
 		}
 	}

@@ -10,8 +10,6 @@ import (
 
 var _ backend.Upgrader = (*Store)(nil)
 
-const lockName, movedLockName = "lock", "lock/lock"
-
 // Upgrade implements backend.Upgrader. The first release knows no servers, but could get at the
 // files as a directory, so its lock is made one that it cannot open.
 func (s *Store) Upgrade(ctx context.Context, config []byte) error {
@@ -38,15 +36,15 @@ func (s *Store) Upgrade(ctx context.Context, config []byte) error {
 }
 
 func (s *Store) moveLock(ctx context.Context) error {
-	lock, err := s.stat(ctx, lockName)
+	lock, err := s.stat(ctx, blob.LockName)
 	if err == nil && !lock.IsDir {
-		err = s.Remove(ctx, lockName)
+		err = s.Remove(ctx, blob.LockName)
 	}
 	if err != nil && !blob.IsAbsent(err) {
 		return err
 	}
-	if _, err := s.stat(ctx, movedLockName); !blob.IsAbsent(err) {
+	if _, err := s.stat(ctx, blob.MovedLockName); !blob.IsAbsent(err) {
 		return err
 	}
-	return s.Touch(ctx, movedLockName)
+	return s.Touch(ctx, blob.MovedLockName)
 }

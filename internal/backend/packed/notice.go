@@ -4,7 +4,6 @@ import (
 	"context"
 	"crypto/sha256"
 	"encoding/binary"
-	"strings"
 
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/backend/blob"
@@ -38,8 +37,7 @@ func digestOf(key backend.RecordKey) recordDigest {
 
 func noticeNames(inTmp []string) (names []blob.Name) {
 	for _, name := range inTmp {
-		rest, hasPrefix := strings.CutPrefix(name, noticePrefix)
-		if id, ok := blob.ParseID(rest); ok && hasPrefix {
+		if id, ok := blob.ParseTmpName(noticePrefix, blob.Name(name)); ok {
 			names = append(names, blob.TmpName(noticePrefix, id))
 		}
 	}

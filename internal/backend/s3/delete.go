@@ -17,7 +17,7 @@ const (
 	maxSpent = 100
 )
 
-// Delete takes the spent drafts along. Those that it fails to delete are left to a cleanup.
+// Delete takes the spent drafts along. If it fails, they wait for the next call.
 func (s *Service) Delete(ctx context.Context, names ...blob.Name) error {
 	spent := s.spent.take()
 	for batch := range slices.Chunk(slices.Concat(names, spent), maxBatch) {
@@ -83,12 +83,6 @@ func (d *spentDrafts) add(names ...blob.Name) (isFull bool) {
 	d.names = append(d.names, names...)
 	d.names = d.names[:min(len(d.names), maxBatch)]
 	return len(d.names) >= maxSpent
-}
-
-func (d *spentDrafts) remove(name blob.Name) {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	d.names = slices.DeleteFunc(d.names, func(n blob.Name) bool { return n == name })
 }
 
 func (d *spentDrafts) take() []blob.Name {

@@ -28,7 +28,6 @@ type pendingRecord struct {
 }
 
 func (s *Service) createByDraft(ctx context.Context, name blob.Name, data []byte, draft blob.Name, confirm func() error) error {
-	s.spent.remove(draft)
 	record, err := s.begin(ctx, name)
 	if err != nil {
 		return err

@@ -53,7 +53,7 @@ func (b *Backend) Records(ctx context.Context, p backend.Partition) iter.Seq2[ba
 
 // markOf is the address of what removes a version's record. It comes before that in a listing.
 func markOf(key backend.RecordKey) backend.RecordKey {
-	key.Slot += "d"
+	key.Slot += backend.MarkSuffix
 	return key
 }
 

@@ -20,7 +20,7 @@ func (s *Service) Create(ctx context.Context, name blob.Name, data []byte, draft
 		err := r.create()
 		if errors.Is(err, errNoLinks) {
 			s.lacksLinks.Store(true)
-			if by, isNamed := methodOf(name, draft); isNamed && by == byLink {
+			if by, isNamed := blob.MethodOf(name, draft); isNamed && by == blob.ByLink {
 				return blob.ErrWithdrawn // its next draft will warn the rivals
 			}
 			err = r.create()
@@ -39,10 +39,10 @@ type record struct {
 
 func (r record) create() error {
 	by := r.s.method()
-	if named, isNamed := methodOf(r.name, r.draft); isNamed {
+	if named, isNamed := blob.MethodOf(r.name, r.draft); isNamed {
 		by = named
 	}
-	if by == byLink && !r.offers("hardlink") {
+	if by == blob.ByLink && !r.offers("hardlink") {
 		return errNoLinks
 	}
 	hasDir := r.begin(func() error { return mustExist(r.ensureDir(parent(r.name))) })
@@ -72,7 +72,7 @@ func (r record) create() error {
 }
 
 // prepare makes the draft. Once that exists, nothing else has to wait for its bytes.
-func (r record) prepare(by method) error {
+func (r record) prepare(by blob.Method) error {
 	file, err := r.call.create(r.draft, os.O_EXCL)
 	if isVague(err) {
 		if isLeft, _ := r.exists(r.draft); isLeft && r.remove(r.draft) == nil { // by an earlier attempt
@@ -93,8 +93,8 @@ func (r record) prepare(by method) error {
 		func() error { return r.stopRivals(by) })
 }
 
-func (r record) place(by method) error {
-	if by == byRename {
+func (r record) place(by blob.Method) error {
+	if by == blob.ByRename {
 		// OpenSSH's rename only looks first where there are no links, and that of others replaces.
 		if err := r.refuseTaken(nil); err != nil {
 			return err

@@ -215,18 +215,18 @@ func TestRivalsOnTheServerAreStoppedAndCanStopOurs(t *testing.T) {
 			store, err := offsite.Create(t.Context(), connect(t, space), offsitetest.Impatient())
 			testkit.Must(t, err)
 			local := disk.Disk{Root: space.Dir}
-			renamer, linker := rival.NewDraftPath(disk.ByRename), rival.NewDraftPath(0)
+			renamer, linker := rival.NewDraftPath(blob.ByRename), rival.NewDraftPath(blob.ByLink)
 			tries := 0
 			testkit.Must(t, store.PutClaimed(t.Context(), blob.Name(rival.Rel), nil, blob.NewID().Owner(), func() error {
 				if tries++; tries > 1 {
 					return nil
 				}
-				draft, err := local.NewRecordDraft(rival.NewDraftPath(disk.ByRename), nil)
+				draft, err := local.NewRecordDraft(rival.NewDraftPath(blob.ByRename), nil)
 				if err != nil {
 					return err
 				}
 				defer draft.Discard()
-				return rival.StopRivals(draft, disk.ByRename)
+				return rival.StopRivals(draft, blob.ByRename)
 			}))
 			if tries != 2 {
 				t.Errorf("it took %d tries, so the rival did not find the draft", tries)
