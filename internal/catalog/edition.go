@@ -11,6 +11,9 @@ import (
 
 // Undelete brings back a removed version, whose root has been pinned.
 func (c Catalog) Undelete(ctx context.Context, it *Item) error {
+	if it.slotCount() >= maxSlotsToUndelete {
+		return fmt.Errorf("%s has been removed and brought back too often without a gc in between", &it.Version)
+	}
 	_, err := c.addEdition(ctx, &it.Version, it.records[0])
 	return err
 }
@@ -29,6 +32,9 @@ func (c Catalog) Insert(ctx context.Context, v *Version) error {
 func (c Catalog) Carry(ctx context.Context, it *Item, to Name, twin *Item) (carried Item, err error) {
 	carried = Item{Version: it.Version, log: c.partition(backend.Versions, to)}
 	if carried.Name = to; twin != nil {
+		if err := twin.checkRoom(); err != nil {
+			return carried, err
+		}
 		carried.Number = twin.Number
 		carried.shown, err = c.addEdition(ctx, &carried.Version, twin.records[0])
 		return carried, err
@@ -40,6 +46,14 @@ func (c Catalog) Carry(ctx context.Context, it *Item, to Name, twin *Item) (carr
 // Recorded returns an item that is good for StillLive, of a version that Record has added.
 func (c Catalog) Recorded(v *Version) Item {
 	return Item{Version: *v, log: c.partition(backend.Versions, v.Name), shown: firstSlot(v.Number)}
+}
+
+// checkRoom keeps a live item from growing past what a reader takes.
+func (it *Item) checkRoom() error {
+	if it.slotCount() >= maxSlotsToChange {
+		return fmt.Errorf("%s has been changed too often since the last gc; run gc first", &it.Version)
+	}
+	return nil
 }
 
 // addEdition takes a random step, as a cleanup may have emptied the slots just above.
@@ -76,6 +90,9 @@ func (c Catalog) createEdition(ctx context.Context, v *Version, above backend.Sl
 // Rewrite puts v, whose root has been pinned, in the place of a live item. Of two that
 // race for that, one fails with ErrOvertaken.
 func (c Catalog) Rewrite(ctx context.Context, it *Item, v *Version) error {
+	if err := it.checkRoom(); err != nil {
+		return err
+	}
 	if _, err := c.createEdition(ctx, v, it.records[0], 1); errors.Is(err, backend.ErrExists) {
 		return ErrOvertaken
 	} else if err != nil {

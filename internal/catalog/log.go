@@ -36,6 +36,8 @@ func (it *Item) isMarked(record backend.Slot) bool {
 	return slices.Contains(it.marks, record+backend.MarkSuffix)
 }
 
+func (it *Item) slotCount() int { return len(it.records) + len(it.marks) }
+
 // IsLive reports whether the item exists for users.
 func (it *Item) IsLive() bool {
 	return slices.ContainsFunc(it.records, func(slot backend.Slot) bool { return !it.isMarked(slot) })
@@ -101,7 +103,7 @@ func (c Catalog) slots(ctx context.Context, log backend.Partition, name Name) it
 			return whole.Number == 0 || yield(whole, nil)
 		}
 		for record, err := range c.repository.Records(ctx, log) {
-			if err == nil && len(item.records)+len(item.marks) > maxSlotsPerNumber {
+			if err == nil && item.slotCount() > maxSlotsPerNumber {
 				err = fmt.Errorf("version %d is %w", item.Number, object.ErrCorrupt)
 			}
 			if folder, isFolder := c.foreignFolder(log, name, err); isFolder {

@@ -66,9 +66,7 @@ func (n Name) Child(element string) Name {
 }
 
 // Holds reports whether other is n, or below it.
-func (n Name) Holds(other Name) bool {
-	return n == "" || other == n || strings.HasPrefix(string(other), string(n)+"/")
-}
+func (n Name) Holds(other Name) bool { return isWithin(string(n), string(other)) }
 
 // Parent returns the folder that holds n.
 func (n Name) Parent() Name { return n[:max(strings.LastIndexByte(string(n), '/'), 0)] }

@@ -18,6 +18,9 @@ var ErrChanged = errors.New("was changed or removed meanwhile")
 // race for that, one fails with ErrOvertaken. After ErrChanged the version may or may not be there.
 func (c Catalog) Retag(ctx context.Context, it *Item, tags []string) (Version, error) {
 	v := it.Version
+	if err := it.checkRoom(); err != nil {
+		return v, err
+	}
 	v.Tags = tags
 	slot, err := c.createNextEdition(ctx, it, &v)
 	if errors.Is(err, backend.ErrExists) {

@@ -17,6 +17,10 @@ const (
 	suffixDigits = 16
 	// maxSlotsPerNumber bounds what one item holds.
 	maxSlotsPerNumber = 4096
+	// A version is changed only below maxSlotsToChange, until gc has purged its old editions. The rest is
+	// room for racing writers, and for undelete, to which gc is no answer.
+	maxSlotsToChange   = maxSlotsPerNumber / 4
+	maxSlotsToUndelete = maxSlotsPerNumber - maxSlotsToChange/4
 )
 
 func firstSlot(n Number) backend.Slot { return backend.Slot(fmt.Sprintf("%0*d", numberDigits, n)) }

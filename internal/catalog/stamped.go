@@ -41,7 +41,7 @@ func (c Catalog) foreignFolder(log backend.Partition, name Name, refusal error) 
 	if !ok {
 		return Item{}, false
 	}
-	// No version is as short as the longest mark, since it has a root.
+	// No version is as short as this, since it has a root. A labelled mark is longer, but has names listed in it.
 	longest := Version{Name: name, Folder: true, Time: time.Unix(1<<33, int64(time.Second-1))}
 	isFolder = foreign.IsFolder || (foreign.TopSize > 0 && foreign.TopSize <= len(c.repository.SealRecord(backend.RecordKey{}, longest.encode())))
 	return Item{Version: Version{Name: name, Number: 1, Folder: true}, log: log, records: []backend.Slot{firstSlot(1)}, shown: firstSlot(1)}, isFolder

@@ -20,7 +20,7 @@ type Number int64
 type Version struct {
 	Name   Name
 	Number Number
-	// Folder marks a record that makes Name a folder, and has only Time besides.
+	// Folder marks a record that makes Name a folder, and has only Time besides, and after a move Source.
 	Folder bool
 	// Time is when the store began, before it read anything, or an earlier time that it was given.
 	Time time.Time
