@@ -9,8 +9,8 @@ import (
 )
 
 // Move renames, and returns the versions that it made. Within one tree that is a single
-// step. Otherwise the new is made before the old is removed, so a crash leaves both, and
-// the same move finishes it.
+// step. Otherwise the new is made before the old is removed, so a crash leaves both. The
+// same move then finishes that of a name, or of a folder that is not empty.
 func (e Editor) Move(ctx context.Context, from, to string) (made []catalog.Version, err error) {
 	source, target, err := e.ends(ctx, from, to)
 	if err != nil {

@@ -52,5 +52,11 @@ func (e Editor) labelTarget(ctx context.Context, source, target catalog.Spot) (e
 			return err
 		}
 	}
+	// A server's client could not tell an empty folder with a label from another's version.
+	if children, err := c.Children(ctx, source.Name); err != nil {
+		return err
+	} else if len(children) == 0 {
+		return c.MakeFolder(ctx, target.Name, nil)
+	}
 	return c.MakeLabelledFolder(ctx, target.Name, moveLabel(mark))
 }
