@@ -144,7 +144,9 @@ func (plan *removal) addInside(ctx context.Context, path string, place catalog.P
 	one := edit.Removal{Name: place.Head.Name, Paths: [][]string{place.Inside}, Recursive: plan.options.Recursive}
 	if err := plan.r.editor(0).CheckRemoval(ctx, path, one, plan.options.AllVersions); err != nil {
 		if plan.options.AllVersions && errors.Is(err, ErrNotFound) {
-			if holder := plan.r.editor(0).RemovedHolder(ctx, one.Name, place.Inside); holder != nil {
+			if holder, unread := plan.r.editor(0).RemovedHolder(ctx, one.Name, place.Inside); unread != nil {
+				return unread
+			} else if holder != nil {
 				return fmt.Errorf("%w but the removed %s, which undelete can bring back until the next gc", err, holder)
 			}
 		}

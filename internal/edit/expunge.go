@@ -7,6 +7,7 @@ import (
 	"math"
 
 	"github.com/casstor/casstor/internal/catalog"
+	"github.com/casstor/casstor/internal/format/object"
 	"github.com/casstor/casstor/internal/tree"
 )
 
@@ -39,16 +40,21 @@ func (e Editor) findAffected(ctx context.Context, r Removal, limit int) (found [
 }
 
 // RemovedHolder returns the newest removed version that has the path, or nil. It passes over
-// those that cannot be read, which undelete could not bring back either.
-func (e Editor) RemovedHolder(ctx context.Context, name catalog.Name, inside []string) *catalog.Version {
+// those that are damaged, which undelete could not bring back either.
+func (e Editor) RemovedHolder(ctx context.Context, name catalog.Name, inside []string) (*catalog.Version, error) {
 	for item, err := range e.catalog().History(ctx, name) {
-		if err == nil && item.IsRemoved() && isSearchable(&item) {
-			if entry, _ := e.entryAt(ctx, &item, inside); entry != nil {
-				return &item.Version
-			}
+		if err != nil {
+			return nil, err
+		} else if !item.IsRemoved() || !isSearchable(&item) {
+			continue
+		}
+		if entry, err := e.entryAt(ctx, &item, inside); entry != nil {
+			return &item.Version, nil
+		} else if err != nil && !errors.Is(err, object.ErrDamaged) {
+			return nil, err
 		}
 	}
-	return nil
+	return nil, nil
 }
 
 // PlanExpunge says whether Expunge would make a version, and which it would rewrite.
