@@ -71,7 +71,7 @@ func (c *cleanup) run(ctx, timed context.Context) error {
 		next, err := c.round(ctx, timed, rebases)
 		if next == lastSweep {
 			r, sweepErr := c.sweep(ctx, timed)
-			err, c.total.Complete = cmp.Or(sweepErr, err), false
+			err, c.total.Complete = cmp.Or(err, sweepErr), false // or the end of the window would hide the damage
 			r.close()
 		}
 		if next != anotherRound || err != nil {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"slices"
 	"testing"
 
 	"github.com/casstor/casstor/gc"
@@ -37,5 +38,34 @@ func TestDryRunGivesNoFigureWithoutAPack(t *testing.T) {
 	}}
 	if result, err := gc.Run(t.Context(), testkit.On(t, failing), gc.Options{DryRun: true}); !errors.Is(err, repo.ErrDamaged) {
 		t.Errorf("it gave %+v, %v", result, err)
+	}
+}
+
+// oneWindow is storage on which a cleanup's time ends before its second sweep.
+type oneWindow struct {
+	backend.Backend
+	windows *int
+}
+
+func (b oneWindow) CleanBesideWriters(ctx context.Context) (backend.Cleaner, error) {
+	if *b.windows++; *b.windows > 1 {
+		return nil, context.DeadlineExceeded
+	}
+	return b.Backend.CleanBesideWriters(ctx)
+}
+
+func TestLastSweepDoesNotHideTheDamageBeforeIt(t *testing.T) {
+	r, dir := testkit.NewRepo(t)
+	live := files{"hit": testkit.Prose(1, 2000), "spared": testkit.Prose(2, 2000)}
+	storeFiles(t, r, "x", files{"hit": live["hit"], "spared": live["spared"], "dead": testkit.Prose(3, 3000)})
+	packs, err := filepath.Glob(filepath.Join(dir, "packs", "*", "*"))
+	testkit.Must(t, err)
+	storeFiles(t, r, "x", live)
+	remove(t, r, "x@1")
+	testkit.Flip(t, slices.MaxFunc(packs, func(a, b string) int { return len(testkit.Read(t, a)) - len(testkit.Read(t, b)) }), 1000)
+
+	hurried := oneWindow{testkit.Inner(r).Backend(), new(int)}
+	if _, err := gc.Run(t.Context(), testkit.On(t, hurried), gc.Options{Thorough: true}); !errors.Is(err, repo.ErrDamaged) || *hurried.windows != 2 {
+		t.Errorf("after %d windows it gave %v", *hurried.windows, err)
 	}
 }
