@@ -8,7 +8,9 @@ import (
 	"slices"
 	"time"
 
+	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/catalog"
+	"github.com/casstor/casstor/internal/display"
 	"github.com/casstor/casstor/internal/repository"
 	"github.com/casstor/casstor/internal/usage"
 	"github.com/casstor/casstor/repo"
@@ -72,12 +74,24 @@ func Forget(ctx context.Context, r *repo.Repository, name string, options Forget
 	if len(unusedTags) > 0 {
 		return nil, fmt.Errorf("nothing was removed, because no version has the tag %q", unusedTags[0])
 	}
-	for i := 0; i < len(doomed) && !options.DryRun; i++ {
+	if options.DryRun {
+		doomed = nil
+	}
+	// A version that is removed elsewhere may have taken the place of one that should stay.
+	if doomed != nil && errors.Is(errors.Join(backend.Warnings((*repository.Repository)(r).Backend())...), backend.ErrMayBeStale) {
+		return nil, fmt.Errorf("nothing was removed, because %w", backend.ErrMayBeStale)
+	}
+	var removed int64
+	for i := range doomed {
 		if err := c.RemoveUnchanged(ctx, &doomed[i]); errors.Is(err, catalog.ErrChanged) { // it may have a tag now
 			at := slices.IndexFunc(all, func(d Decision) bool { return d.Name == string(doomed[i].Name) && d.Version == int64(doomed[i].Number) })
 			all[at].Reasons = []string{"changed meanwhile"}
+		} else if err != nil && removed > 0 {
+			return nil, fmt.Errorf("after removing %s, which undelete can bring back: %w", display.Count(removed, "version"), err)
 		} else if err != nil {
 			return nil, err
+		} else {
+			removed++
 		}
 	}
 	slices.SortStableFunc(all, func(a, b Decision) int { return cmp.Compare(a.Name, b.Name) })

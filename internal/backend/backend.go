@@ -48,6 +48,9 @@ func Dirs(b Backend) []string {
 	return nil
 }
 
+// ErrMayBeStale is among the Warnings once the catalog has been read from too few copies.
+var ErrMayBeStale = errors.New("half of the copies or more are away, so the latest versions and removals may not show")
+
 // Warnings says what has failed since b was opened without harming any result, if b has a
 // method that says.
 func Warnings(b Backend) []error {

@@ -9,8 +9,6 @@ import (
 	"github.com/casstor/casstor/internal/backend/cassandra/driver"
 )
 
-var errMayBeStale = errors.New("half of the copies or more are away, so the latest versions and removals may not show")
-
 // levelOf returns the level that asks so many replicas. CQL has none above three.
 func levelOf(replicas int) (gocql.Consistency, bool) {
 	level, ok := map[int]gocql.Consistency{1: gocql.One, 2: gocql.Two, 3: gocql.Three}[replicas]
@@ -22,7 +20,7 @@ func meetingQuorum(copies Counts) int { return copies.Total() - quorum(copies) +
 
 // degradable lets a read of a table at QUORUM go on when a datacenter is lost. Half of an even
 // number of replicas still give a true answer. Fewer are asked only once Cassandra has given the
-// others up, and with a warning. No cleanup, and no decision to write, may rest on such a read.
+// others up, and with a warning. No cleanup reads so, and forget heeds the warning.
 func (b *Backend) degradable(table string, r driver.Request) driver.Request {
 	copies := b.metaCopies
 	if strings.HasPrefix(table, b.location.dataKeyspace()+".") {

@@ -5,6 +5,8 @@ import (
 	"maps"
 	"slices"
 	"sync"
+
+	"github.com/casstor/casstor/internal/backend"
 )
 
 // gapLog remembers the tables of which some part could not be read and was passed over.
@@ -25,7 +27,7 @@ func (g *gapLog) note(table string) {
 // Warnings serves backend.Warnings.
 func (b *Backend) Warnings() (warnings []error) {
 	if b.mayBeStale.Load() {
-		warnings = append(warnings, errMayBeStale)
+		warnings = append(warnings, backend.ErrMayBeStale)
 	}
 	b.gaps.mu.Lock()
 	defer b.gaps.mu.Unlock()
