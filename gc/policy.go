@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"slices"
 	"time"
+
+	"github.com/casstor/casstor/internal/catalog"
 )
 
 // Policy says which versions of each name to keep. A version stays if any rule keeps it.
@@ -120,8 +122,7 @@ func (p Policy) apply(versions []Decision, now time.Time) (kept bool) {
 
 func isComplete(v Decision) bool { return v.Complete }
 
-// fullness ranks a version with bytes above one with only names, and that above an empty one.
-func fullness(v Decision) int64 { return 2*min(v.Bytes, 1) + min(v.Files, 1) }
+func fullness(v Decision) int64 { return int64(catalog.FullnessOf(v.Files, v.Bytes)) }
 
 // withContent returns what tells the versions that are as full as any of these.
 func withContent(versions []Decision) func(Decision) bool {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/backend/cassandra/driver"
+	"github.com/casstor/casstor/internal/cancellable"
 )
 
 const (
@@ -146,7 +147,7 @@ func (b *Backend) claim(ctx context.Context, key backend.RecordKey, before slotS
 		}
 		before = now // a marker may have expired
 		// Rivals that come back together only outbid each other again.
-		if err := driver.Sleep(ctx, rand.N(100*time.Millisecond<<min(rounds, 4))); err != nil {
+		if err := cancellable.Sleep(ctx, rand.N(100*time.Millisecond<<min(rounds, 4))); err != nil {
 			return false, err
 		}
 		if err := confirm(ctx); err != nil {

@@ -13,6 +13,7 @@ import (
 
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/backend/cassandra/driver"
+	"github.com/casstor/casstor/internal/cancellable"
 	"github.com/casstor/casstor/internal/format/object"
 )
 
@@ -245,7 +246,7 @@ func (c *creator) awaitAgreement(ctx context.Context) error {
 		if time.Since(start) > agreementTimeout {
 			return fmt.Errorf("the nodes disagree on the schema after %s; look at nodetool describecluster, then try again", agreementTimeout)
 		}
-		if err := driver.Sleep(ctx, 100*time.Millisecond); err != nil {
+		if err := cancellable.Sleep(ctx, 100*time.Millisecond); err != nil {
 			return err
 		}
 	}

@@ -53,10 +53,8 @@ func (w *writer) CreateRecord(ctx context.Context, key backend.RecordKey, data [
 	return w.backend.createFenced(ctx, key, data, w.confirm)
 }
 
-func (c *cleaner) Confirm(ctx context.Context) error { return c.confirm(ctx) }
-
 func (c *cleaner) CreateRecord(ctx context.Context, key backend.RecordKey, data []byte) error {
-	return c.backend.createFenced(ctx, key, data, c.confirm)
+	return c.backend.createFenced(ctx, key, data, c.Confirm)
 }
 
 // createFenced confirms before and after. A transaction cannot depend on another

@@ -30,7 +30,7 @@ func (c *cleaner) prune(ctx context.Context, part surveyPage, s backend.Sweep) e
 	if len(crowded) == 0 {
 		return nil
 	}
-	if err := c.confirm(ctx); err != nil {
+	if err := c.Confirm(ctx); err != nil {
 		return err
 	}
 	found, err := c.backend.readStripes(ctx, gocql.Quorum, crowded)

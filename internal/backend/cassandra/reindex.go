@@ -28,7 +28,7 @@ func (c *cleaner) Reindex(ctx context.Context, intact backend.Intact) error {
 			return err
 		}
 	}
-	return c.confirm(ctx)
+	return c.Confirm(ctx)
 }
 
 func everything(object.ID) bool { return true }
@@ -58,7 +58,7 @@ func (c *cleaner) reconcile(ctx context.Context, mismatched []finding, intact ba
 	if len(mismatched) == 0 {
 		return nil
 	}
-	if err := c.confirm(ctx); err != nil {
+	if err := c.Confirm(ctx); err != nil {
 		return err
 	}
 	falseRows := make(chan finding, len(mismatched))

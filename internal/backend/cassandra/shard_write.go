@@ -14,6 +14,7 @@ import (
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/backend/cassandra/driver"
 	"github.com/casstor/casstor/internal/backend/cassandra/shard"
+	"github.com/casstor/casstor/internal/cancellable"
 )
 
 const (
@@ -89,7 +90,7 @@ func (b *Backend) putStriped(ctx context.Context, blocks []backend.Object, times
 			return nil, fmt.Errorf("parity %s needs %d nodes to store a block, and %d took a shard%s: %w", b.layout, b.layout.Data,
 				len(all[short].Shards), listAway(addressesOf(b.unusable(p))), cmp.Or(cause, errors.New("bring them back and try again")))
 		}
-		if err := driver.Sleep(ctx, outagePause); err != nil {
+		if err := cancellable.Sleep(ctx, outagePause); err != nil {
 			return nil, err
 		}
 		failed = nil

@@ -8,8 +8,8 @@ import (
 
 	"github.com/gocql/gocql"
 
-	"github.com/casstor/casstor/internal/backend/cassandra/driver"
 	"github.com/casstor/casstor/internal/backend/cassandra/shard"
+	"github.com/casstor/casstor/internal/cancellable"
 	"github.com/casstor/casstor/internal/format/object"
 )
 
@@ -51,7 +51,7 @@ func (b *Backend) offerStripes(ctx context.Context, ref object.Ref, accept func(
 			return fmt.Errorf("%s needs %d shards, and %d can be read%s; bring the nodes back and try again",
 				ref, undecided.Layout.Data, undecided.Count(shard.Intact), unheard)
 		case undecided != nil:
-			if err := driver.Sleep(ctx, outagePause); err != nil {
+			if err := cancellable.Sleep(ctx, outagePause); err != nil {
 				return err
 			}
 		case len(found[ref.ID]) == maxStripes:

@@ -141,7 +141,7 @@ func (c *cleaner) unindex(ctx context.Context, findings []finding) error {
 	if len(findings) == 0 {
 		return nil
 	}
-	if err := c.confirm(ctx); err != nil {
+	if err := c.Confirm(ctx); err != nil {
 		return err
 	}
 	items := make([]driver.Item, len(findings))

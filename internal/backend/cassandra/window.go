@@ -117,7 +117,7 @@ func (w window) release() {
 
 // confirm needs only a plain read: nobody is admitted before a quorum has another epoch.
 // To a sweep it is merely an early stop, since timestamps keep its deletions harmless.
-func (w window) confirm(ctx context.Context) error {
+func (w window) Confirm(ctx context.Context) error {
 	now, holder, err := w.backend.readEpoch(ctx)
 	if err == nil && (now != w.epoch || holder != w.id) {
 		return errWindowLost

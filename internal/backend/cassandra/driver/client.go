@@ -17,6 +17,8 @@ import (
 	"time"
 
 	"github.com/gocql/gocql"
+
+	"github.com/casstor/casstor/internal/cancellable"
 )
 
 // Config says how to reach a cluster.
@@ -65,7 +67,7 @@ func Connect(ctx context.Context, config Config) (*Client, error) {
 		if !errors.Is(err, errRolesOutage) || time.Since(start) > config.RetryFor {
 			return client, err
 		}
-		if err := Sleep(ctx, maxBackOff); err != nil {
+		if err := cancellable.Sleep(ctx, maxBackOff); err != nil {
 			return nil, err
 		}
 	}

@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/gocql/gocql"
+
+	"github.com/casstor/casstor/internal/cancellable"
 )
 
 const probePause = 100 * time.Millisecond
@@ -78,7 +80,7 @@ func (c *Client) Probe(ctx context.Context, n *Node) bool {
 			}
 		case <-ctx.Done():
 		}
-		if Sleep(ctx, probePause) != nil {
+		if cancellable.Sleep(ctx, probePause) != nil {
 			return false
 		}
 	}
@@ -134,13 +136,4 @@ func (c *Client) best(among []*Node, route Route, tried []*Node) *Node {
 		}
 	}
 	return chosen
-}
-
-// Sleep waits for d, or until ctx ends.
-func Sleep(ctx context.Context, d time.Duration) error {
-	select {
-	case <-time.After(d):
-	case <-ctx.Done():
-	}
-	return ctx.Err()
 }

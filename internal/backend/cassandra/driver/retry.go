@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/gocql/gocql"
+
+	"github.com/casstor/casstor/internal/cancellable"
 )
 
 const (
@@ -61,7 +63,7 @@ func (c *Client) retry(ctx context.Context, r Request) (*gocql.Iter, error) {
 		if outOfTime || tries == r.Tries || readFailures == maxReadFailures {
 			return nil, c.describe(failure)
 		}
-		if err := Sleep(ctx, backOff/2+rand.N(backOff/2)); err != nil {
+		if err := cancellable.Sleep(ctx, backOff/2+rand.N(backOff/2)); err != nil {
 			return nil, err
 		}
 		backOff = min(2*backOff, maxBackOff)
