@@ -5,6 +5,7 @@ package fsys
 import (
 	"errors"
 	"os"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -102,8 +103,9 @@ func infoOf(st *unix.Stat_t) Info {
 	info := Info{
 		Identity: Identity{Device: uint64(st.Dev), Inode: st.Ino},
 		Mode:     uint32(st.Mode) & 0o7777, UID: st.Uid, GID: st.Gid, Size: st.Size, Links: uint32(st.Nlink),
-		ModTime:    tree.Time{Sec: int64(st.Mtim.Sec), Nsec: uint32(st.Mtim.Nsec)},
-		ChangeTime: tree.Time{Sec: int64(st.Ctim.Sec), Nsec: uint32(st.Ctim.Nsec)},
+		// A file system may give nanoseconds that are out of range, which no reader would take.
+		ModTime:    tree.TimeOf(time.Unix(st.Mtim.Unix())),
+		ChangeTime: tree.TimeOf(time.Unix(st.Ctim.Unix())),
 		Sparse:     st.Blocks*512 < st.Size,
 	}
 	for t := tree.File; t <= tree.Socket; t++ {
