@@ -49,7 +49,7 @@ func (d *Dir) OpenDir(name string) (*Dir, error) {
 func (d *Dir) OpenToTraverse(name string) (*Dir, error) { return d.OpenDir(name) }
 
 func (d *Dir) require(name string, t tree.Type) error {
-	info, err := d.Lstat(name)
+	info, err := d.lstat(name)
 	if err == nil && info.Type != t {
 		return fmt.Errorf("it is not a %s", t)
 	}
@@ -86,8 +86,21 @@ func (d *Dir) Stat() (Info, error) {
 	return info, err
 }
 
-// Lstat describes name.
-func (d *Dir) Lstat(name string) (info Info, err error) {
+// Lstat describes name. Only a directory gets an Identity, by which a repository is known.
+func (d *Dir) Lstat(name string) (Info, error) {
+	info, err := d.lstat(name)
+	if err != nil || info.Type != tree.Dir {
+		return info, err
+	}
+	dir, err := d.OpenDir(name)
+	if err != nil {
+		return Info{}, err
+	}
+	defer dir.Close()
+	return dir.Stat()
+}
+
+func (d *Dir) lstat(name string) (info Info, err error) {
 	err = withValidName(name, func() (err error) {
 		info, err = infoOf(d.handle.Lstat(name))
 		return err
@@ -140,7 +153,7 @@ func (d *Dir) Rename(old, name string) error {
 
 // RenameNew is Rename that fails with fs.ErrExist instead of replacing.
 func (d *Dir) RenameNew(old, name string) error {
-	if _, err := d.Lstat(name); err == nil {
+	if _, err := d.lstat(name); err == nil {
 		return fs.ErrExist
 	} else if !errors.Is(err, fs.ErrNotExist) {
 		return err
