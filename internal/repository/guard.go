@@ -77,5 +77,6 @@ func (g guard) Clean(ctx context.Context) (backend.Cleaner, error) {
 	return c, nil
 }
 
-// CleanBesideWriters shuts them out all the same, since the first release's do not say who they are.
+// CleanBesideWriters shuts them out all the same, since the first release's do not say who they are,
+// and parity has no Sharing.
 func (g guard) CleanBesideWriters(ctx context.Context) (backend.Cleaner, error) { return g.Clean(ctx) }

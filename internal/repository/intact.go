@@ -29,15 +29,12 @@ func (v *Repository) HasIntactCopy(ctx context.Context, o backend.Stored) (bool,
 		return v.isBundleIntact(ctx, o.Head)
 	}
 	damage, err := v.searchCopies(ctx, o.Ref(), func(stored []byte) bool { return v.IsIntact(o, stored) })
-	if errors.Is(err, object.ErrDamaged) {
-		return false, nil
-	}
 	return damage == nil && err == nil, err
 }
 
 func (v *Repository) isBundleIntact(ctx context.Context, head *bundle.Head) (bool, error) {
 	top, err := v.searchObject(ctx, head.AsNeed())
-	if errors.Is(err, object.ErrDamaged) {
+	if isDamage(err) {
 		return false, nil
 	} else if err != nil {
 		return false, err
@@ -54,7 +51,7 @@ func (v *Repository) isBundleIntact(ctx context.Context, head *bundle.Head) (boo
 		switch {
 		case err == nil:
 			blocks, want = append(blocks, block), append(want, m.ID)
-		case !errors.Is(err, object.ErrDamaged):
+		case !isDamage(err):
 			return false, err
 		case !r.isFailureOfANeed(err):
 			return false, nil
