@@ -9,6 +9,8 @@ import (
 	"runtime"
 	"strings"
 	"time"
+
+	"github.com/casstor/casstor/internal/environ"
 )
 
 const (
@@ -46,6 +48,7 @@ func (g *getent) find(db database, key string) account {
 }
 
 func firstLine(ctx context.Context, command *exec.Cmd) (string, error) {
+	command.Env = environ.WithoutSecrets()
 	output, err := command.StdoutPipe()
 	if err == nil {
 		err = command.Start()
