@@ -14,7 +14,7 @@ func (s *session) describe(it *item, info source.Info) {
 		Major: info.Major, Minor: info.Minor,
 	}
 	if info.HasOwnerNames {
-		e.User, e.Group = info.User[:min(len(info.User), tree.MaxOwnerSize)], info.Group[:min(len(info.Group), tree.MaxOwnerSize)]
+		e.User, e.Group = tree.OwnerName(info.User), tree.OwnerName(info.Group)
 	} else {
 		s.owners.Fill(e)
 	}

@@ -18,7 +18,7 @@ func (s *session) checkPatterns(ctx context.Context, source string) error {
 	top := pattern.Top{Dir: source, Names: []string{source, s.options.Source}}
 	doubted := false
 	for _, text := range s.options.Exclude {
-		if strings.HasPrefix(text, "!") || len(elementsOf(text)) < 2 {
+		if strings.HasPrefix(text, "!") || len(pattern.Elements(text)) < 2 {
 			continue
 		}
 		readings, _ := top.Readings(text) // a warning is not worth a backup
@@ -31,7 +31,7 @@ func (s *session) checkPatterns(ctx context.Context, source string) error {
 		}
 		at := slices.IndexFunc(readings, func(reading string) bool { return matchesBelow(ctx, source, reading) })
 		// In src, "src/x" may wait for src/src/x, but only if there is a src/src.
-		if at >= 0 || !matchesBelow(ctx, source, "/"+elementsOf(text)[0]) {
+		if at >= 0 || !matchesBelow(ctx, source, "/"+pattern.Elements(text)[0]) {
 			doubted = true
 			s.report.Warnf("patterns are relative to %s, so %q does not mean that path, and matches nothing; write %q", source, text, readings[max(at, 0)])
 		}
@@ -73,9 +73,9 @@ func (s *session) checkPatternsOf(ctx context.Context, tops []local.Top) error {
 
 // reachesAny reports whether an anchored pattern could match at, above or below one of tops.
 func reachesAny(text string, tops []local.Top) bool {
-	globs := elementsOf(text)
+	globs := pattern.Elements(text)
 	return slices.ContainsFunc(tops, func(top local.Top) bool {
-		names := elementsOf(local.InVersion(top.Path))
+		names := pattern.Elements(local.InVersion(top.Path))
 		shared := min(len(globs), len(names))
 		if open := slices.Index(globs, "**"); open >= 0 {
 			shared = min(shared, open)
@@ -85,15 +85,11 @@ func reachesAny(text string, tops []local.Top) bool {
 	})
 }
 
-func elementsOf(text string) []string {
-	return slices.DeleteFunc(strings.Split(text, "/"), func(element string) bool { return element == "" || element == "." })
-}
-
 // matchesBelow reports whether an anchored pattern matches anything in root. It enters only
 // the directories that may lead to a match.
 func matchesBelow(ctx context.Context, root, text string) bool {
 	whole, err := pattern.New([]string{text})
-	elements := elementsOf(text)
+	elements := pattern.Elements(text)
 	var look func(dir string, depth int) bool
 	look = func(dir string, depth int) bool {
 		leading := elements[:min(depth, len(elements))]

@@ -3,9 +3,7 @@ package store
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io"
-	"strings"
 
 	"github.com/casstor/casstor/internal/ingest"
 	"github.com/casstor/casstor/internal/report"
@@ -96,8 +94,8 @@ func (s *session) readSpecial(it *item, info source.Info) {
 		target, err := it.dir.Readlink(it.child.Name)
 		if it.entry.Target = target; err != nil {
 			s.omit(it, err)
-		} else if target == "" || len(target) > tree.MaxTargetSize || strings.Contains(target, "\x00") {
-			s.omit(it, fmt.Errorf("its target is empty or past the limit of %d bytes", tree.MaxTargetSize))
+		} else if err := tree.CheckTarget(target); err != nil {
+			s.omit(it, err)
 		}
 	}
 }

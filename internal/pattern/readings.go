@@ -37,8 +37,8 @@ func (t Top) Readings(text string) ([]string, error) {
 	}
 	for _, spelling := range spellings(text) {
 		r.dirOnly = strings.HasSuffix(spelling, "/")
-		elements := elementsOf(spelling)
-		for _, inside := range append(t.withoutNames(elementsOf(path.Clean(spelling))), elements) {
+		elements := Elements(spelling)
+		for _, inside := range append(t.withoutNames(Elements(path.Clean(spelling))), elements) {
 			r.fromTop(inside)
 		}
 		if r.top != "" {
@@ -97,7 +97,8 @@ func expandHome(text string) string {
 	return escape(filepath.ToSlash(home)) + "/" + rest
 }
 
-func elementsOf(path string) []string {
+// Elements splits a path or a pattern, and drops those that name nothing.
+func Elements(path string) []string {
 	return slices.DeleteFunc(strings.Split(path, "/"), func(element string) bool { return element == "" || element == "." })
 }
 
@@ -108,7 +109,7 @@ func (t Top) withoutNames(elements []string) (rests [][]string) {
 		elements = elements[1:]
 	}
 	for _, name := range t.Names {
-		for tail := elementsOf(filepath.ToSlash(name)); len(tail) > 0; tail = tail[1:] {
+		for tail := Elements(filepath.ToSlash(name)); len(tail) > 0; tail = tail[1:] {
 			if len(tail) < len(elements) && spells(elements[:len(tail)], tail) {
 				rests = append(rests, elements[len(tail):])
 			}

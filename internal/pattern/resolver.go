@@ -24,7 +24,7 @@ type resolver struct {
 }
 
 func (r *resolver) fromTop(elements []string) {
-	r.add("", elementsOf(path.Join(elements...)), r.dirOnly)
+	r.add("", Elements(path.Join(elements...)), r.dirOnly)
 	if r.top != "" {
 		r.follow(r.top, elements)
 	}

@@ -81,7 +81,7 @@ type Dir interface {
 	Claim(name string) Claim
 	// Open opens a regular file.
 	Open(name string) (File, Info, error)
-	// Stat describes anything but a directory, and follows no link.
+	// Stat follows no link, and may fail for a directory.
 	Stat(name string) (Info, error)
 	Readlink(name string) (string, error)
 	// Xattrs takes "." for the directory itself. With an error it returns those that it could read.

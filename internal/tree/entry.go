@@ -61,6 +61,12 @@ func (t Time) Go() time.Time { return time.Unix(t.Sec, int64(t.Nsec)) }
 // Xattr is an extended attribute. ACLs and capabilities are among them.
 type Xattr struct{ Name, Value string }
 
+// These attributes hold POSIX ACLs.
+const (
+	AccessACL  = "system.posix_acl_access"
+	DefaultACL = "system.posix_acl_default"
+)
+
 // Entry is one name in a directory, or the root of a version. Its strings are
 // bytes, which need not be UTF-8.
 type Entry struct {
@@ -105,6 +111,17 @@ func CheckName(name string) error {
 	}
 	return nil
 }
+
+// CheckTarget says why target cannot be a symbolic link's, if it cannot.
+func CheckTarget(target string) error {
+	if target == "" || len(target) > MaxTargetSize || strings.Contains(target, "\x00") {
+		return fmt.Errorf("its target is empty, has a NUL byte, or is past the limit of %d bytes", MaxTargetSize)
+	}
+	return nil
+}
+
+// OwnerName cuts a user's or a group's name to what an entry takes.
+func OwnerName(name string) string { return name[:min(len(name), MaxOwnerSize)] }
 
 // XattrsSize returns what the attributes count against MaxXattrsSize.
 func XattrsSize(xattrs []Xattr) (size int) {

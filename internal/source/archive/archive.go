@@ -179,7 +179,7 @@ func (r *Reader) ReadTo(to source.Content) error {
 func (r *Reader) describe(h *tar.Header) *Member {
 	m := &Member{Path: h.Name, Entry: tree.Entry{
 		Mode: uint32(h.Mode & 0o7777), UID: ownerID(h.Uid), GID: ownerID(h.Gid), ModTime: tree.TimeOf(h.ModTime),
-		User: h.Uname[:min(len(h.Uname), tree.MaxOwnerSize)], Group: h.Gname[:min(len(h.Gname), tree.MaxOwnerSize)],
+		User: tree.OwnerName(h.Uname), Group: tree.OwnerName(h.Gname),
 	}}
 	switch e := &m.Entry; h.Typeflag {
 	case tar.TypeReg, tar.TypeCont, tar.TypeGNUSparse:
@@ -192,9 +192,7 @@ func (r *Reader) describe(h *tar.Header) *Member {
 		m.IsLink, m.LinkTo = true, h.Linkname
 		return m
 	case tar.TypeSymlink:
-		if e.Type, e.Target = tree.Symlink, h.Linkname; e.Target == "" || len(e.Target) > tree.MaxTargetSize || strings.Contains(e.Target, "\x00") {
-			m.Problem = fmt.Errorf("its target is empty or past the limit of %d bytes", tree.MaxTargetSize)
-		}
+		e.Type, e.Target, m.Problem = tree.Symlink, h.Linkname, tree.CheckTarget(h.Linkname)
 	case tar.TypeChar:
 		e.Type, e.Major, e.Minor = tree.CharDevice, uint32(h.Devmajor), uint32(h.Devminor)
 	case tar.TypeBlock:

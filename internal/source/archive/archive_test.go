@@ -146,7 +146,7 @@ func TestAttributes(t *testing.T) {
 		{"SCHILY.xattr.user.a%3Db%25", "\x00", []tree.Xattr{{Name: "user.a=b%", Value: "\x00"}}, false},
 		{"LIBARCHIVE.xattr.user.a%20b", "AP8", []tree.Xattr{{Name: "user.a b", Value: "\x00\xff"}}, false},
 		{"RHT.security.selinux", "label", []tree.Xattr{{Name: "security.selinux", Value: "label\x00"}}, false},
-		{"SCHILY.acl.access", "user::rw-,group::r-x,other::---,user:0:r--,group:gone:--x:77,mask::r-x", []tree.Xattr{{Name: accessACL, Value: rules}}, false},
+		{"SCHILY.acl.access", "user::rw-,group::r-x,other::---,user:0:r--,group:gone:--x:77,mask::r-x", []tree.Xattr{{Name: tree.AccessACL, Value: rules}}, false},
 		{"SCHILY.acl.access", "user::rw-\ngroup::r--\nother::r--\n", nil, false},
 		{"SCHILY.acl.default", "user::rw-,user:no-such-user:r--", nil, true},
 		{"SCHILY.xattr.", "nameless", nil, true},

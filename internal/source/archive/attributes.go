@@ -16,11 +16,6 @@ import (
 	"github.com/casstor/casstor/internal/tree"
 )
 
-const (
-	accessACL  = "system.posix_acl_access"
-	defaultACL = "system.posix_acl_default"
-)
-
 // Attributes are a file's extended attributes, as archivers keep them.
 type Attributes struct {
 	Values map[string]string
@@ -66,14 +61,14 @@ func (a Attributes) Xattrs(ids *owners.IDs) (xattrs []tree.Xattr, lost error) {
 		return nil, a.Lost
 	}
 	values, lost := map[string]string{}, a.Lost
-	for name, text := range map[string]string{accessACL: a.Access, defaultACL: a.Default} {
+	for name, text := range map[string]string{tree.AccessACL: a.Access, tree.DefaultACL: a.Default} {
 		if _, isExact := a.Values[name]; isExact {
 			continue
 		}
 		const inMode = 3 // the entries that say no more than the permissions
 		if rules, err := parseACL(text, ids); err != nil {
 			lost = err
-		} else if len(rules) > inMode || (len(rules) > 0 && name == defaultACL) {
+		} else if len(rules) > inMode || (len(rules) > 0 && name == tree.DefaultACL) {
 			values[name] = encodeACL(rules)
 		}
 	}

@@ -94,7 +94,7 @@ func (g *paddedGzip) Read(p []byte) (int, error) {
 		} else if n > 0 {
 			return n, nil
 		}
-		if _, err := skipZeros(g.raw); err != nil {
+		if err := skipZeros(g.raw); err != nil {
 			return 0, err
 		}
 		if err := g.Reset(g.raw); err != nil {
@@ -104,12 +104,12 @@ func (g *paddedGzip) Read(p []byte) (int, error) {
 }
 
 // skipZeros fails with io.EOF if nothing else follows them.
-func skipZeros(r *bufio.Reader) (skipped int64, err error) {
-	for ; ; skipped++ {
+func skipZeros(r *bufio.Reader) error {
+	for {
 		if next, err := r.ReadByte(); err != nil {
-			return skipped, err
+			return err
 		} else if next != 0 {
-			return skipped, r.UnreadByte()
+			return r.UnreadByte()
 		}
 	}
 }

@@ -121,7 +121,7 @@ func (r *restic) Details(ctx context.Context, s *Snapshot, visit func(*Detail) e
 func (r *restic) detailOf(ctx context.Context, s *Snapshot, n *resticNode) (*Detail, error) {
 	d := &Detail{Path: n.Path, IsPathLossy: strings.ContainsRune(n.Path, utf8.RuneError), Entry: tree.Entry{
 		Type: n.specialType(), Mode: uint32(n.Mode.Perm()), UID: n.UID, GID: n.GID, ModTime: tree.TimeOf(n.MTime),
-		User: n.User[:min(len(n.User), tree.MaxOwnerSize)], Group: n.Group[:min(len(n.Group), tree.MaxOwnerSize)],
+		User: tree.OwnerName(n.User), Group: tree.OwnerName(n.Group),
 	}}
 	for i, flag := range []fs.FileMode{fs.ModeSticky, fs.ModeSetgid, fs.ModeSetuid} {
 		if n.Mode&flag != 0 {

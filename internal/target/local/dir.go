@@ -29,7 +29,7 @@ func (d dir) OpenToTraverse(name string) (target.Dir, error) {
 	return d.disk.wrap(d.Dir.OpenToTraverse(name))
 }
 func (d dir) Chmod(name string, mode uint32) error { return d.Node(name).Chmod(mode) }
-func (d dir) RemoveDefaultACL() error              { return d.Self().RemoveXattr(defaultACL) }
+func (d dir) RemoveDefaultACL() error              { return d.Self().RemoveXattr(tree.DefaultACL) }
 
 func (d dir) SetMetadata(e *tree.Entry, prune bool) error {
 	return d.disk.setMetadata(d.Self(), e, prune)

@@ -13,11 +13,6 @@ import (
 	"github.com/casstor/casstor/internal/tree"
 )
 
-const (
-	accessACL  = "system.posix_acl_access"
-	defaultACL = "system.posix_acl_default"
-)
-
 // setMetadata sets all that it can, and returns the first failure as a target.MetadataError.
 // The order matters: a new owner clears capabilities and the setuid bit, and a new
 // mode may forbid setting attributes. With prune, other attributes are removed.
@@ -90,7 +85,7 @@ func setXattrs(node fsys.Node, e *tree.Entry, prune bool, check func(error) bool
 	// The access ACL sets the mode too, so it goes last.
 	for _, last := range []bool{false, true} {
 		for _, x := range e.Xattrs {
-			if (x.Name == accessACL) == last && !slices.Contains(present, x) {
+			if (x.Name == tree.AccessACL) == last && !slices.Contains(present, x) {
 				check(node.SetXattr(x))
 			}
 		}
@@ -99,7 +94,7 @@ func setXattrs(node fsys.Node, e *tree.Entry, prune bool, check func(error) bool
 
 // isSystemLabel tells the attributes that a system puts on every new file by itself.
 func isSystemLabel(name string) bool {
-	if name == accessACL || name == defaultACL || name == "security.capability" {
+	if name == tree.AccessACL || name == tree.DefaultACL || name == "security.capability" {
 		return false
 	}
 	return slices.ContainsFunc([]string{"security.", "system.", "btrfs.", "com.apple.provenance"},
