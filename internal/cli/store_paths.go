@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 
@@ -114,7 +113,7 @@ func pathsOnLine(line string) []string {
 		path = path[1:last]
 	}
 	if path, _ = cmdline.ExpandHome(path); !exists(path) {
-		if matches, _ := filepath.Glob(path); matches != nil {
+		if matches := paths.Expand(path); matches != nil {
 			return matches
 		}
 	}
