@@ -44,7 +44,7 @@ const (
 	foreign
 )
 
-// titleOf takes a deed that cannot be read for another's.
+// titleOf takes a deed that does not parse for another's.
 func (s *Server) titleOf(ctx context.Context, c *clients.Client, name object.ID) (title, error) {
 	if grant, ok := c.Granted(name); ok && !grant.IsFolder {
 		return own, nil

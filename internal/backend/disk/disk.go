@@ -8,10 +8,10 @@ import (
 	"os"
 	"path"
 	"path/filepath"
-	"runtime"
 	"syscall"
 
 	"github.com/casstor/casstor/internal/backend/blob"
+	"github.com/casstor/casstor/internal/fs/paths"
 )
 
 // Disk makes every call to the repository's directory.
@@ -46,23 +46,7 @@ func (d Disk) mkdir(rel string) error {
 }
 
 func (d Disk) SyncDir(rel string) error {
-	return d.call(Change{Op: OpSyncDir, Path: rel}, func() error { return syncDir(d.abs(rel)) })
-}
-
-func syncDir(name string) error {
-	if runtime.GOOS == "windows" {
-		return nil
-	}
-	dir, err := os.Open(name)
-	if err != nil {
-		return err
-	}
-	err = dir.Sync()
-	// Some network file systems have no such call, and need none.
-	if errors.Is(err, syscall.EINVAL) || errors.Is(err, errors.ErrUnsupported) {
-		err = nil
-	}
-	return errors.Join(err, dir.Close())
+	return d.call(Change{Op: OpSyncDir, Path: rel}, func() error { return paths.SyncDir(d.abs(rel)) })
 }
 
 func (d Disk) Rename(from, to string) error {
@@ -156,5 +140,5 @@ func MakeRoot(dir string) error {
 	if err := os.Mkdir(dir, dirMode); err != nil && !errors.Is(err, fs.ErrExist) {
 		return err
 	}
-	return syncDir(parent)
+	return paths.SyncDir(parent)
 }

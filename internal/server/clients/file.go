@@ -16,6 +16,7 @@ import (
 	"github.com/gofrs/flock"
 
 	"github.com/casstor/casstor/internal/fs/oserror"
+	"github.com/casstor/casstor/internal/fs/paths"
 	"github.com/casstor/casstor/internal/textfile"
 )
 
@@ -122,7 +123,7 @@ func write(path string, r *Roster, old fs.FileInfo) error {
 	if err := os.Rename(draft.Name(), path); err != nil {
 		return err
 	}
-	return syncDir(filepath.Dir(path))
+	return paths.SyncDir(filepath.Dir(path))
 }
 
 // Watch follows a file's changes.

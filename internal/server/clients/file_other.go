@@ -8,5 +8,3 @@ import (
 )
 
 func keepOwner(*os.File, fs.FileInfo) error { return nil }
-
-func syncDir(string) error { return nil }
