@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/casstor/casstor/internal/catalog"
+	"github.com/casstor/casstor/internal/fs/paths"
 )
 
 type storedName struct {
@@ -27,6 +28,8 @@ func (t *table) checkJob(job *Job) {
 		case job.Stores == nil && slices.Contains([]string{"paths", "files-from", "commands"}, v.key):
 			t.mistake(v, "%s is empty, so the job %s would succeed without storing anything", v.key, job.Name)
 			return
+		case (v.key == "commands" && !job.stores(true)) || ((v.key == "paths" || v.key == "files-from") && !job.stores(false)):
+			t.mistake(v, "%s is empty, so the job %s would succeed without storing any", v.key, job.Name)
 		case v.key == "names" && job.Stores != nil:
 			t.mistake(v, "names is for a job that stores nothing; this one copies and thins what it stores")
 		case !job.Repository.IsServer:
@@ -50,6 +53,10 @@ func (t *table) checkJob(job *Job) {
 	}
 }
 
+func (job *Job) stores(ofCommand bool) bool {
+	return slices.ContainsFunc(job.Stores, func(s Store) bool { return (s.Script != "") == ofCommand })
+}
+
 // claim keeps two sources out of one name, where the rules of one would thin the other.
 func (t *table) claim(own storedName) {
 	for _, other := range t.stored {
@@ -66,5 +73,8 @@ func Overlap(a, b catalog.Name) bool { return a.Holds(b) || b.Holds(a) }
 
 // Is also knows a repository that the file has twice, as with two rate limits.
 func (r *Repository) Is(other *Repository) bool {
+	if r.IsDirectory && other.IsDirectory {
+		return paths.Same(paths.Physical(r.absolute), paths.Physical(other.absolute))
+	}
 	return strings.TrimRight(r.Location, "/") == strings.TrimRight(other.Location, "/")
 }

@@ -13,6 +13,7 @@ import (
 
 	"github.com/casstor/casstor/internal/catalog"
 	"github.com/casstor/casstor/internal/cli/cmdline"
+	"github.com/casstor/casstor/internal/fs/paths"
 	"github.com/casstor/casstor/internal/textfile"
 	"github.com/casstor/casstor/internal/usage"
 )
@@ -33,6 +34,8 @@ type Repository struct {
 	IsServer, IsDirectory bool
 	// Flags are global ones.
 	Flags []string
+	// absolute is where a directory is, from any working directory.
+	absolute string
 }
 
 // Secret comes from a file or from a shell command, unless it is the zero value.
@@ -138,7 +141,11 @@ func Read(path string) (*File, error) {
 	if err != nil {
 		return nil, fmt.Errorf("read the job file: %w", err)
 	}
-	file, mistakes := parse(strings.Join(lines, "\n"))
+	dir, err := paths.Absolute(filepath.Dir(path))
+	if err != nil {
+		return nil, fmt.Errorf("read the job file: %w", err)
+	}
+	file, mistakes := parse(strings.Join(lines, "\n"), dir)
 	if mistakes != nil {
 		slices.SortStableFunc(mistakes, func(a, b Mistake) int { return cmp.Compare(a.Line, b.Line) })
 		return nil, &Error{path, slices.Compact(mistakes)}

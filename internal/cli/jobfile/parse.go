@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -15,6 +16,8 @@ import (
 
 // parser goes on past a mistake, so that one try shows them all.
 type parser struct {
+	// dir holds the file.
+	dir      string
 	file     File
 	mistakes []Mistake
 	// pings and stored say what earlier lines have taken.
@@ -26,12 +29,12 @@ func (p *parser) mistake(at *value, format string, args ...any) {
 	p.mistakes = append(p.mistakes, Mistake{at.line, fmt.Sprintf(format, args...)})
 }
 
-func parse(text string) (*File, []Mistake) {
+func parse(text, dir string) (*File, []Mistake) {
 	root, mistake := parseDocument(text)
 	if mistake != nil {
 		return nil, []Mistake{*mistake}
 	}
-	p := &parser{}
+	p := &parser{dir: dir}
 	top := &table{value: root, parser: p}
 	top.readSettings()
 	for _, t := range top.tables("repository") {
@@ -75,6 +78,9 @@ func (t *table) readRepository() *Repository {
 		}
 		where, err := location.Parse(text)
 		r.IsServer, r.IsDirectory = location.IsServer(where), !location.IsURL(text)
+		if r.absolute = text; !filepath.IsAbs(text) {
+			r.absolute = t.dir + string(filepath.Separator) + text
+		}
 		return text, err
 	})
 	if t.find("location") == nil {
