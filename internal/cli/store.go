@@ -158,7 +158,7 @@ func (p *program) source(c *cli.Context, options store.Options) (storing, error)
 			// Left to the runtime, SIGQUIT would end casstor and not the program's children.
 			ctx, stop := signal.NotifyContext(c.Context, syscall.SIGQUIT)
 			defer stop()
-			output := producer.New(ctx, c.Args().Slice())
+			output := producer.New(ctx, c.Args().Slice(), p.stdin)
 			defer output.Close()
 			result, err := fromStream(ctx, r, output, c.String("command"), options)
 			if err != nil && ctx.Err() != nil {

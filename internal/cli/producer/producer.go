@@ -28,10 +28,10 @@ type Output struct {
 	wait    func() error
 }
 
-func New(ctx context.Context, argv []string) *Output {
+func New(ctx context.Context, argv []string, stdin *os.File) *Output {
 	ctx, stop := context.WithCancel(ctx)
 	command := exec.CommandContext(ctx, argv[0], argv[1:]...)
-	command.Stdin, command.Stderr = os.Stdin, os.Stderr
+	command.Stdin, command.Stderr = stdin, os.Stderr
 	command.Env = environ.WithoutSecrets()
 	command.Cancel = func() error {
 		endAll(append([]*os.Process{command.Process}, descendants(command.Process.Pid)...))
