@@ -4,13 +4,12 @@ import (
 	"context"
 	"fmt"
 	"os"
-	"os/exec"
-	"runtime"
 
 	"github.com/urfave/cli/v2"
 
 	"github.com/casstor/casstor/internal/cli/cmdline"
 	"github.com/casstor/casstor/internal/cli/console"
+	"github.com/casstor/casstor/internal/environ"
 	"github.com/casstor/casstor/internal/textfile"
 	"github.com/casstor/casstor/internal/usage"
 	"github.com/casstor/casstor/repo"
@@ -67,10 +66,7 @@ func passwordIn(lines []string, source string) (password, error) {
 
 func runPasswordCommand(ctx context.Context, command string) (password, error) {
 	const source = "the output of the password command"
-	shell := exec.CommandContext(ctx, "sh", "-c", command)
-	if runtime.GOOS == "windows" {
-		shell = exec.CommandContext(ctx, "cmd", "/C", command)
-	}
+	shell := environ.Shell(ctx, command)
 	// Standard input may be the data to store, so only a terminal is passed on.
 	if shell.Stderr = os.Stderr; console.IsTerminal(os.Stdin) {
 		shell.Stdin = os.Stdin

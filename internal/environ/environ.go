@@ -1,4 +1,4 @@
-// Package environ keeps casstor's secrets from the programs that it starts.
+// Package environ starts users' command lines, and keeps casstor's secrets from them.
 package environ
 
 import (

@@ -33,6 +33,8 @@ func findProvider(l Location, p profile) (credentials.Provider, error) {
 			`whose credential_process is "aws configure export-credentials" for this one`, p.name)
 	case len(p.values) == 0:
 		return nil, errNoCredentials
+	case p.values[processKey] != "" && p.values["aws_access_key_id"]+p.values["aws_secret_access_key"]+p.values["sso_role_name"] == "":
+		return &process{profile: p}, nil
 	}
 	return &credentials.FileAWSCredentials{Profile: p.name}, nil
 }

@@ -40,7 +40,7 @@ func (s *Service) explain(r request, refused *refusal) error {
 	case refused.is(minio.NoSuchKey) && refused.status == http.StatusNotFound && r.verb == verbRead:
 		return say(fs.ErrNotExist, "%s is not in the bucket", subject)
 	case refused.isFull():
-		return say(syscall.ENOSPC, `the bucket's quota is used up, or the server is full (%v); raise the quota, or make room with "casstor gc"`, refused)
+		return say(syscall.ENOSPC, `the bucket's quota is used up, or the server is full (%v); raise the quota or add room, which "casstor gc" needs too before it can free any`, refused)
 	case refused.isTransient(), refused.is(minio.NoSuchKey) && r.verb == verbWrite: // a delete has crossed a conditional write
 		return say(offsite.ErrTransient, "%v: %s could not %s %s (%v)", offsite.ErrTransient, host, r.verb, subject, refused)
 	case refused.is(minio.NoSuchBucket):

@@ -56,13 +56,20 @@ func (p profile) add(path string) error {
 	} else if err != nil {
 		return fmt.Errorf("the AWS settings cannot be read: %s", err.Error())
 	}
-	file, err := ini.Load(text)
+	// Quotes and # belong to a command line.
+	file, err := ini.LoadSources(ini.LoadOptions{PreserveSurroundedQuote: true, IgnoreInlineComment: true}, text)
+	var trimmed *ini.File
+	if err == nil {
+		trimmed, err = ini.Load(text)
+	}
 	if err != nil { // which quotes the line, secret and all
 		return fmt.Errorf("%s has a line that is neither [SECTION] nor NAME = VALUE", path)
 	}
 	for _, section := range []string{p.name, "profile " + p.name} {
-		for _, key := range file.Section(section).Keys() {
-			p.values[key.Name()] = key.Value()
+		for _, key := range trimmed.Section(section).Keys() {
+			if p.values[key.Name()] = key.Value(); key.Name() == processKey {
+				p.values[processKey] = file.Section(section).Key(processKey).Value()
+			}
 		}
 	}
 	return nil

@@ -34,6 +34,8 @@ func TestSettingsComeFromVariablesAndFiles(t *testing.T) {
 	keys := b.Allowing("s3:PutObject")
 	section := fmt.Sprintf("aws_access_key_id = %s\r\naws_secret_access_key = %s\r\naws_session_token = %s\r\n", keys.ID, keys.Secret, keys.Token)
 	answer := fileWith(t, `{"Version": 1, "AccessKeyId": %q, "SecretAccessKey": %q, "SessionToken": %q}`, keys.ID, keys.Secret, keys.Token)
+	script := filepath.Join(t.TempDir(), "get keys #1")
+	testkit.Must(t, os.WriteFile(script, []byte("#!/bin/sh\ncat "+answer), 0o700))
 	regional := b.Through(s3test.When(func(r *http.Request) bool { return !strings.Contains(r.Header.Get("Authorization"), "/eu-west-2/") }, s3test.HangUp))
 	for name, c := range map[string]struct {
 		url string
@@ -48,7 +50,9 @@ func TestSettingsComeFromVariablesAndFiles(t *testing.T) {
 		"a named profile": {secured.URL(""), []string{"AWS_PROFILE=backup",
 			"AWS_SHARED_CREDENTIALS_FILE=" + fileWith(t, "[default]\naws_access_key_id = x\n[backup]\n%s", section),
 			"AWS_CONFIG_FILE=" + fileWith(t, "[profile backup]\nca_bundle = %s\n", certificate)}},
-		"a process": {b.URL(""), []string{"AWS_CONFIG_FILE=" + fileWith(t, "[default]\ncredential_process = cat %s\n", answer)}},
+		"a process":           {b.URL(""), []string{"AWS_CONFIG_FILE=" + fileWith(t, "[default]\ncredential_process = cat %s\n", answer)}},
+		"a process in quotes": {b.URL(""), []string{"AWS_CONFIG_FILE=" + fileWith(t, "[default]\r\ncredential_process = \"%s\"\r\n", script)}},
+		"quoted arguments":    {b.URL(""), []string{"AWS_CONFIG_FILE=" + fileWith(t, "[default]\ncredential_process = \"cat\" '%s'\n", answer)}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			useKeys(t, s3test.Keys{})
@@ -64,17 +68,18 @@ func TestBadSettingsAreNamed(t *testing.T) {
 	b := s3test.New(t).Through(requests.before(s3test.Pass))
 	keys := s3test.Keys{ID: "id", Secret: secret}.Env()
 	for says, env := range map[string][]string{
-		"no S3 credentials":       {"AWS_CONFIG_FILE=" + fileWith(t, "[default]\nregion = x\n")},
-		"only one of":             {"AWS_SECRET_ACCESS_KEY=" + secret},
-		`no profile "backup"`:     {"AWS_PROFILE=backup"},
-		"neither [SECTION] nor":   {"AWS_SHARED_CREDENTIALS_FILE=" + fileWith(t, "[default]\n%s\n", secret)},
-		"must both be set":        {"AWS_SHARED_CREDENTIALS_FILE=" + fileWith(t, "[default]\naws_secret_access_key = %s\n", secret)},
-		"assumes a role":          {"AWS_CONFIG_FILE=" + fileWith(t, "[default]\nrole_arn = arn:aws:iam::1:role/x\n")},
-		"could not be obtained":   {"AWS_CONFIG_FILE=" + fileWith(t, "[default]\ncredential_process = %s x\n", filepath.Join(t.TempDir(), "absent"))},
-		"line break":              append(keys[:2:2], "AWS_SESSION_TOKEN="+secret+"\n"+secret),
-		"AWS_REGION":              append(keys[:2:2], "AWS_REGION=a b"),
-		"AWS_CA_BUNDLE cannot be": append(keys[:2:2], "AWS_CA_BUNDLE="+filepath.Join(t.TempDir(), "absent")),
-		"has no certificate":      append(keys[:2:2], "AWS_CA_BUNDLE="+os.DevNull),
+		"no S3 credentials":                    {"AWS_CONFIG_FILE=" + fileWith(t, "[default]\nregion = x\n")},
+		"only one of":                          {"AWS_SECRET_ACCESS_KEY=" + secret},
+		`no profile "backup"`:                  {"AWS_PROFILE=backup"},
+		"neither [SECTION] nor":                {"AWS_SHARED_CREDENTIALS_FILE=" + fileWith(t, "[default]\n%s\n", secret)},
+		"must both be set":                     {"AWS_SHARED_CREDENTIALS_FILE=" + fileWith(t, "[default]\naws_secret_access_key = %s\n", secret)},
+		"assumes a role":                       {"AWS_CONFIG_FILE=" + fileWith(t, "[default]\nrole_arn = arn:aws:iam::1:role/x\n")},
+		"could not be obtained":                {"AWS_CONFIG_FILE=" + fileWith(t, "[default]\ncredential_process = %s x\n", filepath.Join(t.TempDir(), "absent"))},
+		`"default" failed: it printed no JSON`: {"AWS_CONFIG_FILE=" + fileWith(t, "[default]\ncredential_process = echo %s\n", secret)},
+		"line break":                           append(keys[:2:2], "AWS_SESSION_TOKEN="+secret+"\n"+secret),
+		"AWS_REGION":                           append(keys[:2:2], "AWS_REGION=a b"),
+		"AWS_CA_BUNDLE cannot be":              append(keys[:2:2], "AWS_CA_BUNDLE="+filepath.Join(t.TempDir(), "absent")),
+		"has no certificate":                   append(keys[:2:2], "AWS_CA_BUNDLE="+os.DevNull),
 	} {
 		t.Run(says, func(t *testing.T) {
 			useKeys(t, s3test.Keys{})
