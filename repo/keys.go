@@ -38,13 +38,13 @@ func (r *Repository) AddKey(ctx context.Context, password string) (KeyID, error)
 	return KeyID(id), err
 }
 
-// RemoveKey removes any key but the current one.
+// RemoveKey removes any key but the current one. It must not run beside any other call.
 func (r *Repository) RemoveKey(ctx context.Context, id KeyID) error {
 	return r.inner().RemoveKey(ctx, backend.Slot(id))
 }
 
 // ChangePassword replaces the current key. The data is not encrypted anew. It
-// must not run beside the other methods for keys.
+// must not run beside any other call.
 func (r *Repository) ChangePassword(ctx context.Context, password string) (KeyID, error) {
 	id, err := r.inner().ChangePassword(ctx, password)
 	return KeyID(id), err

@@ -60,7 +60,7 @@ func (p *program) initRepo(c *cli.Context) error {
 	}
 	options := repo.InitOptions{
 		Compression: repo.Compression(c.String("compression")), Copies: c.String("copies"), MetaCopies: c.String("meta-copies"),
-		Parity: c.String("parity"), Disks: *c.Generic("disk").(*cmdline.Repeated),
+		Parity: c.String("parity"), Disks: repeated(c, "disk"),
 	}
 	if options.Parity != "" {
 		if err := refuseDefaultPlace(c, append([]string{where}, options.Disks...)); err != nil {

@@ -93,6 +93,17 @@ func (p *program) withRepo(c *cli.Context, absent whenAbsent, use func(*repo.Rep
 	return adviseOfGrant(r, use(r))
 }
 
+// closeRepo speaks even with --quiet, which must not hide a dead disk.
+func (p *program) closeRepo(r *repo.Repository) {
+	if reason := r.ReducedProtection(); reason != "" {
+		p.console.Say("protection is reduced until a repair: " + reason)
+	}
+	for _, warning := range r.Warnings() {
+		p.console.Warn(warning.Error())
+	}
+	_ = r.Close() // all that matters is durable by then
+}
+
 // adviseOfGrant is for a server's client, which cannot tell what is lost from what it may not see.
 func adviseOfGrant(r *repo.Repository, err error) error {
 	if !errors.Is(err, repo.ErrMissing) || !(*repository.Repository)(r).IsServed() {

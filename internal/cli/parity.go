@@ -16,17 +16,6 @@ import (
 	"github.com/casstor/casstor/repo"
 )
 
-// closeRepo speaks even with --quiet, which must not hide a dead disk.
-func (p *program) closeRepo(r *repo.Repository) {
-	if reason := r.ReducedProtection(); reason != "" {
-		p.console.Say("protection is reduced until a repair: " + reason)
-	}
-	for _, warning := range r.Warnings() {
-		p.console.Warn(warning.Error())
-	}
-	_ = r.Close() // all that matters is durable by then
-}
-
 // checkReplacements checks the new disks of a repair.
 func checkReplacements(c *cli.Context, disks ...string) error {
 	for _, dir := range disks {

@@ -37,6 +37,7 @@ type secrets struct {
 type jobSteps struct {
 	p *program
 	// usual and flags come from the command line, for repositories that have none of their own.
+	// A copy's destination gets its source's password instead.
 	usual secrets
 	flags []string
 	known map[*jobfile.Repository]secrets

@@ -79,7 +79,10 @@ func (p *program) confirmOnce() func(context.Context, string) error {
 		if question == agreed {
 			return nil
 		}
-		agreed = question
-		return p.console.Confirm(ctx, question)
+		err := p.console.Confirm(ctx, question)
+		if err == nil {
+			agreed = question
+		}
+		return err
 	}
 }
