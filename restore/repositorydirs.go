@@ -19,7 +19,7 @@ func (s *session) protectRepository(dest string) error {
 		id, err := fsys.Identify(dir)
 		if err == nil {
 			s.repositoryDirs = append(s.repositoryDirs, id)
-		} else if !fsys.LeadsNowhere(err) && (oserror.IsOutOfDescriptors(err) || paths.Overlap(dir, dest)) {
+		} else if !oserror.LeadsNowhere(err) && (oserror.IsOutOfDescriptors(err) || paths.Overlap(dir, dest)) {
 			// A disk that has failed somewhere else is no reason not to restore.
 			return fmt.Errorf("look at %s, which must be left alone: %w", dir, err)
 		}
@@ -28,7 +28,7 @@ func (s *session) protectRepository(dest string) error {
 		switch id, err := fsys.Identify(dir); {
 		case err == nil && s.isRepositoryDir(id):
 			return fmt.Errorf("%s is inside the repository or the cache", dest)
-		case err != nil && !fsys.LeadsNowhere(err) && !errors.Is(err, fs.ErrPermission):
+		case err != nil && !oserror.LeadsNowhere(err) && !errors.Is(err, fs.ErrPermission):
 			return fmt.Errorf("%s: %w", dir, err)
 		}
 	}

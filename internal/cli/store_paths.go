@@ -12,6 +12,7 @@ import (
 
 	"github.com/casstor/casstor/internal/cancellable"
 	"github.com/casstor/casstor/internal/cli/cmdline"
+	"github.com/casstor/casstor/internal/fs/oserror"
 	"github.com/casstor/casstor/internal/fs/paths"
 	"github.com/casstor/casstor/internal/textfile"
 	"github.com/casstor/casstor/repo"
@@ -104,6 +105,11 @@ func pathsOnLine(line string) []string {
 	}
 	if exists(line) {
 		return []string{line}
+	}
+	if top, _, _ := strings.Cut(line, "/"); strings.HasPrefix(top, "#") && exists(top) {
+		if _, err := os.Lstat(line); !oserror.LeadsNowhere(err) { // it may be a file, and no comment
+			return []string{line}
+		}
 	}
 	path := strings.TrimSpace(line)
 	if path == "" || path[0] == '#' {

@@ -6,12 +6,10 @@ package fsys
 import (
 	"errors"
 	"io"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
-	"syscall"
 
 	"github.com/casstor/casstor/internal/fs/oserror"
 	"github.com/casstor/casstor/internal/tree"
@@ -141,9 +139,4 @@ func Identities(paths []string) (ids []Identity) {
 		}
 	}
 	return ids
-}
-
-// LeadsNowhere reports whether a stat's error shows that no file is at the end of its path.
-func LeadsNowhere(err error) bool {
-	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR) || errors.Is(err, syscall.ELOOP)
 }

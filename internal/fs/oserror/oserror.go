@@ -21,3 +21,8 @@ func WithoutPath(err error) error {
 	}
 	return err
 }
+
+// LeadsNowhere reports whether a stat's error shows that no file is at the end of its path.
+func LeadsNowhere(err error) bool {
+	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR) || errors.Is(err, syscall.ELOOP)
+}

@@ -1,16 +1,15 @@
 package paths
 
 import (
-	"errors"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"strings"
-	"syscall"
+
+	"github.com/casstor/casstor/internal/fs/oserror"
 )
 
 // Expand is filepath.Glob that takes no failure for an absence. Where it cannot look, it
-// returns the way so far with the rest of the pattern, on which the caller then fails.
+// returns the way so far with the rest of the pattern, which Unlistable explains.
 func Expand(pattern string) (matches []string) {
 	if _, err := filepath.Match(pattern, ""); err != nil {
 		return nil
@@ -23,16 +22,16 @@ func Expand(pattern string) (matches []string) {
 func expand(dir string, elements []string) (matches []string) {
 	const separator = string(filepath.Separator)
 	names := elements[:1]
-	if strings.ContainsAny(elements[0], `*?[\`) {
+	if isPattern(elements[0]) {
 		var err error
-		if names, err = matchingNames(dir, elements[0]); err != nil && !leadsNowhere(err) {
+		if names, err = matchingNames(dir, elements[0]); err != nil && !oserror.LeadsNowhere(err) {
 			return []string{dir + strings.Join(elements, separator)}
 		}
 	}
 	for _, name := range names {
 		if len(elements) > 1 {
 			matches = append(matches, expand(dir+name+separator, elements[1:])...)
-		} else if _, err := os.Lstat(dir + name); !leadsNowhere(err) {
+		} else if _, err := os.Lstat(dir + name); !oserror.LeadsNowhere(err) {
 			matches = append(matches, dir+name)
 		}
 	}
@@ -49,6 +48,17 @@ func matchingNames(dir, pattern string) (names []string, _ error) {
 	return names, err
 }
 
-func leadsNowhere(err error) bool {
-	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR) || errors.Is(err, syscall.ELOOP)
+func isPattern(element string) bool { return strings.ContainsAny(element, `*?[\`) }
+
+// Unlistable returns the highest directory that a wildcard in an absolute path cannot look into, if there is one.
+func Unlistable(path string) (dir string, cause error) {
+	for ; path != filepath.Dir(path); path = filepath.Dir(path) {
+		if !isPattern(filepath.Base(path)) {
+			continue
+		}
+		if _, err := os.ReadDir(filepath.Dir(path)); err != nil && !oserror.LeadsNowhere(err) {
+			dir, cause = filepath.Dir(path), err
+		}
+	}
+	return dir, cause
 }

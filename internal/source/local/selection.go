@@ -100,6 +100,10 @@ func (s *Selection) add(typed string, claim source.Claim, follow bool) {
 		err = s.insert(path, info.Mode().Type(), claim)
 	}
 	if err != nil {
+		// What a wildcard stands for may be anywhere in its directory, and a restore must not delete it.
+		if dir, cause := paths.Unlistable(path); cause != nil {
+			path, err = dir, cause
+		}
 		s.Missing = append(s.Missing, fs.PathError{Path: path, Err: oserror.WithoutPath(err)})
 	}
 }

@@ -83,7 +83,7 @@ func (t *disk) MakeRoot(mode uint32, replaceFile bool) error {
 func (t *disk) Locate(e tree.Entry) (target.Place, error) {
 	dest := t.dest
 	switch info, err := os.Stat(dest); {
-	case err != nil && !fsys.LeadsNowhere(err): // it may be a directory, which must not be replaced
+	case err != nil && !oserror.LeadsNowhere(err): // it may be a directory, which must not be replaced
 		return target.Place{}, fmt.Errorf("%s: %w", dest, oserror.WithoutPath(err))
 	case err == nil && info.IsDir(), os.IsPathSeparator(dest[len(dest)-1]):
 		dest = filepath.Join(dest, e.Name)
@@ -91,7 +91,7 @@ func (t *disk) Locate(e tree.Entry) (target.Place, error) {
 		return target.Place{Path: dest, Device: info}, nil
 	}
 	_, err := os.Lstat(dest)
-	if err != nil && !fsys.LeadsNowhere(err) {
+	if err != nil && !oserror.LeadsNowhere(err) {
 		return target.Place{}, fmt.Errorf("%s: %w", dest, oserror.WithoutPath(err))
 	}
 	e.Name, e.Links = filepath.Base(dest), 0
