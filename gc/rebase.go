@@ -32,8 +32,8 @@ type rebase struct {
 
 	// walked has the content that has been gone through, and done the blocks that have been read.
 	walked, done *reach.Set
-	// damage is the first that kept something from being read.
-	damage error
+	// damage is the first that kept something from being read. confirmed is that, once its version is known to be live.
+	damage, confirmed error
 
 	batch *fetch.Batch
 	sites []site
@@ -67,16 +67,15 @@ func (r *rebase) run(ctx context.Context) (err error) {
 				r.damage = fmt.Errorf("in %s, %w", v, r.damage)
 			}
 		}
-		last[v.Name] = rootOf(v)
+		r.confirmed, last[v.Name] = r.damage, rootOf(v)
 	}
 	// A pin that lacks content is no damage: its writer was fenced off, and cannot commit.
-	damage := r.damage
 	for _, pinned := range r.audit.pinned {
 		if err := r.version(ctx, pinned, root{}); err != nil {
 			return err
 		}
 	}
-	if r.damage = damage; r.isDone() || !r.audit.holdings.hasOwners {
+	if r.damage = r.confirmed; r.isDone() || !r.audit.holdings.hasOwners {
 		return nil
 	}
 	return r.session(ctx, nil, r.rest)

@@ -124,15 +124,22 @@ func (c *cleanup) rebase(ctx context.Context, r round, w rewriter) (damage, _ er
 		w.repository, w.wait = r.repository.As(owner), c.wait()
 		job := &rebase{rewriter: w, audit: r.audit, owner: owner, stale: r.plan.stale}
 		if err := job.run(ctx); err != nil {
+			if job.confirmed != nil { // the end of the window, or of the room, is no failure
+				c.left = cmp.Or(c.left, errLeftBy(job.confirmed))
+			}
 			return nil, err
 		} else if job.damage == nil {
 			continue
 		}
-		if err := fmt.Errorf("not all was freed, because %w; run repair", job.damage); r.holdings.hasOwners {
+		if err := errLeftBy(job.damage); r.holdings.hasOwners {
 			c.left, c.spoilt[owner] = cmp.Or(c.left, err), true
 		} else {
 			damage = err
 		}
 	}
 	return damage, nil
+}
+
+func errLeftBy(damage error) error {
+	return fmt.Errorf("not all was freed, because %w; run repair", damage)
 }
