@@ -10,7 +10,7 @@ func shellCommand(script string) []string { return []string{"cmd", "/C", script}
 
 // detach keeps a Ctrl-C from ending a hook halfway through a cleanup.
 func detach(command *exec.Cmd) {
-	command.SysProcAttr = &syscall.SysProcAttr{CreationFlags: syscall.CREATE_NEW_PROCESS_GROUP}
+	command.SysProcAttr.CreationFlags = syscall.CREATE_NEW_PROCESS_GROUP
 }
 
 func isHungUp(*os.File) bool { return false }

@@ -30,7 +30,7 @@ type Output struct {
 
 func New(ctx context.Context, argv []string, stdin *os.File) *Output {
 	ctx, stop := context.WithCancel(ctx)
-	command := exec.CommandContext(ctx, argv[0], argv[1:]...)
+	command := environ.Command(ctx, argv...)
 	command.Stdin, command.Stderr = stdin, os.Stderr
 	command.Env = environ.WithoutSecrets()
 	command.Cancel = func() error {

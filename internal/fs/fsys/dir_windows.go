@@ -93,7 +93,9 @@ func (d *Dir) Lstat(name string) (Info, error) {
 		return info, err
 	}
 	dir, err := d.OpenDir(name)
-	if err != nil {
+	if errors.Is(err, fs.ErrPermission) { // so nothing in it can be deleted either
+		return info, nil
+	} else if err != nil {
 		return Info{}, err
 	}
 	defer dir.Close()
