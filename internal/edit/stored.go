@@ -6,9 +6,10 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/casstor/casstor/internal/backend"
+	"github.com/casstor/casstor/internal/format/bundle"
 	"github.com/casstor/casstor/internal/format/object"
 	"github.com/casstor/casstor/internal/reach"
-	"github.com/casstor/casstor/internal/repository"
 	"github.com/casstor/casstor/internal/tree"
 )
 
@@ -34,12 +35,14 @@ func (j *Job) check(ctx context.Context, w *reach.Walker, root *tree.Entry) erro
 	var lack error
 	ask := func() error {
 		copies, err := j.Repository.OfAllOwners().Find(ctx, j.writer, ids)
+		for i := 0; i < len(ids) && err == nil; i++ {
+			if !copies[i].IsStored {
+				lack = j.search(ctx, ids[i])
+				err = lack
+			}
+		}
 		if ids = ids[:0]; err != nil {
 			return err
-		}
-		if slices.Contains(copies, repository.Copy{}) {
-			lack = fmt.Errorf("some of its content is %w", object.ErrMissing)
-			return lack
 		}
 		w.Confirm()
 		return nil
@@ -61,4 +64,29 @@ func (j *Job) check(ctx context.Context, w *reach.Walker, root *tree.Entry) erro
 	}
 	w.Confirm()
 	return err
+}
+
+// search is for a block that was not readily found, which is no proof of its loss.
+func (j *Job) search(ctx context.Context, id object.ID) error {
+	in := &thorough{Presence: j.writer, objects: j.Repository.Backend()}
+	copies, err := j.Repository.OfAllOwners().Find(ctx, in, []object.ID{id})
+	if err != nil || copies[0].IsStored {
+		return err
+	}
+	return cmp.Or(in.unreachable, fmt.Errorf("some of its content is %w", object.ErrMissing))
+}
+
+// thorough is a writer's Presence that passes over no bundle.
+type thorough struct {
+	backend.Presence
+	objects     backend.Objects
+	unreachable error
+}
+
+func (t *thorough) Bundles(ctx context.Context, keys []object.ID) (found [][]*bundle.Head, _ error) {
+	for _, key := range keys {
+		heads, err := t.objects.AllBundles(ctx, key)
+		found, t.unreachable = append(found, slices.DeleteFunc(heads, func(h *bundle.Head) bool { return h == nil })), cmp.Or(t.unreachable, err)
+	}
+	return found, nil
 }
