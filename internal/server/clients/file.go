@@ -108,6 +108,8 @@ func write(path string, r *Roster, old fs.FileInfo) error {
 	data, err := json.MarshalIndent(r, "", "  ")
 	if err != nil {
 		return err
+	} else if len(data) >= maxFileSize {
+		return errors.New("it would be larger than 64 MiB; grant fewer names")
 	}
 	draft, err := os.CreateTemp(filepath.Dir(path), filepath.Base(path)+".new-")
 	if err != nil {

@@ -83,6 +83,20 @@ func TestUpdatesAtOnceLoseNone(t *testing.T) {
 	}
 }
 
+func TestFileDoesNotOutgrowItsReader(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "clients")
+	_, err := add(t, path, "web1")
+	testkit.Must(t, err)
+	before := testkit.Read(t, path)
+	err = Update(t.Context(), path, func(r *Roster) error {
+		r.Clients[0].Grant([]Grant{{Name: strings.Repeat("n", maxFileSize)}}, nil)
+		return nil
+	})
+	if err == nil || !strings.Contains(err.Error(), "would be larger") || !bytes.Equal(testkit.Read(t, path), before) {
+		t.Errorf("got %v", err)
+	}
+}
+
 func TestBrokenFileIsNotReplaced(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "clients")
 	testkit.Write(t, path, []byte("root:x:0:0"))
