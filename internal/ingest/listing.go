@@ -24,11 +24,10 @@ func (b *Batcher) NewListing(last object.Ref) *Listing {
 }
 
 // Add appends an entry, whose name sorts after the last one's.
-func (l *Listing) Add(e *tree.Entry) error {
-	if err := e.CheckSize(); err != nil {
+func (l *Listing) Add(e *tree.Entry) (err error) {
+	if l.uncut, err = e.AppendReadable(l.uncut); err != nil {
 		return err
 	}
-	l.uncut = e.AppendToListing(l.uncut)
 	return l.cutDownTo(l.batcher.pool.repository.Cutter().Params().Max)
 }
 

@@ -1,6 +1,7 @@
 package tree
 
 import (
+	"cmp"
 	"encoding/binary"
 	"fmt"
 	"math"
@@ -163,6 +164,23 @@ func (e *Entry) AppendToListing(listing []byte) []byte {
 	listing = e.Encode(listing)
 	var length [binary.MaxVarintLen32]byte
 	return slices.Insert(listing, start, length[:binary.PutUvarint(length[:], uint64(len(listing)-start))]...)
+}
+
+// AppendReadable is AppendToListing that refuses what a reader would, since that one stops
+// there and loses all the later names too.
+func (e *Entry) AppendReadable(listing []byte) ([]byte, error) {
+	if err := cmp.Or(e.CheckSize(), CheckName(e.Name)); err != nil {
+		return listing, err
+	}
+	longer := e.AppendToListing(listing)
+	record, _, err := splitRecord(longer[len(listing):])
+	if err == nil {
+		_, err = ParseEntry(record)
+	}
+	if err != nil { // not wrapped: nothing that is stored is damaged
+		return listing, fmt.Errorf("%q cannot be stored, as it could not be read again: %s", e.Name, err.Error())
+	}
+	return longer, nil
 }
 
 // splitRecord returns the first entry's bytes and the number that it takes of
