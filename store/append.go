@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"time"
 
 	"github.com/casstor/casstor/internal/catalog"
@@ -100,6 +101,8 @@ func (a *appendJob) extend(ctx context.Context, j *edit.Job, entry *tree.Entry) 
 	size, err := file.ReadFrom(io.MultiReader(bytes.NewReader(tail), added))
 	if err != nil {
 		return fmt.Errorf("read the source: %w", err)
+	} else if size-int64(len(tail)) > math.MaxInt64-entry.Content.Size {
+		return errors.New("the file would be past the limit of 8 EiB")
 	}
 	if a.result.Blocks = file.Blocks; a.first == nil {
 		a.first, a.result.Bytes = entry, size-int64(len(tail))

@@ -53,7 +53,9 @@ func (s *session) readStream(ctx context.Context, source io.Reader) error {
 
 func (s *session) count(size, blocks int64) {
 	s.files.Add(1)
-	s.bytes.Add(size)
+	for sum := s.bytes.Load(); !s.bytes.CompareAndSwap(sum, tree.AddSizes(sum, size)); {
+		sum = s.bytes.Load()
+	}
 	s.blocks.Add(blocks)
 }
 

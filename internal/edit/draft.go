@@ -75,7 +75,7 @@ func (j *Job) measure(ctx context.Context, e *tree.Entry, open func() *tree.List
 		}
 		child.Shrink() // or a deep tree would keep too much
 		part, err := j.measure(ctx, &child, func() *tree.Listing { return listing.Enter(ctx, &child) })
-		sum = totals{sum.files + part.files, sum.bytes + part.bytes, max(sum.levels, part.levels+1)}
+		sum = totals{sum.files + part.files, tree.AddSizes(sum.bytes, part.bytes), max(sum.levels, part.levels+1)}
 		if errors.Is(err, object.ErrDamaged) {
 			damage = err
 		} else if err != nil {
@@ -90,7 +90,7 @@ func (d *Draft) count(ctx context.Context, e *tree.Entry, depth int) error {
 	if err == nil && depth+t.levels > tree.MaxDepth {
 		err = fmt.Errorf("the tree would be past the limit of %d levels", tree.MaxDepth)
 	}
-	d.Files, d.Bytes = d.Files+t.files, d.Bytes+t.bytes
+	d.Files, d.Bytes = d.Files+t.files, tree.AddSizes(d.Bytes, t.bytes)
 	return err
 }
 

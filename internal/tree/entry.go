@@ -4,6 +4,7 @@ package tree
 import (
 	"fmt"
 	"io/fs"
+	"math"
 	"strings"
 	"time"
 
@@ -122,6 +123,9 @@ func CheckTarget(target string) error {
 
 // OwnerName cuts a user's or a group's name to what an entry takes.
 func OwnerName(name string) string { return name[:min(len(name), MaxOwnerSize)] }
+
+// AddSizes stops at the largest size, which two sparse files can pass.
+func AddSizes(a, b int64) int64 { return a + min(b, math.MaxInt64-a) }
 
 // XattrsSize returns what the attributes count against MaxXattrsSize.
 func XattrsSize(xattrs []Xattr) (size int) {
