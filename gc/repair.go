@@ -132,6 +132,9 @@ func dropCorrupt(ctx context.Context, v *repository.Repository, reporter *report
 			return nil
 		}
 		intact, err := v.HasIntactCopy(ctx, o)
+		if !intact && err == nil && !read.failed.Has(o.ID) { // a segment, which the reader has left out
+			intact, err = v.HasIntactCopy(ctx, o)
+		}
 		if !intact {
 			corrupt[o.ID] = true
 		}
