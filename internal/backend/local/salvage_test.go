@@ -39,8 +39,15 @@ func TestReindexLosesNothingToOneFailedCall(t *testing.T) {
 
 				var isArmed atomic.Bool
 				var calls atomic.Int64
+				var failed atomic.Pointer[disk.Change]
+				failed.Store(&disk.Change{})
 				flaky := open(t, dir, sizes, WithHookOnAll(func(c disk.Change, apply func() error) error {
-					if isArmed.Load() && calls.Add(1) == failing {
+					if !isArmed.Load() {
+						return apply()
+					}
+					// A read is tried three times before it counts as failed.
+					if n := calls.Add(1); n == failing || (n > failing && n < failing+3 && c == *failed.Load()) {
+						failed.Store(&c)
 						t.Logf("failed: %v", c)
 						return syscall.EIO
 					}

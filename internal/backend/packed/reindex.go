@@ -36,19 +36,28 @@ func (c *cleaner) reindex(ctx context.Context, intact backend.Intact) error {
 	if err := c.b.index.Erase(ctx); err != nil {
 		return err
 	}
-	return c.b.index.CatchUp(ctx, pack.Writing)
+	return c.b.index.CoverAll(ctx, salvageTries)
+}
+
+// indexedIn asks again while a pack is unknown, as its index file may have failed only in passing.
+func (c *cleaner) indexedIn(ctx context.Context, packs []blob.ID) (entries map[blob.ID][]pack.Entry, err error) {
+	entries = map[blob.ID][]pack.Entry{}
+	for try := 0; try < salvageTries && err == nil && len(entries) < len(packs); try++ {
+		c.b.index.Reconsider()
+		err = c.b.index.Scan(ctx, func() { clear(entries) }, func(copies []index.Located) error {
+			for _, l := range copies {
+				if slices.Contains(packs, l.In.ID) && len(entries[l.In.ID]) < pack.MaxObjects {
+					entries[l.In.ID] = append(entries[l.In.ID], l.Entry)
+				}
+			}
+			return nil
+		})
+	}
+	return entries, err
 }
 
 func (c *cleaner) salvage(ctx context.Context, packs []blob.ID, intact backend.Intact) error {
-	entries := map[blob.ID][]pack.Entry{}
-	err := c.b.index.Scan(ctx, func() { clear(entries) }, func(copies []index.Located) error {
-		for _, l := range copies {
-			if slices.Contains(packs, l.In.ID) && len(entries[l.In.ID]) < pack.MaxObjects {
-				entries[l.In.ID] = append(entries[l.In.ID], l.Entry)
-			}
-		}
-		return nil
-	})
+	entries, err := c.indexedIn(ctx, packs)
 	if err != nil {
 		return err
 	}

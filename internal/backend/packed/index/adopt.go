@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"fmt"
 	"io"
 	"slices"
 	"time"
@@ -54,12 +55,16 @@ func (x *Index) complement(ctx context.Context, as pack.Access) error {
 	if x.complete && as == pack.Reading {
 		return nil
 	}
-	if err := x.adopt(ctx, as); err != nil {
+	isWhole, err := x.adopt(ctx, as)
+	if err != nil {
 		return err
 	}
 	x.complete = true
-	if as == pack.Writing {
-		x.adopted = time.Now()
+	if as == pack.Reading {
+		return nil
+	}
+	// An index file may have failed only in passing, and be all that knows a pack without a table.
+	if x.adopted = time.Now(); isWhole {
 		for id := range x.corrupt {
 			_ = x.packDir.Delete(ctx, blob.IndexName(id)) // it does no harm where it stays
 		}
@@ -67,7 +72,39 @@ func (x *Index) complement(ctx context.Context, as pack.Access) error {
 	return nil
 }
 
-func (x *Index) adopt(ctx context.Context, as pack.Access) error {
+// CoverAll is a CatchUp that passes over no pack, since a repair takes for lost what the index lacks.
+func (x *Index) CoverAll(ctx context.Context, tries int) error {
+	x.upkeep.Lock()
+	defer x.upkeep.Unlock()
+	var left []blob.Pack
+	for range tries {
+		err := x.refresh(ctx)
+		if err == nil {
+			err = x.complement(ctx, pack.Writing)
+		}
+		if err == nil {
+			left, err = x.uncovered(ctx, pack.Writing)
+		}
+		if err != nil || len(left) == 0 {
+			return err
+		}
+	}
+	for t := range x.packDir.Tables(ctx, left) {
+		if !blob.IsAbsent(t.Err) { // a name may be listed, and lead nowhere
+			return fmt.Errorf("%s could be read a moment ago, and now cannot be indexed; check the disk, and repair again", blob.PackName(t.ID))
+		}
+	}
+	return ctx.Err()
+}
+
+// Reconsider has the index files that seemed damaged tried again.
+func (x *Index) Reconsider() {
+	x.upkeep.Lock()
+	defer x.upkeep.Unlock()
+	clear(x.corrupt)
+}
+
+func (x *Index) uncovered(ctx context.Context, as pack.Access) ([]blob.Pack, error) {
 	covered := map[blob.ID]bool{}
 	for _, r := range x.indexFiles {
 		if as == pack.Reading || !r.private {
@@ -77,24 +114,32 @@ func (x *Index) adopt(ctx context.Context, as pack.Access) error {
 		}
 	}
 	packs, err := x.packDir.Listed(ctx)
-	if err = cmp.Or(err, ctx.Err()); err != nil {
-		return err
+	return slices.DeleteFunc(packs, func(p blob.Pack) bool { return covered[p.ID] }), cmp.Or(err, ctx.Err())
+}
+
+// adopt reports whether it could read every table that it wanted.
+func (x *Index) adopt(ctx context.Context, as pack.Access) (isWhole bool, _ error) {
+	packs, err := x.uncovered(ctx, as)
+	if err != nil {
+		return false, err
 	}
 	var batch Batch
-	for t := range x.packDir.Tables(ctx, slices.DeleteFunc(packs, func(p blob.Pack) bool { return covered[p.ID] })) {
+	isWhole = true
+	for t := range x.packDir.Tables(ctx, packs) {
 		if blob.IsCorrupt(t.Err) || blob.IsAbsent(t.Err) {
+			isWhole = false
 			continue
 		} else if t.Err != nil {
-			return t.Err
+			return false, t.Err
 		}
 		if batch.Add(t.Pack, t.Entries); len(batch.Entries) >= x.entriesPerFile {
 			if err := x.adoptBatch(ctx, as, &batch); err != nil {
-				return err
+				return false, err
 			}
 			batch = Batch{}
 		}
 	}
-	return x.adoptBatch(ctx, as, &batch)
+	return isWhole, x.adoptBatch(ctx, as, &batch)
 }
 
 func (x *Index) adoptBatch(ctx context.Context, as pack.Access, batch *Batch) error {

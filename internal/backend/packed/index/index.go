@@ -194,6 +194,9 @@ func (x *Index) refresh(ctx context.Context) error {
 // errSourceMerged means that another process has merged an index file while this one was.
 var errSourceMerged = errors.New("an index file has gone")
 
+// errWithdrawn means that a cleanup has deleted the draft of an index file.
+var errWithdrawn = errors.New("the draft of an index file has gone")
+
 // writeFile publishes and opens a new index file.
 func (x *Index) writeFile(ctx context.Context, encode func(io.Writer) error) (*indexFile, error) {
 	id := blob.NewID()
@@ -207,7 +210,9 @@ func (x *Index) writeFile(ctx context.Context, encode func(io.Writer) error) (*i
 	} else if err != nil {
 		return nil, err
 	}
-	if err := f.Commit(); err != nil {
+	if err := f.Commit(); blob.IsAbsent(err) {
+		return nil, errWithdrawn
+	} else if err != nil {
 		return nil, err
 	}
 	return x.openFile(ctx, id)

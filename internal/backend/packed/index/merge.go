@@ -25,7 +25,9 @@ func (x *Index) Add(ctx context.Context, batch *Batch) error {
 // addAndMerge indexes batch, and merges index files that have piled up. The caller
 // holds upkeep.
 func (x *Index) addAndMerge(ctx context.Context, batch *Batch) error {
-	if err := x.addFile(context.WithoutCancel(ctx), batch.writeTo); err != nil {
+	if err := x.addFile(context.WithoutCancel(ctx), batch.writeTo); errors.Is(err, errWithdrawn) {
+		return x.refresh(ctx) // the packs are adopted later
+	} else if err != nil {
 		return err
 	}
 	// Merging only speeds up lookups, so a disk too full for it fails no backup.
@@ -50,7 +52,7 @@ func (x *Index) rewrite(ctx context.Context, sources []*indexFile, isThere func(
 	}
 	if err := x.addFile(ctx, func(out io.Writer) error {
 		return mergeFiles(ctx, out, sources, isThere)
-	}); errors.Is(err, errSourceMerged) {
+	}); errors.Is(err, errSourceMerged) || errors.Is(err, errWithdrawn) {
 		return x.refresh(ctx)
 	} else if err != nil {
 		return err
