@@ -16,7 +16,7 @@ import (
 // CheckStored makes sure that the job may share all that root refers to, whether or not a
 // version does. If something is gone, its error wraps object.ErrMissing.
 func (j *Job) CheckStored(ctx context.Context, root *tree.Entry) error {
-	return j.check(ctx, &j.checked, root)
+	return j.check(ctx, &j.checked, root, true)
 }
 
 // Checked remembers from job to job what CheckLive has found whole in one repository.
@@ -24,11 +24,12 @@ type Checked struct{ walker reach.Walker }
 
 // CheckLive is CheckStored for the root of a version that the job has found live. It passes
 // over what earlier jobs have checked, since no cleanup takes what a live version refers to.
+// What is out of reach counts as missing, since sending it again does no harm.
 func (j *Job) CheckLive(ctx context.Context, root *tree.Entry, checked *Checked) error {
-	return j.check(ctx, &checked.walker, root)
+	return j.check(ctx, &checked.walker, root, false)
 }
 
-func (j *Job) check(ctx context.Context, w *reach.Walker, root *tree.Entry) error {
+func (j *Job) check(ctx context.Context, w *reach.Walker, root *tree.Entry, needsProof bool) error {
 	const batchIDs = 512
 	var ids []object.ID
 	// lack is kept apart, as it is not the fault of the entry that the walk has come to.
@@ -37,7 +38,7 @@ func (j *Job) check(ctx context.Context, w *reach.Walker, root *tree.Entry) erro
 		copies, err := j.Repository.OfAllOwners().Find(ctx, j.writer, ids)
 		for i := 0; i < len(ids) && err == nil; i++ {
 			if !copies[i].IsStored {
-				lack = j.search(ctx, ids[i])
+				lack = j.search(ctx, ids[i], needsProof)
 				err = lack
 			}
 		}
@@ -67,13 +68,15 @@ func (j *Job) check(ctx context.Context, w *reach.Walker, root *tree.Entry) erro
 }
 
 // search is for a block that was not readily found, which is no proof of its loss.
-func (j *Job) search(ctx context.Context, id object.ID) error {
+func (j *Job) search(ctx context.Context, id object.ID, needsProof bool) error {
 	in := &thorough{Presence: j.writer, objects: j.Repository.Backend()}
 	copies, err := j.Repository.OfAllOwners().Find(ctx, in, []object.ID{id})
 	if err != nil || copies[0].IsStored {
 		return err
+	} else if needsProof && in.unreachable != nil {
+		return in.unreachable
 	}
-	return cmp.Or(in.unreachable, fmt.Errorf("some of its content is %w", object.ErrMissing))
+	return fmt.Errorf("some of its content is %w", object.ErrMissing)
 }
 
 // thorough is a writer's Presence that passes over no bundle.

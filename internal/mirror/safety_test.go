@@ -14,6 +14,8 @@ import (
 	"github.com/casstor/casstor/gc"
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/catalog"
+	"github.com/casstor/casstor/internal/format/bundle"
+	"github.com/casstor/casstor/internal/format/object"
 	"github.com/casstor/casstor/internal/testkit"
 	"github.com/casstor/casstor/repo"
 )
@@ -229,6 +231,14 @@ func TestAFileThatDidNotOnlyGrowIsCopiedWhole(t *testing.T) {
 	}
 }
 
+// unsure is a cluster that lacks a node, and so cannot prove that a bundle is absent.
+type unsure struct{ backend.Backend }
+
+func (b unsure) AllBundles(ctx context.Context, key object.ID) ([]*bundle.Head, error) {
+	heads, err := b.Backend.AllBundles(ctx, key)
+	return heads, errors.Join(err, errors.New("a node is down"))
+}
+
 // The subtree looks intact until its ids are asked about, which is after it has been walked.
 func TestEveryCopyThatLacksABlockIsFound(t *testing.T) {
 	from, _ := testkit.NewRepo(t)
@@ -240,7 +250,7 @@ func TestEveryCopyThatLacksABlockIsFound(t *testing.T) {
 	if _, err := gc.Repair(t.Context(), to, gc.RepairOptions{}); !errors.Is(err, repo.ErrDamaged) {
 		t.Fatalf("the repair gave %v", err)
 	}
-	if got := copyAll(t, to, from); got.Versions != 1 || got.Present != 2 || got.NewBlocks != 1 {
+	if got := copyAll(t, testkit.On(t, unsure{testkit.Inner(to).Backend()}), from); got.Versions != 1 || got.Present != 2 || got.NewBlocks != 1 {
 		t.Errorf("the copy gave %+v", got)
 	}
 	wantAsIfAlone(t, to, from, 3)
