@@ -194,8 +194,8 @@ func (x *Index) refresh(ctx context.Context) error {
 // errSourceMerged means that another process has merged an index file while this one was.
 var errSourceMerged = errors.New("an index file has gone")
 
-// errWithdrawn means that a cleanup has deleted the draft of an index file.
-var errWithdrawn = errors.New("the draft of an index file has gone")
+// errWithdrawn means that a cleanup has deleted the draft of an index file, or that another writer has merged it already.
+var errWithdrawn = errors.New("a new index file has gone")
 
 // writeFile publishes and opens a new index file.
 func (x *Index) writeFile(ctx context.Context, encode func(io.Writer) error) (*indexFile, error) {
@@ -210,9 +210,7 @@ func (x *Index) writeFile(ctx context.Context, encode func(io.Writer) error) (*i
 	} else if err != nil {
 		return nil, err
 	}
-	if err := f.Commit(); blob.IsAbsent(err) {
-		return nil, errWithdrawn
-	} else if err != nil {
+	if err := f.Commit(); err != nil {
 		return nil, err
 	}
 	return x.openFile(ctx, id)
@@ -222,7 +220,7 @@ func (x *Index) writeFile(ctx context.Context, encode func(io.Writer) error) (*i
 func (x *Index) addFile(ctx context.Context, encode func(io.Writer) error) error {
 	r, err := x.writeFile(ctx, encode)
 	if blob.IsAbsent(err) {
-		return x.refresh(ctx) // another writer has merged it already
+		return errWithdrawn
 	} else if err != nil {
 		return err
 	}

@@ -26,7 +26,7 @@ func (x *Index) Add(ctx context.Context, batch *Batch) error {
 // holds upkeep.
 func (x *Index) addAndMerge(ctx context.Context, batch *Batch) error {
 	if err := x.addFile(context.WithoutCancel(ctx), batch.writeTo); errors.Is(err, errWithdrawn) {
-		return x.refresh(ctx) // the packs are adopted later
+		return x.refresh(ctx) // packs that it still lacks are adopted later
 	} else if err != nil {
 		return err
 	}
