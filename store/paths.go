@@ -77,7 +77,12 @@ func (s *session) readSelection(ctx context.Context, found *local.Selection) err
 		return err
 	}
 	for _, missing := range found.Missing {
-		s.addGap(catalog.GapMissing, local.InVersion(missing.Path), missing.Path, missing.Err)
+		if path := local.InVersion(missing.Path); missing.Below {
+			s.gaps.Add(catalog.Gap{Path: path, Kind: catalog.GapMissing, Below: true, Count: 1})
+			s.report.Problem(missing.Path, missing.Err)
+		} else {
+			s.addGap(catalog.GapMissing, path, missing.Path, missing.Err)
+		}
 	}
 	if n := len(found.Moved); n > 0 {
 		s.report.Notef("%s is stored at %s%s, since the symbolic link to there is stored as a link", found.Moved[0].From, found.Moved[0].To, andOthers(n))

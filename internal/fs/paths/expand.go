@@ -50,14 +50,21 @@ func matchingNames(dir, pattern string) (names []string, _ error) {
 
 func isPattern(element string) bool { return strings.ContainsAny(element, `*?[\`) }
 
+// Listings remembers of directories whether they could be listed.
+type Listings map[string]error
+
 // Unlistable returns the highest directory that a wildcard in an absolute path cannot look into, if there is one.
-func Unlistable(path string) (dir string, cause error) {
+func (l Listings) Unlistable(path string) (dir string, cause error) {
 	for ; path != filepath.Dir(path); path = filepath.Dir(path) {
 		if !isPattern(filepath.Base(path)) {
 			continue
 		}
-		if _, err := os.ReadDir(filepath.Dir(path)); err != nil && !oserror.LeadsNowhere(err) {
-			dir, cause = filepath.Dir(path), err
+		parent := filepath.Dir(path)
+		if _, isKnown := l[parent]; !isKnown {
+			_, l[parent] = os.ReadDir(parent)
+		}
+		if err := l[parent]; err != nil && !oserror.LeadsNowhere(err) {
+			dir, cause = parent, err
 		}
 	}
 	return dir, cause

@@ -20,7 +20,7 @@ const separator = string(filepath.Separator)
 // Selection is some paths of this machine, as one tree from its root.
 type Selection struct {
 	// Missing could not be found. Their paths are absolute.
-	Missing []fs.PathError
+	Missing []Miss
 	// Moved are stored elsewhere, because a link on their way has to be stored as a link.
 	Moved []Move
 	// BareLinks are listed links to directories, which are not followed.
@@ -31,6 +31,14 @@ type Selection struct {
 
 	root          node
 	oneFileSystem bool
+	listings      paths.Listings
+}
+
+// Miss is a path that could not be found, or with Below a directory that a wildcard could not look into.
+type Miss struct {
+	Path  string
+	Err   error
+	Below bool
 }
 
 // Move is a path, and the same without links.
@@ -57,7 +65,7 @@ type node struct {
 
 // Select looks up paths. A link is followed if it is named, or listed with a slash at its end.
 func Select(named, listed []string, oneFileSystem bool) *Selection {
-	s := &Selection{root: node{kind: fs.ModeDir}, oneFileSystem: oneFileSystem}
+	s := &Selection{root: node{kind: fs.ModeDir}, oneFileSystem: oneFileSystem, listings: paths.Listings{}}
 	for _, path := range named {
 		s.add(path, source.Named, true)
 	}
@@ -100,11 +108,12 @@ func (s *Selection) add(typed string, claim source.Claim, follow bool) {
 		err = s.insert(path, info.Mode().Type(), claim)
 	}
 	if err != nil {
+		miss := Miss{Path: path, Err: oserror.WithoutPath(err)}
 		// What a wildcard stands for may be anywhere in its directory, and a restore must not delete it.
-		if dir, cause := paths.Unlistable(path); cause != nil {
-			path, err = dir, cause
+		if dir, cause := s.listings.Unlistable(path); cause != nil {
+			miss = Miss{Path: dir, Err: oserror.WithoutPath(cause), Below: true}
 		}
-		s.Missing = append(s.Missing, fs.PathError{Path: path, Err: oserror.WithoutPath(err)})
+		s.Missing = append(s.Missing, miss)
 	}
 }
 
@@ -218,7 +227,7 @@ func (s *Selection) move(n *node, path string) {
 	}
 	again := func(kind fs.FileMode) {
 		if err := s.insertTarget(path, kind, claim); err != nil {
-			s.Missing = append(s.Missing, fs.PathError{Path: path, Err: oserror.WithoutPath(err)})
+			s.Missing = append(s.Missing, Miss{Path: path, Err: oserror.WithoutPath(err)})
 		}
 	}
 	if n.isWantedAsLink {
