@@ -98,8 +98,6 @@ func (s *Shell) delegate(ctx context.Context, v verb, words []string) error {
 		isGlobal := slices.ContainsFunc(cmdline.GlobalFlags(), func(f cli.Flag) bool { return f.Names()[0] == name })
 		if (isGlobal && name != "json" && name != "quiet") || name == "command" {
 			return usage.Errorf("--%s cannot be given inside the shell", name)
-		} else if name == "delete" && len(l.Args) < len(v.places) {
-			return usage.Errorf("with --delete, %s needs DEST; for the working directory, that is a dot", v.name)
 		}
 	}
 	if l.Unfinished != "" || slices.Contains(l.Flags, "--help") || slices.Contains(l.Flags, "-h") {
