@@ -26,16 +26,22 @@ func forgeTree(t *testing.T, r *repo.Repository, files ...string) {
 
 func TestVersionThatIsChangedWithoutEndAsksForGC(t *testing.T) {
 	ctx := t.Context()
-	r, _ := testkit.NewRepo(t)
+	_, dir := testkit.NewFormat1Repo(t) // which has no spares to write
+	r := testkit.Open(t, dir, local.WithHook(func(c disk.Change, apply func() error) error {
+		if c.Op == disk.OpSync || c.Op == disk.OpSyncDir {
+			return nil
+		}
+		return apply()
+	}))
 	forgeTree(t, r, "kept", "secret")
 	forgeTree(t, r, "kept")
 
-	// This is what 511 changes of tags leave, made without reading the log each time.
+	// This is what 2,015 changes of tags leave, made without reading the log each time.
 	v := testkit.Inner(r)
 	key := backend.RecordKey{Partition: catalog.Of(v).LogOf("a"), Slot: backend.Slot(fmt.Sprintf("%019d", 1))}
 	record, err := v.ReadRecord(ctx, key)
 	testkit.Must(t, err)
-	for edition := 1; edition <= 511; edition++ {
+	for edition := 1; edition <= 2015; edition++ {
 		mark := backend.RecordKey{Partition: key.Partition, Slot: key.Slot + backend.MarkSuffix}
 		key.Slot = backend.Slot(fmt.Sprintf("%019d%016x", 1, edition))
 		testkit.Must(t, errors.Join(v.CreateRecord(ctx, key, record.Data), v.Backend().CreateRecord(ctx, mark, nil)))

@@ -19,8 +19,8 @@ const (
 	maxSlotsPerNumber = 4096
 	// A version is changed only below maxSlotsToChange, until gc has purged its old editions. The rest is
 	// room for racing writers, and for undelete, to which gc is no answer.
-	maxSlotsToChange   = maxSlotsPerNumber / 4
-	maxSlotsToUndelete = maxSlotsPerNumber - maxSlotsToChange/4
+	maxSlotsToChange   = maxSlotsPerNumber - 64
+	maxSlotsToUndelete = maxSlotsPerNumber - 16
 )
 
 func firstSlot(n Number) backend.Slot { return backend.Slot(fmt.Sprintf("%0*d", numberDigits, n)) }
