@@ -3,6 +3,8 @@ package repo_test
 import (
 	"errors"
 	"fmt"
+	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -72,12 +74,13 @@ func TestVersionThatIsChangedWithoutEndAsksForGC(t *testing.T) {
 func TestRemovedVersionThatCannotBeReadIsNotSaidToLackAFile(t *testing.T) {
 	r, dir := testkit.NewRepo(t)
 	forgeTree(t, r, "kept", "secret")
-	pack, _ := testkit.PackWith(t, dir, []byte("secret"))
+	packs, err := filepath.Glob(filepath.Join(dir, "packs", "*", "*"))
+	testkit.Must(t, err)
 	forgeTree(t, r, "other")
-	_, err := r.Remove(t.Context(), []string{"a@1"}, repo.RemoveOptions{})
+	_, err = r.Remove(t.Context(), []string{"a@1"}, repo.RemoveOptions{})
 	testkit.Must(t, err)
 	failing := testkit.Open(t, dir, local.WithHookOnAll(func(c disk.Change, apply func() error) error {
-		if c.Op == disk.OpRead && strings.HasSuffix(pack, c.Path) {
+		if c.Op == disk.OpRead && slices.Contains(packs, filepath.Join(dir, c.Path)) {
 			return syscall.ESTALE
 		}
 		return apply()
