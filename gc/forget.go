@@ -83,15 +83,16 @@ func Forget(ctx context.Context, r *repo.Repository, name string, options Forget
 	}
 	var removed int64
 	for i := range doomed {
-		if err := c.RemoveUnchanged(ctx, &doomed[i]); errors.Is(err, catalog.ErrChanged) { // it may have a tag now
+		switch err := c.RemoveUnchanged(ctx, &doomed[i]); {
+		case err == nil:
+			removed++
+		case errors.Is(err, catalog.ErrChanged): // it may have a tag now
 			at := slices.IndexFunc(all, func(d Decision) bool { return d.Name == string(doomed[i].Name) && d.Version == int64(doomed[i].Number) })
 			all[at].Reasons = []string{"changed meanwhile"}
-		} else if err != nil && removed > 0 {
+		case removed > 0:
 			return nil, fmt.Errorf("after removing %s, which undelete can bring back: %w", display.Count(removed, "version"), err)
-		} else if err != nil {
+		default:
 			return nil, err
-		} else {
-			removed++
 		}
 	}
 	slices.SortStableFunc(all, func(a, b Decision) int { return cmp.Compare(a.Name, b.Name) })

@@ -13,7 +13,7 @@ import (
 )
 
 func TestSizesThatAddUpToTooMuchStopNoStore(t *testing.T) {
-	dir, err := os.MkdirTemp("/dev/shm", "casstor") // a tmpfs takes any size
+	dir, err := os.MkdirTemp("/dev/shm", "casstor") //nolint:usetesting // only a tmpfs takes such sizes
 	testkit.Must(t, err)
 	defer func() { testkit.Must(t, os.RemoveAll(dir)) }()
 	for _, name := range []string{"a", "b", "c"} {
