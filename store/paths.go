@@ -24,6 +24,9 @@ type Selection struct {
 	// Listed are as a program such as find gives them. Exclusions apply to them, and a
 	// symbolic link is stored as one unless a slash follows it.
 	Listed []string
+	// Unlistable are the directories, by absolute path, in which a wildcard could not be expanded. A
+	// path that still has that wildcard is then a gap of the whole directory, where a restore deletes nothing.
+	Unlistable map[string]error
 
 	_ growable.Mark
 }
@@ -42,7 +45,7 @@ func Paths(ctx context.Context, r *repo.Repository, selection Selection, name st
 	if err := checkDepth(ctx, r, name); err != nil {
 		return Result{}, err
 	}
-	found := local.Select(selection.Named, selection.Listed, options.OneFileSystem)
+	found := local.Select(selection.Named, selection.Listed, selection.Unlistable, options.OneFileSystem)
 	if found.IsEmpty() {
 		first := found.Missing[0]
 		return Result{}, fmt.Errorf("nothing was stored, since none of the paths was found: %s: %w", first.Path, first.Err)

@@ -37,10 +37,10 @@ func (p *program) selectedPaths(c *cli.Context, options store.Options) (storing,
 	case c.NArg() > 1:
 		return nil, cmdline.UsageError(c, "with --path or --files-from, the only argument is NAME; give each path a --path of its own")
 	}
-	selection := store.Selection{Named: repeated(c, "path")}
+	selection := store.Selection{Named: repeated(c, "path"), Unlistable: map[string]error{}}
 	var origins []string
 	for _, list := range repeated(c, "files-from") {
-		listed, err := cancellable.Call(c.Context, func() ([]string, error) { return p.readList(list) })
+		listed, err := cancellable.Call(c.Context, func() ([]string, error) { return p.readList(list, selection.Unlistable) })
 		if err != nil {
 			return nil, fmt.Errorf("read the list of paths: %w", err)
 		}
@@ -69,7 +69,7 @@ func listOrigin(list string) string {
 }
 
 // readList warns of an empty list, which is what a failed program leaves.
-func (p *program) readList(path string) (listed []string, err error) {
+func (p *program) readList(path string, listings paths.Listings) (listed []string, err error) {
 	var from io.Reader = p.stdin
 	if path == "-" {
 		path, err = "standard input", p.expectData()
@@ -86,7 +86,7 @@ func (p *program) readList(path string) (listed []string, err error) {
 	items, isExact, err := textfile.ReadList(from, path)
 	for _, item := range items {
 		if !isExact {
-			listed = append(listed, pathsOnLine(item)...)
+			listed = append(listed, pathsOnLine(item, listings)...)
 		} else if item != "" {
 			listed = append(listed, item)
 		}
@@ -98,7 +98,7 @@ func (p *program) readList(path string) (listed []string, err error) {
 }
 
 // pathsOnLine takes a line for the very name of a file if there is one, and else for what a person typed.
-func pathsOnLine(line string) []string {
+func pathsOnLine(line string, listings paths.Listings) []string {
 	exists := func(path string) bool {
 		_, err := os.Lstat(path)
 		return err == nil
@@ -119,7 +119,7 @@ func pathsOnLine(line string) []string {
 		path = path[1:last]
 	}
 	if path, _ = cmdline.ExpandHome(path); !exists(path) {
-		if matches := paths.Expand(path); matches != nil {
+		if matches := listings.Expand(path); matches != nil {
 			return matches
 		}
 	}

@@ -22,8 +22,9 @@ func TestExpandAgreesWithGlobWhereAllCanBeRead(t *testing.T) {
 	}
 	for _, pattern := range []string{"*", "*/docs", "*/docs/*.txt", "?/*/*", "[ab]/docs", `d\*/*`, "none/*", "file/*", "*/none", "[", "a/docs"} {
 		for _, pattern := range []string{pattern, root + "/" + pattern} {
-			if want, _ := filepath.Glob(pattern); !slices.Equal(paths.Expand(pattern), want) {
-				t.Errorf("%s gave %q, want %q", pattern, paths.Expand(pattern), want)
+			got := paths.Listings{}.Expand(pattern)
+			if want, _ := filepath.Glob(pattern); !slices.Equal(got, want) {
+				t.Errorf("%s gave %q, want %q", pattern, got, want)
 			}
 		}
 	}

@@ -64,8 +64,9 @@ type node struct {
 }
 
 // Select looks up paths. A link is followed if it is named, or listed with a slash at its end.
-func Select(named, listed []string, oneFileSystem bool) *Selection {
+func Select(named, listed []string, known paths.Listings, oneFileSystem bool) *Selection {
 	s := &Selection{root: node{kind: fs.ModeDir}, oneFileSystem: oneFileSystem, listings: paths.Listings{}}
+	maps.Copy(s.listings, known)
 	for _, path := range named {
 		s.add(path, source.Named, true)
 	}
