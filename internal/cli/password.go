@@ -1,8 +1,10 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"io"
 	"os"
 
 	"github.com/urfave/cli/v2"
@@ -71,17 +73,10 @@ func runPasswordCommand(ctx context.Context, command string) (password, error) {
 	if shell.Stderr = os.Stderr; console.IsTerminal(os.Stdin) {
 		shell.Stdin = os.Stdin
 	}
-	output, err := shell.StdoutPipe()
-	if err == nil {
-		err = shell.Start()
-	}
-	if err != nil {
-		return password{}, fmt.Errorf("the password command failed: %w", err)
-	}
-	lines, err := textfile.ReadAll(output, source)
-	_ = output.Close() // which ends a command that writes without end
-	if failure := shell.Wait(); err != nil {
-		return password{}, err
+	var lines []string
+	var err error
+	if failure := environ.Output(ctx, shell, func(r io.Reader) { lines, err = textfile.ReadAll(r, source) }); err != nil {
+		return password{}, cmp.Or(ctx.Err(), err)
 	} else if failure != nil {
 		return password{}, fmt.Errorf("the password command failed: %w", failure)
 	}

@@ -54,21 +54,11 @@ func (p *process) RetrieveWithCredContext(*credentials.CredContext) (credentials
 	}, nil
 }
 
-func (p *process) run() ([]byte, error) {
+func (p *process) run() (output []byte, err error) {
 	ctx, cancel := context.WithTimeout(context.Background(), processLimit)
 	defer cancel()
 	command := environ.Shell(ctx, p.profile.values[processKey])
 	command.Env, command.Stderr = environ.WithoutSecrets(), os.Stderr
-	pipe, err := command.StdoutPipe()
-	if err == nil {
-		err = command.Start()
-	}
-	if err != nil {
-		return nil, err
-	}
-	// A child of the shell may outlive it, and keep the pipe open.
-	context.AfterFunc(ctx, func() { _ = pipe.Close() })
-	output, err := io.ReadAll(io.LimitReader(pipe, maxProcessAnswer))
-	_ = pipe.Close() // which ends a command that writes without end
-	return output, cmp.Or(ctx.Err(), command.Wait(), err)
+	failure := environ.Output(ctx, command, func(r io.Reader) { output, err = io.ReadAll(io.LimitReader(r, maxProcessAnswer)) })
+	return output, cmp.Or(ctx.Err(), failure, err)
 }
