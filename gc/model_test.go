@@ -260,19 +260,7 @@ func (m *model) verify() {
 	testkit.Must(m.t, err)
 }
 
-// unsynced shows every change to hook, which may be nil. It then skips the syncs, which
-// would take most of the time.
-func unsynced(hook disk.Hook) local.Option {
-	return local.WithHook(func(c disk.Change, apply func() error) error {
-		if c.Op == disk.OpSync || c.Op == disk.OpSyncDir {
-			apply = func() error { return nil }
-		}
-		if hook == nil {
-			return apply()
-		}
-		return hook(c, apply)
-	})
-}
+func unsynced(hook disk.Hook) local.Option { return local.WithHook(hook.WithoutSyncs()) }
 
 // openLocal has packs and runs so small that every path is taken.
 func openLocal(t *testing.T, dir string, hook disk.Hook) *repo.Repository {

@@ -29,12 +29,7 @@ func forgeTree(t *testing.T, r *repo.Repository, files ...string) {
 func TestVersionThatIsChangedWithoutEndAsksForGC(t *testing.T) {
 	ctx := t.Context()
 	_, dir := testkit.NewFormat1Repo(t) // which has no spares to write
-	r := testkit.Open(t, dir, local.WithHook(func(c disk.Change, apply func() error) error {
-		if c.Op == disk.OpSync || c.Op == disk.OpSyncDir {
-			return nil
-		}
-		return apply()
-	}))
+	r := testkit.Open(t, dir, local.WithHook(disk.Hook(nil).WithoutSyncs()))
 	forgeTree(t, r, "kept", "secret")
 	forgeTree(t, r, "kept")
 

@@ -1,7 +1,6 @@
 package tree
 
 import (
-	"cmp"
 	"encoding/binary"
 	"fmt"
 	"math"
@@ -149,15 +148,6 @@ func (e *Entry) parseField(r *wire.Reader) {
 	}
 }
 
-// CheckSize refuses an entry that no reader would take. Only unknown fields can leave too
-// little room for a longer name or other content.
-func (e *Entry) CheckSize() error {
-	if e.Unknown != "" && len(e.Encode(nil)) > MaxEntrySize {
-		return fmt.Errorf("with its fields from a later release, the entry %q would be past the limit of %d bytes", e.Name, MaxEntrySize)
-	}
-	return nil
-}
-
 // AppendToListing appends e, behind its length, to a listing.
 func (e *Entry) AppendToListing(listing []byte) []byte {
 	start := len(listing)
@@ -169,12 +159,14 @@ func (e *Entry) AppendToListing(listing []byte) []byte {
 // AppendReadable is AppendToListing that refuses what a reader would, since that one stops
 // there and loses all the later names too.
 func (e *Entry) AppendReadable(listing []byte) ([]byte, error) {
-	if err := cmp.Or(e.CheckSize(), CheckName(e.Name)); err != nil {
+	if err := CheckName(e.Name); err != nil {
 		return listing, err
 	}
 	longer := e.AppendToListing(listing)
 	record, _, err := splitRecord(longer[len(listing):])
-	if err == nil {
+	if err != nil && e.Unknown != "" { // which can leave too little room for a longer name or other content
+		return listing, fmt.Errorf("with its fields from a later release, the entry %q would be past the limit of %d bytes", e.Name, MaxEntrySize)
+	} else if err == nil {
 		_, err = ParseEntry(record)
 	}
 	if err != nil { // not wrapped: nothing that is stored is damaged

@@ -49,19 +49,7 @@ func WithHook(hook disk.Hook) Option { return func(s *settings) { s.hook = hook.
 // rig is the directories of an array.
 type rig []string
 
-// unsynced shows syncs to the hook and then skips them. They would take most of the time.
-func unsynced(s *settings) {
-	hook := s.hook
-	s.hook = func(c disk.Change, apply func() error) error {
-		if c.Op == disk.OpSync || c.Op == disk.OpSyncDir {
-			apply = func() error { return nil }
-		}
-		if hook == nil {
-			return apply()
-		}
-		return hook(c, apply)
-	}
-}
+func unsynced(s *settings) { s.hook = s.hook.WithoutSyncs() }
 
 // opened is packs in an array.
 type opened struct {

@@ -63,3 +63,16 @@ func (d Disk) call(c Change, apply func() error) error {
 	}
 	return apply()
 }
+
+// WithoutSyncs returns a hook that shows h every call and then skips the syncs, which take most of a test's time. h may be nil.
+func (h Hook) WithoutSyncs() Hook {
+	return func(c Change, apply func() error) error {
+		if c.Op == OpSync || c.Op == OpSyncDir {
+			apply = func() error { return nil }
+		}
+		if h == nil {
+			return apply()
+		}
+		return h(c, apply)
+	}
+}

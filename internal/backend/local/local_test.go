@@ -27,19 +27,7 @@ func must(t *testing.T, err error) {
 	}
 }
 
-// unsynced skips the syncs, which would take most of the time.
-func unsynced(s *settings) {
-	hook := s.hook
-	s.hook = func(c disk.Change, apply func() error) error {
-		switch {
-		case c.Op == disk.OpSync, c.Op == disk.OpSyncDir:
-			return nil
-		case hook == nil:
-			return apply()
-		}
-		return hook(c, apply)
-	}
-}
+func unsynced(s *settings) { s.hook = s.hook.WithoutSyncs() }
 
 func slot(s backend.Slot) backend.RecordKey {
 	return backend.RecordKey{Partition: backend.Partition{Table: backend.Versions}, Slot: s}

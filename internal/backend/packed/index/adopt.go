@@ -44,6 +44,10 @@ func (x *Index) CatchUpAfter(ctx context.Context, after pack.Moment) error {
 func (x *Index) CatchUp(ctx context.Context, as pack.Access) error {
 	x.upkeep.Lock()
 	defer x.upkeep.Unlock()
+	return x.catchUp(ctx, as)
+}
+
+func (x *Index) catchUp(ctx context.Context, as pack.Access) error {
 	if err := x.refresh(ctx); err != nil {
 		return err
 	}
@@ -78,10 +82,7 @@ func (x *Index) CoverAll(ctx context.Context, tries int) error {
 	defer x.upkeep.Unlock()
 	var left []blob.Pack
 	for range tries {
-		err := x.refresh(ctx)
-		if err == nil {
-			err = x.complement(ctx, pack.Writing)
-		}
+		err := x.catchUp(ctx, pack.Writing)
 		if err == nil {
 			left, err = x.uncovered(ctx, pack.Writing)
 		}

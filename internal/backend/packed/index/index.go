@@ -191,11 +191,9 @@ func (x *Index) refresh(ctx context.Context) error {
 	return nil
 }
 
-// errSourceMerged means that another process has merged an index file while this one was.
-var errSourceMerged = errors.New("an index file has gone")
-
-// errWithdrawn means that a cleanup has deleted the draft of an index file, or that another writer has merged it already.
-var errWithdrawn = errors.New("a new index file has gone")
+// errWithdrawn means that a cleanup has deleted the draft of an index file, or that another
+// writer has merged that file or one of its sources.
+var errWithdrawn = errors.New("an index file has gone")
 
 // writeFile publishes and opens a new index file.
 func (x *Index) writeFile(ctx context.Context, encode func(io.Writer) error) (*indexFile, error) {
@@ -205,9 +203,7 @@ func (x *Index) writeFile(ctx context.Context, encode func(io.Writer) error) (*i
 		return nil, err
 	}
 	defer f.Close()
-	if err := encode(f); blob.IsAbsent(err) {
-		return nil, errSourceMerged
-	} else if err != nil {
+	if err := encode(f); err != nil {
 		return nil, err
 	}
 	if err := f.Commit(); err != nil {

@@ -52,7 +52,7 @@ func (x *Index) rewrite(ctx context.Context, sources []*indexFile, isThere func(
 	}
 	if err := x.addFile(ctx, func(out io.Writer) error {
 		return mergeFiles(ctx, out, sources, isThere)
-	}); errors.Is(err, errSourceMerged) || errors.Is(err, errWithdrawn) {
+	}); errors.Is(err, errWithdrawn) {
 		return x.refresh(ctx)
 	} else if err != nil {
 		return err
