@@ -14,6 +14,7 @@ import (
 	"github.com/casstor/casstor/internal/cli/cmdline"
 	"github.com/casstor/casstor/internal/fs/oserror"
 	"github.com/casstor/casstor/internal/fs/paths"
+	"github.com/casstor/casstor/internal/pattern"
 	"github.com/casstor/casstor/internal/textfile"
 	"github.com/casstor/casstor/repo"
 	"github.com/casstor/casstor/store"
@@ -69,7 +70,7 @@ func listOrigin(list string) string {
 }
 
 // readList warns of an empty list, which is what a failed program leaves.
-func (p *program) readList(path string, listings paths.Listings) (listed []string, err error) {
+func (p *program) readList(path string, listings pattern.Listings) (listed []string, err error) {
 	var from io.Reader = p.stdin
 	if path == "-" {
 		path, err = "standard input", p.expectData()
@@ -98,7 +99,7 @@ func (p *program) readList(path string, listings paths.Listings) (listed []strin
 }
 
 // pathsOnLine takes a line for the very name of a file if there is one, and else for what a person typed.
-func pathsOnLine(line string, listings paths.Listings) []string {
+func pathsOnLine(line string, listings pattern.Listings) []string {
 	exists := func(path string) bool {
 		_, err := os.Lstat(path)
 		return err == nil

@@ -69,13 +69,17 @@ func compile(text string) (r rule, err error) {
 	r.anchored = strings.Contains(glob, "/")
 	// Git matches nothing for "./x", which cannot be what its writer meant.
 	glob = strings.TrimPrefix(strings.TrimPrefix(glob, "./"), "/")
-	if r.glob, err = translate(glob); err == nil {
-		r.composed, err = translate(norm.NFC.String(glob))
-	}
-	if err != nil {
+	if err := r.setGlob(glob); err != nil {
 		return rule{}, fmt.Errorf("the pattern %q %w", text, err)
 	}
 	return r, nil
+}
+
+func (r *rule) setGlob(glob string) (err error) {
+	if r.glob, err = translate(glob); err == nil {
+		r.composed, err = translate(norm.NFC.String(glob))
+	}
+	return err
 }
 
 // tidySlashes reads "a//b", "a/./b" and "a/." as a path would be read.

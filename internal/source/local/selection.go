@@ -31,7 +31,7 @@ type Selection struct {
 
 	root          node
 	oneFileSystem bool
-	listings      paths.Listings
+	listings      pattern.Listings
 }
 
 // Miss is a path that could not be found, or with Below a directory that a wildcard could not look into.
@@ -64,8 +64,8 @@ type node struct {
 }
 
 // Select looks up paths. A link is followed if it is named, or listed with a slash at its end.
-func Select(named, listed []string, known paths.Listings, oneFileSystem bool) *Selection {
-	s := &Selection{root: node{kind: fs.ModeDir}, oneFileSystem: oneFileSystem, listings: paths.Listings{}}
+func Select(named, listed []string, known pattern.Listings, oneFileSystem bool) *Selection {
+	s := &Selection{root: node{kind: fs.ModeDir}, oneFileSystem: oneFileSystem, listings: pattern.Listings{}}
 	maps.Copy(s.listings, known)
 	for _, path := range named {
 		s.add(path, source.Named, true)

@@ -1,4 +1,4 @@
-package paths_test
+package pattern_test
 
 import (
 	"errors"
@@ -8,7 +8,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/casstor/casstor/internal/fs/paths"
+	"github.com/casstor/casstor/internal/pattern"
 	"github.com/casstor/casstor/internal/testkit"
 )
 
@@ -21,7 +21,7 @@ func TestAListingThatFailedOnceStaysUnlistable(t *testing.T) {
 	var limit syscall.Rlimit
 	testkit.Must(t, syscall.Getrlimit(syscall.RLIMIT_NOFILE, &limit))
 	testkit.Must(t, syscall.Setrlimit(syscall.RLIMIT_NOFILE, &syscall.Rlimit{Max: limit.Max}))
-	listings := paths.Listings{}
+	listings := pattern.Listings{}
 	matches := listings.Expand("logs/*.log")
 	testkit.Must(t, syscall.Setrlimit(syscall.RLIMIT_NOFILE, &limit))
 
