@@ -31,12 +31,17 @@ func (s *sweep) copyOut(ctx context.Context, t *packUsage, out *repacker) error 
 		}
 	}
 	return out.copy(ctx, t.Pack, kept, func(e pack.Entry, cause error) error {
-		successor, found, err := s.findOtherCopy(ctx, index.Located{Entry: e, In: t.Pack})
+		lost := corruptError{t.Pack, e.Stored().Ref(), cause}
+		other, found, err := s.findOtherCopy(ctx, index.Located{Entry: e, In: t.Pack})
 		if err != nil || !found {
-			return cmp.Or[error](err, corruptError{t.Pack, e.Stored().Ref(), cause})
+			return cmp.Or[error](err, lost)
 		}
-		t.addSuccessors(successor)
-		return s.b.files.Sync(ctx, []blob.Pack{successor})
+		if s.isMarked(other.Pack) { // that one goes too, and so is no successor
+			e.Offset, e.Length = other.Offset, other.Length
+			return out.copy(ctx, other.Pack, []pack.Entry{e}, func(pack.Entry, error) error { return lost })
+		}
+		t.addSuccessors(other.Pack)
+		return s.b.files.Sync(ctx, []blob.Pack{other.Pack})
 	})
 }
 
@@ -65,16 +70,17 @@ func (s *sweep) notPassedOn(ctx context.Context, t *packUsage, kept []pack.Entry
 	return left, s.b.files.Sync(ctx, slices.Collect(maps.Keys(t.successors)))
 }
 
-// findOtherCopy looks for an intact copy that stays.
-func (s *sweep) findOtherCopy(ctx context.Context, of index.Located) (in blob.Pack, found bool, err error) {
+// findOtherCopy looks for an intact copy that is no spare, and prefers one in an unmarked pack.
+func (s *sweep) findOtherCopy(ctx context.Context, of index.Located) (at index.Location, found bool, err error) {
 	places, err := s.b.index.LocationsOf(ctx, of.ID, nil)
 	for _, p := range places {
-		isMarked := s.usage[p.Pack] != nil && s.usage[p.Pack].marked
-		if p != of.Location() && !s.spares[p] && !isMarked && s.isIntact(ctx, of.Entry, p) {
-			return p.Pack, true, nil
+		if p != of.Location() && !s.spares[p] && s.isIntact(ctx, of.Entry, p) {
+			if at, found = p, true; !s.isMarked(p.Pack) {
+				break
+			}
 		}
 	}
-	return blob.Pack{}, false, err
+	return at, found, err
 }
 
 // packReader keeps open the pack that it has read last.

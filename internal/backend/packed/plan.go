@@ -53,6 +53,8 @@ func (p *plan) stays(in blob.Pack, e pack.Entry) bool {
 	return p.Keep(e.ID) && !p.spares[index.Located{Entry: e, In: in}.Location()]
 }
 
+// A pack that has appeared since the survey is neither marked nor unmarked.
+func (p *plan) isMarked(in blob.Pack) bool   { return p.usage[in] != nil && p.usage[in].marked }
 func (p *plan) isUnmarked(in blob.Pack) bool { return p.usage[in] != nil && !p.usage[in].marked }
 
 func (p *plan) mayDrop(t *packUsage) bool { return !p.OnlyDue || (t.marked && p.sharing.due[t.ID]) }
