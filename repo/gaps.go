@@ -24,10 +24,11 @@ type Gap struct {
 	Path string
 	Kind GapKind
 	// Below means that the gap stands for Count entries somewhere at or below Path: there
-	// were too many to list, or the first release wrote the version.
+	// were too many to list, or the first release wrote the version. With a Cause, they
+	// could not be counted either, and Count is at least 1.
 	Below bool
 	Count int64
-	// Cause is the text of the error, unless Below.
+	// Cause is the text of the error. It may be empty if Below.
 	Cause string
 
 	_ growable.Mark

@@ -81,7 +81,7 @@ func (s *session) readSelection(ctx context.Context, found *local.Selection) err
 	}
 	for _, missing := range found.Missing {
 		if path := local.InVersion(missing.Path); missing.Below {
-			s.gaps.Add(catalog.Gap{Path: path, Kind: catalog.GapMissing, Below: true, Count: 1})
+			s.gaps.Add(catalog.Gap{Path: path, Kind: catalog.GapMissing, Below: true, Count: 1, Cause: missing.Err.Error()})
 			s.report.Problem(missing.Path, missing.Err)
 		} else {
 			s.addGap(catalog.GapMissing, path, missing.Path, missing.Err)

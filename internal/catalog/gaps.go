@@ -43,7 +43,7 @@ type Gap struct {
 	// Count is how many entries it stands for. It is 0 where an edit has moved them from:
 	// they count in their new place, but the source may still have them here.
 	Count int64
-	// Cause is the error's text, unless Below.
+	// Cause is the error's text. A sum of gaps has none.
 	Cause string
 }
 

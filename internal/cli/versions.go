@@ -112,7 +112,9 @@ func gapsLabel(v repo.Version) string {
 func printGaps(t *table, v repo.Version) {
 	for _, g := range v.Gaps {
 		cause := g.Cause
-		if g.Below {
+		if g.Below && cause != "" {
+			cause = "what is in it: " + cause
+		} else if g.Below {
 			cause = display.Count(g.Count, "file") + " in it, not listed"
 		}
 		t.row(shownVersion(v.Name, v.Number), string(g.Kind), display.Name(path.Clean(g.Path)), display.Escape(cause))
