@@ -7,6 +7,7 @@ package backend
 import (
 	"context"
 	"errors"
+	"fmt"
 
 	"github.com/casstor/casstor/internal/format/bundle"
 	"github.com/casstor/casstor/internal/format/object"
@@ -15,6 +16,8 @@ import (
 var (
 	// ErrNoRepository means that the location holds no repository.
 	ErrNoRepository = errors.New("no repository")
+	// ErrConfigMissing means that the location has packs, but neither a config nor its spare.
+	ErrConfigMissing = fmt.Errorf(`its config is %w; put the file "config" back from a copy of this repository's files`, object.ErrMissing)
 	// ErrBusy means that a cleanup window is in the way, or has opened since
 	// the writer began. Trying again later can succeed.
 	ErrBusy = errors.New("the repository is busy with gc, repair or upgrade")

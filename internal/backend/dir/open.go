@@ -7,7 +7,6 @@ import (
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/backend/blob"
 	"github.com/casstor/casstor/internal/backend/disk"
-	"github.com/casstor/casstor/internal/format/object"
 	"github.com/casstor/casstor/internal/fs/paths"
 )
 
@@ -64,7 +63,7 @@ func Open(dir string, hook disk.Hook) (*Store, error) {
 	case err != nil:
 		return nil, err
 	case hasPacks:
-		return nil, fmt.Errorf("its config is %w", object.ErrMissing)
+		return nil, backend.ErrConfigMissing
 	}
 	return nil, backend.ErrNoRepository
 }

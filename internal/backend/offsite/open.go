@@ -10,7 +10,6 @@ import (
 	"github.com/casstor/casstor/internal/backend"
 	"github.com/casstor/casstor/internal/backend/blob"
 	"github.com/casstor/casstor/internal/backend/othertool"
-	"github.com/casstor/casstor/internal/format/object"
 )
 
 // Open opens the repository that service has. It writes nothing there. The store takes over
@@ -46,7 +45,7 @@ func (s *Store) findConfig(ctx context.Context) error {
 	if _, err := s.stat(ctx, blob.SpareConfigName); !blob.IsAbsent(err) {
 		return err
 	} else if slices.Contains(root, blob.PacksDir) {
-		return fmt.Errorf("its config is %w", object.ErrMissing)
+		return backend.ErrConfigMissing
 	}
 	return backend.ErrNoRepository
 }

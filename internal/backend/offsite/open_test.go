@@ -28,7 +28,7 @@ func TestWhatIsThere(t *testing.T) {
 		{map[blob.Name]string{"config": ours}, "", exists},
 		{map[blob.Name]string{"config": "rotten", "packs/aa/b": ""}, "", exists},
 		{map[blob.Name]string{"spare/config": ours}, "", exists},
-		{map[blob.Name]string{"packs/aa/b": ""}, "config is missing", "not empty"},
+		{map[blob.Name]string{"packs/aa/b": ""}, `config is missing; put the file "config" back`, "not empty"},
 		{map[blob.Name]string{"holiday.jpg": ""}, none, `holds "holiday.jpg"`},
 		{map[blob.Name]string{"config": "\x01", "keys/a": ""}, "restic", "restic"},
 		{map[blob.Name]string{"config": "segments_per_dir = 1000"}, "borg", "borg"},
